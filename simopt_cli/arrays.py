@@ -1,0 +1,72 @@
+"""Array types, and running moments that merge without cancellation."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+# Input name -> parameter name -> a value, or in a request one value for each row.
+Theta = dict[str, dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Count, mean and scatter matrix of a sample of vectors."""
+
+    count: float
+    mean: Array
+    scatter: Array
+
+    @classmethod
+    def of(cls, sample: Array) -> "Moments":
+        mean = sample.mean(axis=0)
+        centred = sample - mean
+        return cls(len(sample), mean, centred.T @ centred)
+
+    def after(self, earlier: "Moments | None") -> "Moments":
+        """The moments of both samples together."""
+        if earlier is None:
+            return self
+        count = earlier.count + self.count
+        shift = self.mean - earlier.mean
+        between = np.outer(shift, shift) * (earlier.count * self.count / count)
+        return Moments(count, earlier.mean + shift * (self.count / count), earlier.scatter + self.scatter + between)
+
+    @property
+    def covariance(self) -> Array:
+        return self.scatter / (self.count - 1) if self.count > 1 else np.full_like(self.scatter, np.nan)
+
+    @property
+    def stderr(self) -> Array:
+        return np.asarray(np.sqrt(np.diag(self.covariance) / self.count))
+
+
+def cholesky(matrix: Array) -> Array | None:
+    """The lower factor, or None unless the matrix is symmetric and positive definite."""
+    if not np.allclose(matrix, matrix.T, rtol=1e-9, atol=0):
+        return None
+    try:
+        return np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        return None
+
+
+def covariance_root(covariance: Array) -> Array:
+    """Symmetric square roots of a stack of covariance matrices, singular ones included."""
+    values, vectors = np.linalg.eigh(covariance)
+    return np.asarray((vectors * np.sqrt(np.maximum(values, 0))[..., None, :]) @ np.swapaxes(vectors, -1, -2))
+
+
+def flatten(quantities: dict[str, Any]) -> dict[str, float | None]:
+    """An array `x` becomes x_1, x_2 and so on. What is not finite becomes None, which JSON can hold."""
+    flat = {}
+    for name, value in quantities.items():
+        if np.ndim(value) == 0:
+            flat[name] = float(value)
+        else:
+            for index, item in np.ndenumerate(value):
+                flat["_".join([name, *(str(position + 1) for position in index)])] = float(item)
+    return {name: value if math.isfinite(value) else None for name, value in flat.items()}

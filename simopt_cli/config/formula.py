@@ -1,0 +1,133 @@
+"""The formula language: a parser that builds a tree. Nothing is ever given to `eval`."""
+
+import re
+from dataclasses import dataclass, field
+from decimal import Decimal, InvalidOperation
+
+from simopt_cli import limits
+from simopt_cli.errors import suggest
+
+FUNCTIONS = ("abs", "ceil", "cos", "exp", "floor", "log", "log10", "log2", "max", "min", "sin", "sqrt")
+CONSTANTS = ("e", "pi")
+_DIGITS = r"[0-9]+(?:_[0-9]+)*"
+NUMBER = rf"(?:{_DIGITS}\.?(?:{_DIGITS})?|\.{_DIGITS})(?:[eE][+-]?[0-9]+)?"
+_TOKEN = re.compile(rf"\s*({NUMBER}|[^\W\d]\w*|\*\*|\S)")
+_SPELLINGS = {"**": "^", "\u2212": "-", "\u00d7": "*", "ln": "log"}
+
+
+@dataclass(frozen=True)
+class Node:
+    """A `number`, a `name`, or an operator or function applied to `operands`."""
+
+    kind: str
+    operands: tuple["Node", ...] = ()
+    name: str = ""
+    number: Decimal = Decimal(0)
+    depth: int = field(default=1, compare=False)
+
+    @property
+    def names(self) -> frozenset[str]:
+        if self.kind == "name":
+            return frozenset([self.name])
+        return frozenset().union(*(operand.names for operand in self.operands))
+
+
+def literal(number: int | str) -> Node:
+    return Node("number", number=Decimal(number))
+
+
+def apply(kind: str, *operands: Node) -> Node:
+    return Node(kind, operands, depth=1 + max(operand.depth for operand in operands))
+
+
+def parse(text: str) -> Node:
+    """Raises ValueError, with a message for the user, on anything that is not a formula."""
+    if len(text) > limits.FORMULA_CHARACTERS:
+        raise ValueError(f"the formula is longer than the limit of {limits.FORMULA_CHARACTERS:,} characters")
+    parser = _Parser(text)
+    tree = parser.sum()
+    if parser.peek() == ",":
+        raise parser.error("a comma outside a function; write 0.5 for a half, 1000 for a thousand, [1, 2] for a list")
+    if parser.peek():
+        raise parser.error(f"unexpected '{parser.peek()}'; is an operator such as * missing?")
+    return tree
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.tokens = [_SPELLINGS.get(token, token) for token in _TOKEN.findall(text)][::-1]
+        self.nesting = 0
+
+    def error(self, message: str) -> ValueError:
+        shown = self.text if len(self.text) <= 80 else self.text[:77] + "..."
+        return ValueError(f"in the formula '{shown}': {message}")
+
+    def peek(self) -> str:
+        return self.tokens[-1] if self.tokens else ""
+
+    def take(self) -> str:
+        return self.tokens.pop() if self.tokens else ""
+
+    def node(self, kind: str, *operands: Node) -> Node:
+        tree = apply(kind, *operands)
+        if tree.depth > limits.FORMULA_DEPTH:
+            raise self.error(f"more than the limit of {limits.FORMULA_DEPTH} operations in a chain")
+        return tree
+
+    def sum(self) -> Node:
+        tree = self.product()
+        while self.peek() in ("+", "-"):
+            tree = self.node(self.take(), tree, self.product())
+        return tree
+
+    def product(self) -> Node:
+        tree = self.signed()
+        while self.peek() in ("*", "/"):
+            tree = self.node(self.take(), tree, self.signed())
+        return tree
+
+    def signed(self) -> Node:
+        self.nesting += 1
+        if self.nesting > limits.FORMULA_NESTING:
+            raise self.error(f"nested deeper than the limit of {limits.FORMULA_NESTING}")
+        if self.peek() in ("+", "-"):
+            tree = self.node("negate", self.signed()) if self.take() == "-" else self.signed()
+        else:
+            tree = self.atom()
+            if self.peek() == "^":
+                tree = self.node(self.take(), tree, self.signed())
+        self.nesting -= 1
+        return tree
+
+    def atom(self) -> Node:
+        token = self.take()
+        if re.fullmatch(NUMBER, token):
+            try:
+                return literal(token)
+            except InvalidOperation:
+                raise self.error(f"the number {token} is too large") from None
+        if token == "(":
+            tree = self.sum()
+            self.close()
+            return tree
+        if not token.isidentifier():
+            raise self.error(f"unexpected '{token}'" if token else "it ends where a number or a name should follow")
+        return self.call(token) if self.peek() == "(" else Node("name", name=token)
+
+    def call(self, function: str) -> Node:
+        if function not in FUNCTIONS:
+            raise self.error(f"unknown function '{function}'; {suggest(function, FUNCTIONS)}")
+        self.take()
+        operands = [self.sum()]
+        while self.peek() == ",":
+            self.take()
+            operands.append(self.sum())
+        self.close()
+        if (len(operands) > 1) != (function in ("min", "max")):
+            raise self.error(f"{function} takes {'one argument' if len(operands) > 1 else 'two or more arguments'}")
+        return self.node(function, *operands)
+
+    def close(self) -> None:
+        if self.take() != ")":
+            raise self.error("a closing bracket is missing")

@@ -1,0 +1,17 @@
+"""Sizes past which input is refused at once. docs/config.md lists them."""
+
+CONFIG_BYTES = 1_000_000
+DATA_BYTES = 200_000_000
+YAML_DEPTH = 40
+YAML_VALUES = 200_000
+FORMULA_CHARACTERS = 10_000
+FORMULA_NESTING = 50
+FORMULA_DEPTH = 200
+EVENT_PIECES = 1_000
+DIMENSION = 1_000
+CELLS = 10_000
+CHECKPOINTS = 100_000
+REPLICATIONS = 1_000_000
+BUDGET = 10**15
+# Outputs held in memory at once: one nested estimate, one batch of data, one posterior sample.
+BATCH = 20_000_000
