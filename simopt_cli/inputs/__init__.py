@@ -1,0 +1,1 @@
+"""Input distributions, their data and their posteriors."""

@@ -1,0 +1,1 @@
+"""Loading, watching and shipping the user's own code."""

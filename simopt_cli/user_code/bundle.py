@@ -1,0 +1,84 @@
+"""The user's files that a model needs: hashed for the store, and carried to workers that share no disk."""
+
+import atexit
+import glob
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import PlainSerializer, PlainValidator, ValidationInfo
+
+from simopt_cli import limits
+from simopt_cli.config.fields import listed, one_or_many, scope_of
+from simopt_cli.files import digest, read_bytes
+
+_FOLDERS: dict[str, Path] = {}
+
+
+@dataclass(frozen=True)
+class Bundle:
+    root: Path
+    # Path relative to the root -> content.
+    files: dict[str, bytes]
+    executable: frozenset[str]
+
+    @classmethod
+    def of(cls, root: Path, paths: Iterable[Path]) -> "Bundle":
+        root = root.resolve()
+        found = {Path(os.path.relpath(path.parent.resolve() / path.name, root)).as_posix(): path for path in paths}
+        contents = {name: read_bytes(path, limits.DATA_BYTES) for name, path in sorted(found.items())}
+        return cls(root, contents, frozenset(name for name, path in found.items() if os.access(path, os.X_OK)))
+
+    def hashes(self) -> dict[str, str]:
+        return {name: digest(content) for name, content in self.files.items()}
+
+    def folder(self) -> Path:
+        """The root if it holds these very files, else a temporary copy of them."""
+        key = digest([str(self.root), self.hashes()])
+        if key not in _FOLDERS or not _FOLDERS[key].is_dir():
+            _FOLDERS[key] = self.root if self._is_in_place() else self._unpack()
+        return _FOLDERS[key]
+
+    def _is_in_place(self) -> bool:
+        try:
+            return self.root.is_dir() and all(
+                (self.root / name).read_bytes() == data for name, data in self.files.items()
+            )
+        except OSError:
+            return False
+
+    def _unpack(self) -> Path:
+        top = Path(tempfile.mkdtemp(prefix="simopt-"))
+        atexit.register(shutil.rmtree, top, ignore_errors=True)
+        # As deep as the original, so that a name such as ../lib/model.py stays inside the copy.
+        root = top.joinpath(*self.root.parts[1:])
+        root.mkdir(parents=True, exist_ok=True)
+        for name, content in self.files.items():
+            path = Path(os.path.normpath(root / name))
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
+            path.chmod(0o755 if name in self.executable else 0o644)
+        return root
+
+
+def _listed_files(raw: Any, info: ValidationInfo) -> list[Path]:
+    folder, found = scope_of(info).folder, []
+    for pattern in map(str, listed(raw)):
+        matches = [folder / name for name in sorted(glob.glob(pattern, root_dir=folder, recursive=True))]
+        if not any(path.is_file() for path in matches):
+            raise ValueError(f"no file matches '{pattern}'")
+        found += [path for path in matches if path.is_file()]
+    return found
+
+
+# Paths or globs, relative to the config.
+FilesField = Annotated[
+    list[Path],
+    PlainValidator(_listed_files),
+    PlainSerializer(lambda paths: [path.name for path in paths]),
+    one_or_many({"type": "string"}),
+]

@@ -1,0 +1,219 @@
+"""A reference to the user's Python function. Only a worker imports it."""
+
+import importlib
+import importlib.util
+import linecache
+import os
+import re
+import sys
+import traceback
+import uuid
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import reduce
+from pathlib import Path
+from types import FrameType
+from typing import Annotated, Any
+
+from pydantic import PlainSerializer, PlainValidator, ValidationInfo, WithJsonSchema
+
+from simopt_cli.arrays import Array
+from simopt_cli.config.fields import scope_of
+from simopt_cli.errors import ConfigError, SimulatorError, suggest
+from simopt_cli.files import digest
+from simopt_cli.user_code import imports, watch
+from simopt_cli.user_code.bundle import Bundle
+
+_REFERENCE = re.compile(r"(.+):([^\W\d][\w.]*)")
+FAILURES = (Exception, SystemExit, watch.HangError)
+
+
+class _Loaded:
+    """The user's modules in this process. They come from one folder at a time, since two may share a module name."""
+
+    def __init__(self) -> None:
+        self.folder: Path | None = None
+        self.known: set[str] = set()
+        self.functions: dict[str, Callable[..., Any]] = {}
+        self.hashes: dict[Path, str] = {}
+        self.path: list[str] = []
+
+    def switch_to(self, folder: Path, hashes: dict[str, str]) -> None:
+        edited = any(self.hashes.get(folder / name, value) != value for name, value in hashes.items())
+        if folder != self.folder or edited:
+            if self.folder is not None:
+                for name in imports.local_modules(set(sys.modules) - self.known):
+                    del sys.modules[name]
+                sys.path[:] = self.path
+            self.folder, self.known, self.path = folder, set(sys.modules), list(sys.path)
+            self.functions, self.hashes = {}, {}
+            # Bytecode is checked by size and whole seconds, so a quick edit could otherwise run the old code.
+            sys.dont_write_bytecode = True
+            sys.path.insert(0, str(folder))
+            importlib.invalidate_caches()
+            os.chdir(folder)
+        self.hashes |= {folder / name: value for name, value in hashes.items()}
+
+    def sources(self) -> dict[str, str]:
+        """Hashes of the local modules that were really imported, however they were found."""
+        if self.folder is None:
+            return {}
+        paths = imports.local_modules(set(sys.modules) - self.known).values()
+        for path in paths:
+            if path not in self.hashes:
+                self.hashes[path] = digest(path.read_bytes())
+        return {Path(os.path.relpath(path, self.folder)).as_posix(): self.hashes[path] for path in sorted(paths)}
+
+
+LOADED = _Loaded()
+
+
+@dataclass
+class UserFunction:
+    reference: str
+    bundle: Bundle
+    # A function handed over from Python. What it depends on cannot be known, so its results are never reused.
+    given: Callable[..., Any] | None = None
+    _checked: Path | None = field(default=None, compare=False)
+
+    @classmethod
+    def find(cls, reference: Any, folder: Path, extra_files: Iterable[Path] = ()) -> "UserFunction":
+        if callable(reference):
+            name = f"{getattr(reference, '__name__', 'function')} ({uuid.uuid4().hex})"
+            return cls(name, Bundle.of(folder, extra_files), reference)
+        match = _REFERENCE.fullmatch(str(reference).strip())
+        if not match:
+            raise ValueError(f"expected file.py:function or package.module:function, found '{reference}'")
+        if match[1].endswith(".py"):
+            path = folder / match[1]
+            if not path.is_file():
+                raise ValueError(
+                    f"there is no file {path}; {suggest(path.name, (p.name for p in path.parent.glob('*.py')))}"
+                )
+            entries, roots = [path], [path.parent, folder]
+        else:
+            entries, roots = imports.module_files(folder, match[1]), [folder]
+        bundle = Bundle.of(folder, [*imports.local_sources(entries, roots), *extra_files])
+        return cls(match[0], bundle)
+
+    def hashes(self) -> dict[str, str]:
+        module = self.reference.rpartition(":")[0]
+        if self.given or module.endswith(".py") or imports.module_files(self.bundle.root, module):
+            return self.bundle.hashes()
+        return self.bundle.hashes() | imports.installed_hash(module.partition(".")[0])
+
+    def load(self) -> Callable[..., Any]:
+        if self._checked is None or self._checked != LOADED.folder:
+            self._checked = self.bundle.folder()
+            LOADED.switch_to(self._checked, self.bundle.hashes())
+        if self.reference not in LOADED.functions:
+            with watch.calling([], lambda _: ()):
+                LOADED.functions[self.reference] = self.given or self._import(self._checked)
+        return LOADED.functions[self.reference]
+
+    def _import(self, folder: Path) -> Callable[..., Any]:
+        source, _, name = self.reference.rpartition(":")
+        try:
+            module = _import_file(folder / source) if source.endswith(".py") else importlib.import_module(source)
+        except FAILURES as error:
+            line = user_line(error)
+            raise ConfigError(
+                f"importing {source} failed: {describe(error)}" + (f"\n  in {line}" if line else "")
+            ) from error
+        try:
+            function = reduce(getattr, name.split("."), module)
+        except AttributeError:
+            names = [key for key, value in vars(module).items() if callable(value) and not key.startswith("_")]
+            raise ConfigError(f"{source} has no function '{name}'; {suggest(name, names)}") from None
+        if not callable(function):
+            raise ConfigError(f"{self.reference} is not a function")
+        return function
+
+    def call(self, x: Iterable[float], *arguments: Any, **keywords: Any) -> Any:
+        """One watched call; `x` is the point to name if it fails."""
+        function = self.load()
+        try:
+            with watch.calling([], lambda _: x):
+                return function(*arguments, **keywords)
+        except FAILURES as error:
+            raise failure(error, x) from error
+
+    def call_for_each(self, points: Array, prepare: Callable[[Any], Callable[[Array], Any]]) -> list[Any]:
+        """Watched calls at each row. `prepare` turns the user's function into one of x alone."""
+        function, results = watch.traced(prepare(self.load())), list[Any]()
+        try:
+            with watch.calling(results, lambda done: points[min(done, len(points) - 1)]):
+                # A copy, in case the model changes its x; and `extend` keeps what came before an exception.
+                results.extend(map(function, points.copy()))
+        except FAILURES as error:
+            raise failure(error, points[min(len(results), len(points) - 1)]) from error
+        if len(results) < len(points):
+            raise SimulatorError("the model raised StopIteration", points[len(results)], self.definition())
+        return results
+
+    def definition(self) -> str:
+        """Where the function is defined, for a fault that has no traceback."""
+        function = self.load()
+        code = getattr(getattr(function, "py_func", function), "__code__", None)
+        return source_line(code.co_filename, code.co_firstlineno) if code else self.reference
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_checked": None}
+
+
+def _import_file(path: Path) -> Any:
+    if str(path.parent) not in sys.path:
+        sys.path.insert(0, str(path.parent))
+    name = path.stem
+    if getattr(sys.modules.get(name), "__file__", None) == str(path):
+        return sys.modules[name]
+    if name in sys.modules or name in sys.stdlib_module_names:  # a model called queue.py, say
+        name = f"simopt_user_{name}"
+    spec = importlib.util.spec_from_file_location(name, path)
+    assert spec is not None
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    try:
+        exec(compile(path.read_bytes(), path, "exec"), vars(module))
+    except BaseException:
+        del sys.modules[name]
+        raise
+    return module
+
+
+def describe(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}"
+
+
+def source_line(file: str, number: int) -> str:
+    shown = os.path.relpath(file, LOADED.folder) if LOADED.folder and os.path.isabs(file) else file
+    return f"{shown}:{number}: {linecache.getline(file, number).strip()}".rstrip(": ")
+
+
+def deepest_user_line(places: Iterable[tuple[str, int]]) -> str | None:
+    """Of (file, line) pairs from the outermost call inwards, the last that is the user's own."""
+    own = [(file, number) for file, number in places if imports.is_local(file)]
+    return source_line(*own[-1]) if own else None
+
+
+def user_line(error: BaseException) -> str | None:
+    # Libraries such as SimPy raise a copy of the user's exception, with the original as its cause.
+    causes = user_line(error.__cause__) if error.__cause__ else None
+    frames: Iterable[tuple[FrameType, int]] = traceback.walk_tb(error.__traceback__)
+    return causes or deepest_user_line((frame.f_code.co_filename, number) for frame, number in frames)
+
+
+def failure(error: BaseException, x: Iterable[float]) -> SimulatorError:
+    cause = str(error) if isinstance(error, watch.HangError) else f"the model raised {describe(error)}"
+    return SimulatorError(cause, x, user_line(error))
+
+
+def _find(raw: Any, info: ValidationInfo) -> UserFunction:
+    return UserFunction.find(raw, scope_of(info).folder, info.data.get("files") or ())
+
+
+FunctionField = Annotated[
+    UserFunction,
+    PlainValidator(_find),
+    PlainSerializer(lambda function: function.reference),
+    WithJsonSchema({"type": "string"}),
+]
