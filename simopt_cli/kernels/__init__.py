@@ -1,0 +1,1 @@
+"""Compiled simulator loops."""

@@ -1,0 +1,1 @@
+"""Simulators, and what each can offer."""

@@ -1,0 +1,207 @@
+"""E[payoff(X) 1{X in a union of polyhedra}] for Gaussian X, and the two toys of Bai, He, Lam, Jiang and Fu."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, PrivateAttr, ValidationInfo, model_validator
+
+from simopt_cli import limits
+from simopt_cli.arrays import Array, cholesky
+from simopt_cli.config.evaluate import derivative
+from simopt_cli.config.fields import (
+    Expression,
+    Expressions,
+    Formula,
+    Matrix,
+    Number,
+    Scope,
+    Settings,
+    Vector,
+    listed,
+    scope_of,
+    setting,
+)
+from simopt_cli.errors import SettingError
+from simopt_cli.problems.payoff import Payoff, PayoffField, PythonPayoff
+from simopt_cli.problems.polyhedra import Pieces, nearest_point, pieces_of
+from simopt_cli.problems.rare_event import Event, RareEvent, distinct
+from simopt_cli.user_code.bundle import FilesField
+
+
+class Polyhedron(Settings):
+    matrix: Matrix = setting(..., "A, in A X >= lower.")
+    lower: Vector = setting(..., "One bound for each row.")
+
+
+class GaussianEvent(RareEvent):
+    """E[payoff(X) 1{event(X) >= threshold}] for X ~ N(mean, covariance), with its gradient in `parameters`.
+
+    Formulas call the coordinates x1, x2 and so on. A parameter in the payoff gets an IPA gradient, and one in the
+    mean or covariance a likelihood-ratio gradient; gradient_1 is that of the first. Exact: by quadrature, for a smooth
+    formula in one or two dimensions.
+    """
+
+    mean: Expressions = setting(
+        [0, 0], "The mean, whose length is the dimension.", min_length=1, max_length=limits.DIMENSION
+    )
+    covariance: Annotated[list[Expressions], BeforeValidator(listed)] = setting(1, "A matrix, or one variance for all.")
+    parameters: dict[str, Number] = setting({}, "Name to value, for each parameter to differentiate in.")
+    files: FilesField = setting([], "Files that a Python payoff reads.")
+    payoff: PayoffField = setting(1, "A formula, or file.py:function taking x and the parameters by name.")
+    event: Expression | None = setting(None, "A max or min of linear formulas.")
+    threshold: Number | None = setting(None, "The event is `event` >= threshold.")
+    polyhedra: Annotated[list[Polyhedron], BeforeValidator(listed)] = setting(
+        [], "Instead of `event`: a list of {matrix, lower}, whose union is the event.", max_length=limits.EVENT_PIECES
+    )
+    _built: "PolyhedralEvent" = PrivateAttr()
+
+    @property
+    def runs_user_code(self) -> bool:
+        return isinstance(self.payoff, PythonPayoff)
+
+    def hashes(self) -> dict[str, str]:
+        return self.payoff.function.hashes() if isinstance(self.payoff, PythonPayoff) else {}
+
+    def gaussian_event(self) -> Event:
+        return self._built
+
+    @model_validator(mode="after")
+    def _build(self, info: ValidationInfo) -> Self:
+        scope, dimension = scope_of(info), len(self.mean)
+        coordinates = {f"{stem}{index + 1}": index for stem in ("x", "X", "x_") for index in range(dimension)}
+        coordinates |= {"x": 0} if dimension == 1 else {}
+        for name in self.parameters.keys() & coordinates.keys():
+            raise SettingError(("parameters", name), "this name is a coordinate of X")
+        try:
+            self.payoff.bind(scope, coordinates, self.parameters)
+        except ValueError as error:
+            raise SettingError("payoff", str(error)) from None
+        mean, *mean_slopes = self._with_slopes("mean", [self.mean], scope)[:, 0]
+        shape = [len(row) for row in self.covariance]
+        self.require(
+            "covariance",
+            shape in ([1], [dimension] * dimension),
+            f"must be {dimension} x {dimension}, to match the mean",
+        )
+        matrices = self._with_slopes("covariance", self.covariance, scope)
+        covariance, *covariance_slopes = matrices * np.eye(dimension) if shape == [1] else matrices
+        root = cholesky(covariance)
+        if root is None:
+            raise SettingError("covariance", "must be symmetric and positive definite")
+        whiten = np.linalg.inv(root)
+        scores = [
+            (whiten @ shift, whiten @ spread @ whiten.T)
+            for shift, spread in zip(mean_slopes, covariance_slopes, strict=True)
+        ]
+        key, pieces = self._pieces(scope, coordinates)
+        halves = [(piece[:, :-1] @ root, -piece[:, -1] - piece[:, :-1] @ mean) for piece in pieces]
+        points = [nearest_point(*half) for half in halves]
+        found = [point for point in points if point is not None]
+        self.require(key, found, "the event is empty: no point meets all the inequalities of any piece")
+        self._built = PolyhedralEvent(mean, root, halves, self.payoff, scores)
+        self._built.dimension, self._built.centres = dimension, distinct(found, 1e-9)
+        self._built.notes = tuple(
+            f"piece {number} of the event is empty" for number, point in enumerate(points, 1) if point is None
+        )
+        return self
+
+    def _with_slopes(self, key: str, rows: list[list[Formula]], scope: Scope) -> Array:
+        """The matrix of values, then its derivative in each parameter."""
+        try:
+            bound = [[formula.bind(scope, self.parameters) for formula in row] for row in rows]
+        except ValueError as error:
+            raise SettingError(key, str(error)) from None
+        result = np.array(
+            [
+                [
+                    [entry(self.parameters, derivative(entry.tree, name) if name else None) for entry in row]
+                    for row in bound
+                ]
+                for name in (None, *self.parameters)
+            ]
+        )
+        self.require(key, np.isfinite(result).all(), "must be finite")
+        return result
+
+    def _pieces(self, scope: Scope, coordinates: dict[str, int]) -> tuple[str, Pieces]:
+        """The key that gives the event, and rows that are all >= 0 on a piece of it."""
+        dimension = len(self.mean)
+        self.require(
+            "event",
+            bool(self.polyhedra) != (self.event is not None),
+            "give either `event` with `threshold`, or `polyhedra`",
+        )
+        if self.event is None:
+            self.require("threshold", self.threshold is None, "belongs to `event`; polyhedra have `lower`")
+            for position, piece in enumerate(self.polyhedra):
+                if {len(row) for row in piece.matrix} != {dimension}:
+                    raise SettingError(
+                        ("polyhedra", position, "matrix"), f"each row needs {dimension} entries, to match the mean"
+                    )
+                if len(piece.lower) != len(piece.matrix):
+                    raise SettingError(
+                        ("polyhedra", position, "lower"), f"needs one bound for each of the {len(piece.matrix)} rows"
+                    )
+            return "polyhedra", [np.column_stack([piece.matrix, -np.array(piece.lower)]) for piece in self.polyhedra]
+        if self.threshold is None:
+            raise SettingError("threshold", "this key is required with `event`")
+        for name in self.event.tree.names & self.parameters.keys():
+            raise SettingError(
+                "event", f"cannot depend on the parameter '{name}'; move that into the mean or covariance"
+            )
+        try:
+            pieces = pieces_of(self.event.bind(scope, coordinates), coordinates, dimension)
+        except ValueError as error:
+            raise SettingError("event", str(error)) from None
+        return "event", [piece - self.threshold * np.eye(dimension + 1)[-1] for piece in pieces]
+
+
+@dataclass
+class PolyhedralEvent(Event):
+    mean: Array
+    root: Array
+    # For each piece, normals z >= offsets.
+    halves: list[tuple[Array, Array]]
+    payoff: Payoff
+    # For each parameter, (u, M) such that the score is u . z + (z' M z - trace M) / 2.
+    scores: list[tuple[Array, Array]]
+
+    def contains(self, z: Array) -> Array:
+        inside = np.zeros(z.shape[1], dtype=bool)
+        for normals, offsets in self.halves:
+            inside |= (normals @ z >= offsets[:, None]).all(axis=0)
+        return inside
+
+    def outcomes(self, z: Array) -> Array:
+        result = self.payoff.with_derivatives(self.mean[:, None] + self.root @ z)
+        for row, (shift, spread) in enumerate(self.scores, 1):
+            if shift.any():
+                result[row] += result[0] * (shift @ z)
+            if spread.any():
+                result[row] += result[0] * ((z * (spread @ z)).sum(axis=0) - np.trace(spread)) / 2
+        return result
+
+    def faces(self) -> Any:
+        if isinstance(self.payoff, PythonPayoff):
+            return None
+        return np.vstack([normals for normals, _ in self.halves]), np.concatenate(
+            [offsets for _, offsets in self.halves]
+        )
+
+
+class ToyIPA(GaussianEvent):
+    """The paper's first toy: theta is in the payoff. Any key of `gaussian_event` may be changed."""
+
+    parameters: dict[str, Number] = setting({"theta": 2}, "Name to value.")
+    payoff: PayoffField = setting("theta^2 * x1^2 + x2^2 + 0.01", "A formula, or file.py:function.")
+    event: Expression | None = setting("max(2 * x1 + x2, x1 + 2 * x2)", "A max or min of linear formulas.")
+    threshold: Number | None = setting(7, "gamma.")
+
+
+class ToyLR(ToyIPA):
+    """The paper's second toy: theta is in the mean. Any key of `gaussian_event` may be changed."""
+
+    mean: Expressions = setting(["theta", 0], "The mean.", min_length=1, max_length=limits.DIMENSION)
+    parameters: dict[str, Number] = setting({"theta": 0}, "Name to value.")
+    payoff: PayoffField = setting("x1^2 + x2^2 + 0.01", "A formula, or file.py:function.")

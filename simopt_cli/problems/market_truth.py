@@ -1,0 +1,110 @@
+"""The market's exact objective, and its risk measures over the exact posterior."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.special import betainc
+
+from simopt_cli.arrays import Array, Moments, Theta
+from simopt_cli.problems.base import Truth, minimise_on_interval
+from simopt_cli.problems.two_sided_market import TwoSidedMarket
+from simopt_cli.risk import Risk
+
+_KNOTS = 8192
+# Fibonacci lattices over the posterior's two quantiles, as (points, generator): to find the valley, and to be exact.
+_COARSE, _FINE = (2584, 1597), (121_393, 75_025)
+_OPTIMA: dict[str, Array] = {}
+
+
+def scaled_wait(share: Array, customers: int) -> Array:
+    """mu E[mean wait] at share = lambda / (lambda + mu), by E[W_i] = i (I(i, i+1) / mu - I(i+1, i) / lambda)."""
+    i, q = np.arange(1, customers + 1), np.maximum(share, 1e-100)[..., None]
+    return np.asarray((i * (betainc(i, i + 1, q) - betainc(i + 1, i, q) * (1 - q) / q)).mean(axis=-1))
+
+
+@cache
+def _wait_spline(customers: int) -> Array:
+    """The cubic on each of equal intervals, which spares a search."""
+    from scipy.interpolate import CubicSpline
+
+    knots = np.linspace(0, 1, _KNOTS // 4 + 1)
+    return np.asarray(CubicSpline(knots * (len(knots) - 1), scaled_wait(knots, customers)).c)
+
+
+@cache
+def _lattice(points: int, generator: int) -> Array:
+    return np.arange(points) * generator % points
+
+
+@dataclass
+class MarketTruth(Truth):
+    risk_step: ClassVar[float] = 2e-3
+    market: TwoSidedMarket
+
+    def value(self, x: Array, theta: Theta) -> float:
+        demand, supply = self.market.rates(x[0], theta["customers"]["sensitivity"], theta["providers"]["sensitivity"])
+        wait = scaled_wait(np.asarray(demand / (demand + supply)), self.market.customers) / supply
+        return float(wait - self.market.revenue_weight * x[0] * demand)
+
+    def gradient(self, x: Array, theta: Theta) -> Array:
+        step = 1e-5 * x
+        return np.asarray((self.value(x + step, theta) - self.value(x - step, theta)) / (2 * step))
+
+    def optimum(self, theta: Theta) -> Array:
+        low, high = self.market.feasible.low[0], self.market.feasible.high[0]
+        return self._remembered(
+            theta, lambda: minimise_on_interval(lambda price: self.value(np.array([price]), theta), low, high)
+        )
+
+    def risk(self, x: Array, measure: Risk, summaries: dict[str, Any]) -> float:
+        return self._risk(x[0], measure, self._posterior(summaries, *_FINE))
+
+    def risk_optimum(self, measure: Risk, summaries: dict[str, Any]) -> Array:
+        from scipy.optimize import minimize_scalar
+
+        def search() -> Array:
+            coarse, fine = self._posterior(summaries, *_COARSE), self._posterior(summaries, *_FINE)
+            low, high = self.market.feasible.low[0], self.market.feasible.high[0]
+            near = minimise_on_interval(lambda price: self._risk(price, measure, coarse), low, high, points=40)[0]
+            valley = max(near / 1.2, low), min(near * 1.2, high)
+            found = minimize_scalar(
+                lambda price: self._risk(price, measure, fine), bounds=valley, options={"xatol": 1e-3}
+            )
+            return np.array([found.x])
+
+        return self._remembered((measure, [(part.count, part.mean.tolist()) for part in summaries.values()]), search)
+
+    def _remembered(self, question: Any, search: Any) -> Array:
+        """Replications on the same data share their optimum."""
+        key = repr((self.market, question))
+        if key not in _OPTIMA:
+            if len(_OPTIMA) > 1000:
+                _OPTIMA.clear()
+            _OPTIMA[key] = search()
+        return _OPTIMA[key]
+
+    def _posterior(self, summaries: dict[str, Moments], points: int, generator: int) -> tuple[Array, Array]:
+        grid, levels = np.linspace(*self.market.prior, _KNOTS + 1), (np.arange(points) + 0.5) / points
+        quantiles = []
+        for side in ("customers", "providers"):
+            heights = self.market.family(side).log_likelihood((grid[1:, None] + grid[:-1, None]) / 2, summaries[side])
+            mass = np.append(0, np.exp(heights - heights.max()).cumsum())
+            quantiles.append(np.interp(levels, mass / mass[-1], grid))
+        return quantiles[0], quantiles[1][_lattice(points, generator)]
+
+    def _risk(self, price: float, measure: Risk, posterior: tuple[Array, Array]) -> float:
+        demand, supply = self.market.rates(price, *posterior)
+        cubics = _wait_spline(self.market.customers)
+        offset, piece = np.modf(np.minimum(demand / (demand + supply), 1 - 1e-15) * cubics.shape[1])
+        a, b, c, d = cubics.take(piece.astype(int), axis=1)
+        losses = (((a * offset + b) * offset + c) * offset + d) / supply - self.market.revenue_weight * price * demand
+        tail = 0.0
+        if measure.tail:
+            rank = measure.rank(len(losses))
+            losses.sort()
+            # A narrow window about the quantile smooths the lattice's steps.
+            reach = min(rank, len(losses) - rank) // 40
+            tail = losses[rank - reach : rank + reach + 1].mean() if measure.tail == "var" else losses[rank:].mean()
+        return measure.combine(float(losses.mean()), float(losses.var()), float(tail))
