@@ -1,0 +1,1 @@
+"""Methods, each written as one replication."""
