@@ -1,0 +1,65 @@
+"""`simopt run` from Python."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from simopt_cli.config.experiment import load
+from simopt_cli.console import Console
+from simopt_cli.errors import ConfigError, RunError
+from simopt_cli.report.build import Report
+from simopt_cli.runner import Options, Runner, broken_conditions
+
+
+class Results:
+    """`summary` and `rates` are the CSV files of those names, and `tables` holds each table's CSV by name."""
+
+    def __init__(self, report: Report, warnings: list[str]) -> None:
+        self._report = report
+        self.summary = _frame(report.summary.rows())
+        self.rates = _frame(report.summary.rate_rows())
+        self.tables = {name: _frame(table.numbers()) for name, table in report.tables.items()}
+        self.warnings: list[str] = [*warnings, *report.manifest["notes"]]
+        # Each expectation that does not hold, in words.
+        self.unmet = [f"{check.name}: {check.detail}" for check in report.checks if not check.passed]
+
+    @cached_property
+    def replications(self) -> pd.DataFrame:
+        """One row for each replication, checkpoint and quantity."""
+        return _frame(self._report.summary.replication_rows())
+
+
+def _frame(rows: Iterable[list[Any]]) -> pd.DataFrame:
+    header, *body = rows
+    return pd.DataFrame(body, columns=header)
+
+
+def run(
+    config: str | Path | Mapping[str, Any],
+    *,
+    out: str | Path | None = None,
+    jobs: int | None = None,
+    seed: int | None = None,
+    overrides: Iterable[str] = (),
+    time_limit: float | None = None,
+    scheduler: str | None = None,
+    fresh: bool = False,
+) -> Results:
+    """Runs a YAML file, or a dictionary with the same keys. Files are written only if `out` names a folder.
+
+    `overrides` are `key=value` strings as for `--set`, and `time_limit` is in seconds. Raises ConfigError for bad
+    input, and RunError if a replication fails.
+    """
+    if jobs is not None and jobs < 1:
+        raise ConfigError(f"jobs: must be at least 1, found {jobs}")
+    experiment = load(config, [overrides] if isinstance(overrides, str) else overrides, seed)
+    with Runner.start(Options(jobs, time_limit, scheduler, fresh), Console(quiet=True)) as runner:
+        report = runner.run(experiment, None if out is None else Path(out))
+    if runner.control.interrupted:
+        raise KeyboardInterrupt
+    for message, bad_input in report.failures:
+        raise (ConfigError if bad_input else RunError)(message)
+    return Results(report, broken_conditions(experiment))

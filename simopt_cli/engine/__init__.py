@@ -1,0 +1,1 @@
+"""Runs replications: streams, workers and the store."""

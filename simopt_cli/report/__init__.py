@@ -1,0 +1,1 @@
+"""From stored replications to statistics, tables and figures."""

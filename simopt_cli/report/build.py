@@ -1,0 +1,128 @@
+"""From stored replications to the files of a results folder."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from simopt_cli.config.cell import describe_labels
+from simopt_cli.config.document import Document
+from simopt_cli.config.fields import Scope
+from simopt_cli.config.outputs import Presentation
+from simopt_cli.engine.store import Store
+from simopt_cli.errors import ConfigError, RunError
+from simopt_cli.report import defaults, expect, html, manifest, tables, text
+from simopt_cli.report.folder import Folder, locked
+from simopt_cli.report.junit import Check
+from simopt_cli.report.summary import Stored, Summary
+from simopt_cli.report.tables import Table
+
+
+@dataclass
+class Report:
+    manifest: dict[str, Any]
+    summary: Summary
+    tables: dict[str, Table] = field(default_factory=dict)
+    checks: list[Check] = field(default_factory=list)
+    # Messages about failed cells, and whether the config is at fault.
+    failures: list[tuple[str, bool]] = field(default_factory=list)
+
+
+def notes(described: dict[str, Any]) -> list[str]:
+    """What a reader of the tables must know: failed and unfinished cells, and the algorithms' warnings."""
+    total, cells, result = described["replications"], described["cells"], []
+    if described["status"] in ("interrupted", "time limit"):
+        done = sum(cell["finished"] for cell in cells)
+        result.append(
+            f"stopped ({described['status']}) after {done:,} of {total * len(cells):,} replications. A cell with none "
+            "finished shows one replication's answer so far. The same command resumes"
+        )
+    places: dict[str, list[str]] = {}
+    for cell in cells:
+        where = describe_labels(cell["labels"])
+        for warning, count in cell["warnings"].items():
+            places.setdefault(warning, []).append(
+                where + (f", in {count} of {total} replications" if total > 1 else "")
+            )
+        if cell["failure"]:
+            places.setdefault("a cell failed and is left out of the results", []).append(where)
+    for warning, where_found in places.items():
+        more = f"; and {len(where_found) - 3} more cells" if len(where_found) > 3 else ""
+        result.append(f"{warning} ({'; '.join(where_found[:3])}{more})")
+    return result
+
+
+def build(
+    described: dict[str, Any], cells: list[Stored], document: Document, folder: Folder | None, latex: bool = False
+) -> Report:
+    """If a table or figure names something that the run did not produce, the summary is still written."""
+    shaping = {key: value for key, value in document.content.items() if key in Presentation.model_fields}
+    presentation = document.validate(Presentation, shaping, (), Scope())
+    with document.blame(()):
+        summary = Summary(cells, described["replications"], presentation.derived)
+    report = Report(described, summary)
+    described |= {
+        "title": presentation.title or described["name"],
+        "notes": notes(described),
+        "tables": {},
+        "figures": {},
+    }
+    files: dict[str, bytes | str] = {
+        "summary.csv": text.as_csv(summary.rows()),
+        "rates.csv": text.as_csv(summary.rate_rows()),
+    }
+    try:
+        for name, spec in (defaults.tables(summary) if presentation.tables is None else presentation.tables).items():
+            with document.blame(("tables", name)):
+                table = report.tables[name] = Table.of(name, spec, summary)
+            shown, stem = described["tables"].setdefault(name, table.shown()), text.file_stem(name)
+            files |= {f"{stem}.csv": text.as_csv(table.numbers()), f"{stem}.md": tables.markdown(shown)}
+            files |= {f"{stem}.tex": tables.latex(shown)} if latex else {}
+        for position, expectation in enumerate(presentation.expect):
+            with document.blame(("expect", position)):
+                report.checks += expect.evaluate(expectation, summary)
+        if folder and summary.choices("quantity", {}):
+            files |= _figures(presentation, summary, document, described)
+    finally:
+        if folder:
+            images = {name: content for name, content in files.items() if isinstance(content, bytes)}
+            files["report.html"] = html.experiment_page(described, images, report.checks)
+            folder.publish(described, files)
+    return report
+
+
+def _figures(
+    presentation: Presentation, summary: Summary, document: Document, described: dict[str, Any]
+) -> dict[str, bytes]:
+    specs, images = defaults.figures(summary) if presentation.figures is None else presentation.figures, {}
+    for name, spec in specs.items():
+        from simopt_cli.report.figures import draw
+
+        file = f"{text.file_stem(name)}.png"
+        with document.blame(("figures", name)):
+            images[file] = draw(name, spec, summary)
+        described["figures"][file] = spec.title or name
+    return images
+
+
+def rebuild(path: Path, note: Callable[[str], None], latex: bool) -> Report:
+    with locked(path, note) as folder:
+        described = folder.manifest or {}
+        try:
+            cells = [manifest.from_store(entry, Store(path), described["replications"]) for entry in described["cells"]]
+        except (KeyError, TypeError) as error:
+            raise ConfigError(
+                f"{path}/manifest.json is damaged ({error!r}); running the config again repairs it"
+            ) from None
+        for cell in cells:
+            if len(cell.records) < cell.entry["finished"] * (not cell.entry["failure"]) or (
+                cell.exact is None and described["status"] == "complete"
+            ):
+                where = describe_labels(cell.entry["labels"])
+                raise RunError(
+                    f"{path}: stored replications of {where} are missing or damaged; run the config again. Nothing was changed"
+                )
+            if described["status"] == "running":  # it was killed
+                cell.entry["finished"] = sum(not record["stopped"] for record in cell.records)
+        described["status"] = described["status"].replace("running", "interrupted")
+        return build(described, cells, Document(described["config"], path / "manifest.json"), folder, latex)

@@ -1,0 +1,192 @@
+"""Statistics over replications, each with its standard error and, where one is known, its exact counterpart."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from simopt_cli.arrays import Array
+
+_Z95 = 1.959963984540054
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """NaN stands for unknown."""
+
+    value: float
+    stderr: float
+    exact: float = math.nan
+    # What `stderr` times the root of `count` should be, from the exact distribution.
+    exact_sd: float = math.nan
+    count: int = 1
+    # Each replication's share of the error (its length is `stderr`), so that paired comparisons come out right.
+    shares: Array = field(default_factory=lambda: np.zeros(0))
+    # The value that it cannot pass, if there is one: 0 for a variance, 1 for an R^2.
+    limit: float | None = None
+
+    def minus(self, other: "Estimate") -> "Estimate":
+        spread = math.hypot(self.exact_sd, other.exact_sd)
+        return _combined([self, other], [1, -1], self.value - other.value, self.exact - other.exact, spread)
+
+    def over(self, other: "Estimate") -> "Estimate":
+        ratio, exact = _quotient(self.value, other.value), _quotient(self.exact, other.exact)
+        spread = abs(_quotient(math.hypot(self.exact_sd, exact * other.exact_sd), other.exact))
+        slopes = [_quotient(1, other.value), -_quotient(ratio, other.value)]
+        return replace(
+            _combined([self, other], slopes, ratio, exact, spread), limit=0 if self.limit == other.limit == 0 else None
+        )
+
+
+def _quotient(a: float, b: float) -> float:
+    return a / b if b else math.nan
+
+
+def _length(vectors: Array) -> Any:
+    """The Euclidean norm along the last axis, right for entries whose squares would underflow."""
+    scale = np.abs(vectors).max(axis=-1, keepdims=True, initial=1e-305)
+    return np.sqrt(((vectors / scale) ** 2).sum(axis=-1)) * scale[..., 0]
+
+
+def _combined(parts: list[Estimate], slopes: Any, value: float, exact: float, exact_sd: float) -> Estimate:
+    """The delta method."""
+    count = min(part.count for part in parts)
+    shares = sum(slope * part.shares for slope, part in zip(slopes, parts, strict=True))
+    errors = shares if count > 1 else np.multiply(slopes, [part.stderr for part in parts])
+    return Estimate(value, float(_length(errors)), exact, exact_sd, count, shares)
+
+
+def log_log_fit(budgets: list[int], estimates: list[Estimate]) -> dict[str, Estimate]:
+    """`slope` and `r_squared` of the least-squares line; nothing unless two or more values are all above zero."""
+    values = np.array([estimate.value for estimate in estimates])
+    if len(values) < 2 or not (values > 0).all():
+        return {}
+    x, y = np.log(budgets) - np.log(budgets).mean(), np.log(values) - np.log(values).mean()
+    weights = x / (x @ x)
+    exact = np.array([estimate.exact if estimate.exact > 0 else np.nan for estimate in estimates])
+    # As if the checkpoints were independent runs, as they may be in a paper.
+    spread = np.linalg.norm(weights * [estimate.exact_sd for estimate in estimates] / exact)
+    fit = {
+        "slope": _combined(
+            estimates, weights / values, float(weights @ y), float(weights @ np.log(exact)), float(spread)
+        )
+    }
+    if len(values) > 2 and y @ y > 1e-20:
+        residuals = y - (weights @ y) * x
+        unexplained = residuals @ residuals / (y @ y)
+        slopes = 2 * (unexplained * y - residuals) / (y @ y) / values
+        fit["r_squared"] = replace(_combined(estimates, slopes, 1 - float(unexplained), math.nan, math.nan), limit=1)
+    return fit
+
+
+@dataclass
+class Metric:
+    """One statistic at every checkpoint."""
+
+    value: Array
+    stderr: Array
+    exact: Array
+    exact_sd: Array
+    shares: Array
+    count: Array
+    limit: float | None
+
+    def at(self, row: int) -> Estimate:
+        numbers = (float(column[row]) for column in (self.value, self.stderr, self.exact, self.exact_sd))
+        value, stderr, exact, exact_sd = numbers
+        return Estimate(value, stderr, exact, exact_sd, int(self.count[row]), self.shares[row], self.limit)
+
+
+@dataclass
+class Series:
+    """One quantity of one cell: arrays (checkpoints, replications), with NaN where a replication has no value."""
+
+    budgets: list[int]
+    values: Array
+    # The standard errors that the algorithm gave, if it gives any.
+    own_errors: Array | None
+    target: float
+    # The exact mean, sd and excess kurtosis at each checkpoint.
+    moments: Array
+    # For the efficiency ratio of a plain average: the true performance.
+    benchmark: float = math.nan
+    _metrics: dict[str, Metric] = field(default_factory=dict)
+
+    @property
+    def names(self) -> list[str]:
+        several, known = self.values.shape[1] > 1, not math.isnan(self.target)
+        estimated = known or self.own_errors is not None
+        wanted = {"mean": True, "sd": several, "variance": several and estimated}
+        wanted |= {"ci_low": estimated, "ci_high": estimated, "bias": known, "mse": known}
+        wanted |= {"coverage": known and several and self.own_errors is not None}
+        wanted |= {"efficiency": several and not math.isnan(self.benchmark)}
+        return [name for name, applies in wanted.items() if applies]
+
+    def metric(self, name: str) -> Metric:
+        if name not in self._metrics:
+            with np.errstate(all="ignore"):
+                self._metrics[name] = self._compute(name)
+        return self._metrics[name]
+
+    def _compute(self, name: str) -> Metric:
+        centre, sd, kurtosis = self.moments.T
+        unknown, bias = np.full(len(centre), np.nan), centre - self.target
+        match name:
+            case "mean":
+                mean = self._average(self.values, centre, sd)
+                exact = mean.exact if math.isnan(self.target) else np.full(len(centre), self.target)
+                own = unknown if self.own_errors is None else np.fmax.reduce(self.own_errors, axis=1)
+                return replace(mean, exact=exact, stderr=np.where(mean.count > 1, mean.stderr, own))
+            case "exact":
+                exact, zero = self.metric("mean").exact, np.zeros(len(centre))
+                return Metric(exact, zero, exact, zero, np.zeros(self.values.shape), zero + self.values.shape[1], None)
+            case "bias":
+                mean = self.metric("mean")
+                return replace(mean, value=mean.value - self.target, exact=bias, limit=None)
+            case "mse":
+                errors = self.values - self.target
+                squares = np.where((errors**2 == 0) & (errors != 0), np.nan, errors**2)
+                return self._average(squares, bias**2 + sd**2, sd * np.sqrt((2 + kurtosis) * sd**2 + 4 * bias**2))
+            case "coverage":
+                covers = np.abs(self.values - self.target) <= _Z95 * (
+                    np.nan if self.own_errors is None else self.own_errors
+                )
+                return self._average(np.where(np.isnan(self.values), np.nan, covers), unknown, unknown)
+            case "ci_low" | "ci_high":
+                from scipy.special import stdtrit
+
+                mean = self.metric("mean")
+                reach = np.where(mean.count > 1, stdtrit(mean.count - 1, 0.975), _Z95) * mean.stderr
+                return replace(
+                    mean, value=mean.value + reach * (1 if name == "ci_high" else -1), stderr=unknown, exact=unknown
+                )
+            case "sd":
+                return self._spread(1, 1)
+            case "variance":
+                return self._spread(2, 1)
+        return self._spread(2, self.benchmark / np.sqrt(self.budgets))
+
+    def _average(self, values: Array, exact: Array, exact_sd: Array) -> Metric:
+        present = np.isfinite(values)
+        if self.own_errors is not None:  # all zeros with no error of their own: nothing was seen, so nothing is known
+            present &= (np.isfinite(self.own_errors) | (np.nan_to_num(self.values) != 0)).any(axis=1, keepdims=True)
+        count = present.sum(axis=1)
+        # About one of the values, so that equal values have exactly no spread.
+        origin = np.fmax.reduce(values, axis=1)
+        mean = origin + np.where(present, values - origin[:, None], 0).sum(axis=1) / count
+        shares = np.where(present, values - mean[:, None], 0) / np.sqrt(np.maximum(count * (count - 1), 1))[:, None]
+        limit = None if (values < 0).any() else 0
+        return Metric(mean, np.where(count > 1, _length(shares), np.nan), exact, exact_sd, shares, count, limit)
+
+    def _spread(self, power: int, unit: Any) -> Metric:
+        """(sd / unit)^power."""
+        mean, (_, exact_sd, kurtosis) = self.metric("mean"), self.moments.T
+        count = mean.count
+        sd = np.where(count > 1, mean.stderr * np.sqrt(count), np.nan)
+        value, exact = (sd / unit) ** power, (exact_sd / unit) ** power
+        value = np.where((value == 0) & (sd > 0), np.nan, value)
+        relative = np.where(np.isfinite(self.values), count[:, None] * (mean.shares / mean.stderr[:, None]) ** 2 - 1, 0)
+        shares = np.nan_to_num(relative * (power / 2 * value / np.sqrt(count * (count - 1)))[:, None])
+        stderr = np.where((count > 2) & np.isfinite(value), _length(shares), np.nan)
+        return Metric(value, stderr, exact, power / 2 * exact * np.sqrt(2 + kurtosis), shares, count, 0)

@@ -1,0 +1,73 @@
+"""Numbers for reading, and labels that stay text in every format."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from simopt_cli.files import digest
+
+_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "±": r"$\pm$"}
+_LATEX |= {mark: f"\\{mark}" for mark in "&%$#_{}"} | {"<": "$<$", ">": "$>$", "|": "$|$", "[": "{[}", "*": "{*}"}
+
+
+def number(value: float, stderr: float = math.nan, digits: int = 3) -> str:
+    """At least `digits` digits, and enough to reach the second digit of the standard error."""
+    if not math.isfinite(value):
+        return ""
+    if value == round(value) and abs(value) < 1e15 and not stderr > 0:
+        return str(round(value))
+    if value == 0:
+        return "0"
+    exponent = math.floor(math.log10(abs(value)))
+    digits = (
+        min(max(digits, exponent - math.floor(math.log10(stderr)) + 2), 7)
+        if stderr > 0
+        else max(digits, 5 * (digits > 2))
+    )
+    if -4 < exponent < 5:
+        return f"{value:.{max(digits - 1 - exponent, 0)}f}"
+    return re.sub(r"e\+?(-?)0*", r"e\1", f"{value:.{digits - 1}e}")
+
+
+def with_error(value: float, stderr: float) -> str:
+    return number(value, stderr) + (f" ± {number(stderr, digits=2)}" if stderr > 0 else "")
+
+
+def markdown(label: str) -> str:
+    plain = re.sub(r"\s+", " ", label).replace("&", "&amp;").replace("<", "&lt;")
+    return re.sub(r"([\\`|~$]|\*(?! )|(?<! )\*|\](?=[(\[:])|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", plain)
+
+
+def markdown_table(header: list[str], rows: list[list[str]]) -> str:
+    from tabulate import tabulate
+
+    body = [[markdown(cell) for cell in row] for row in rows]
+    return tabulate(body, [markdown(cell) for cell in header], tablefmt="github", disable_numparse=True)
+
+
+def latex(label: str) -> str:
+    return "".join(_LATEX.get(character, character) for character in re.sub(r"\s+", " ", label))
+
+
+def as_csv(rows: Iterable[Iterable[Any]]) -> str:
+    """Full precision; NaN is empty; a label that a spreadsheet would run as a formula gets an apostrophe."""
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, float):
+            return repr(value) if math.isfinite(value) else ""
+        is_formula = isinstance(value, str) and re.match(r"\s*[=+\-@]|[\t\r]", value)
+        return f"'{value}" if is_formula and not re.fullmatch(r"[+-]?[0-9.]+([eE][+-]?[0-9]+)?", value) else value
+
+    buffer = io.StringIO()
+    csv.writer(buffer, lineterminator="\n").writerows([cell(value) for value in row] for row in rows)
+    return buffer.getvalue()
+
+
+def file_stem(name: str) -> str:
+    """A name that had to change gets a hash, so that two cannot meet."""
+    safe = re.sub(r"[^\w.-]+", "-", name, flags=re.ASCII).strip(".-")[:80]
+    reserved = re.fullmatch(r"(con|prn|aux|nul|com\d|lpt\d|summary|rates|readme|verification)", safe, re.I)
+    return safe if safe == name and not reserved else f"{safe}-{digest(name)[:6]}".lstrip("-")

@@ -1,0 +1,1 @@
+"""Runs the papers' experiments and judges every printed cell."""

@@ -1,0 +1,140 @@
+"""The one rule that judges every printed cell; docs/verification.md explains it."""
+
+import math
+import re
+from dataclasses import dataclass, replace
+from decimal import Decimal
+
+from scipy.special import ndtri, stdtrit
+
+from simopt_cli.report.estimates import Estimate
+
+VERDICTS = ("agrees", "erratum", "undetermined", "differs")
+FALSE_ALARMS = 0.01
+# With a larger standard error, relative to itself, a positive statistic is too far from normal to judge.
+_TOO_NOISY = 0.5
+
+
+@dataclass(frozen=True)
+class Printed:
+    """A row of published.csv."""
+
+    table: str
+    row: str
+    column: str
+    # A number as printed; a claim such as <=1, >1 or =1; or text.
+    published: str
+    # The replications behind it; none if the paper computed it without sampling.
+    replications: int = 0
+    stderr: float = math.nan
+    # Error that more replications would not reduce, because all of them share it.
+    shared_sd: float = 0.0
+    # The setting that the paper leaves out, if one decides this cell.
+    missing: str = ""
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Side:
+    """A value that may lie `margin` from its expectation by chance, and `rounding` from what was written down."""
+
+    value: float
+    margin: float = 0.0
+    rounding: float = 0.0
+    # The value that `margin` is in proportion to.
+    size: float = math.nan
+
+
+class Rule:
+    def __init__(self, cells: int) -> None:
+        """Each of the suite's `cells` has two two-sided tests, which share the false alarms equally."""
+        self.tail = FALSE_ALARMS / (4 * cells)
+        self.z = -float(ndtri(self.tail))
+
+    def t(self, count: int) -> float:
+        return -float(stdtrit(count - 1, self.tail)) if count > 1 else math.inf
+
+    def judge(self, printed: Printed, ours: Estimate | str | None) -> tuple[str, str]:
+        """The verdict and its reason."""
+        if ours is None:
+            return "differs", "the run gave no value"
+        if isinstance(ours, str):
+            return ("agrees", "") if ours == printed.published else ("differs", "")
+        if claim := re.fullmatch(r"(<=|>|=)(.+)", printed.published):
+            return self._claim(claim[1], float(claim[2]), ours)
+        mine, theirs = self._ours(printed, ours), self._printed(printed, ours)
+        known = not math.isnan(ours.exact)
+        if known and not self._is_noise(ours, ours.count) and not _close(mine, Side(ours.exact), ours.limit, True):
+            return "differs", "ours contradicts the exact value"
+        if printed.replications and self._is_noise(ours, printed.replications):
+            return "undetermined", "the paper's sample is too small to say"
+        if known and not _close(theirs, Side(ours.exact), ours.limit, True):
+            return (
+                ("undetermined", printed.missing)
+                if printed.missing
+                else ("erratum", "the printed value contradicts the exact one")
+            )
+        if printed.missing:
+            return "undetermined", printed.missing
+        if self._is_noise(ours, ours.count):
+            return "undetermined", "this run's sample is too small to say"
+        return (
+            ("agrees", "")
+            if _close(mine, theirs, ours.limit, known)
+            else ("differs", "ours contradicts the printed value")
+        )
+
+    def _is_noise(self, ours: Estimate, count: int) -> bool:
+        """Whether `count` replications are too few for this statistic."""
+        exactly = not math.isnan(ours.exact_sd)
+        sd, size = (ours.exact_sd, ours.exact) if exactly else (ours.stderr * math.sqrt(ours.count), ours.value)
+        return ours.limit is not None and not sd / math.sqrt(count) <= _TOO_NOISY * abs(size - ours.limit)
+
+    def _margin(self, ours: Estimate, count: int, shared_sd: float) -> tuple[float, float]:
+        """For `count` replications: from the exact distribution if it is known, else from our own scatter."""
+        if math.isnan(ours.exact_sd):
+            own, size = ours.stderr and self.t(ours.count) * ours.stderr * math.sqrt(ours.count / count), ours.value
+        else:
+            own, size = self.z * ours.exact_sd / math.sqrt(count), ours.exact
+        return math.hypot(own, self.z * shared_sd), size
+
+    def _ours(self, printed: Printed, ours: Estimate) -> Side:
+        margin, size = self._margin(ours, ours.count, printed.shared_sd if ours.stderr else 0)
+        return Side(ours.value, margin, 1e-9 * abs(ours.value), size)
+
+    def _printed(self, printed: Printed, ours: Estimate) -> Side:
+        value = Decimal(printed.published)
+        side = Side(
+            float(value), self.z * printed.shared_sd, 0.5 * 10.0 ** int(value.as_tuple().exponent), float(value)
+        )
+        if not printed.replications:
+            return side
+        if math.isnan(ours.exact_sd) and not math.isnan(printed.stderr):
+            return replace(side, margin=math.hypot(self.t(printed.replications) * printed.stderr, side.margin))
+        margin, size = self._margin(ours, printed.replications, printed.shared_sd)
+        return replace(side, margin=margin, size=size)
+
+    def _claim(self, relation: str, bound: float, ours: Estimate) -> tuple[str, str]:
+        mine = Side(ours.value, self.t(ours.count) * ours.stderr, 0, ours.value)
+        if math.isnan(mine.margin):
+            return "differs", "the run gave no value"
+        if _close(mine, Side(bound), ours.limit, False):
+            return ("undetermined", "too slight to see at this size") if relation == ">" else ("agrees", "")
+        holds = {">": ours.value > bound, "<=": ours.value < bound, "=": False}[relation]
+        return ("agrees", "") if holds else ("differs", "ours contradicts the claim")
+
+
+def _close(first: Side, second: Side, limit: float | None, either_scale: bool) -> bool:
+    """A statistic with a limit is skewed, so its distance from that limit is compared on a logarithmic scale.
+
+    Where the exact value is known, the plain scale may do as well: the truth lies between the two.
+    """
+    rounding = first.rounding + second.rounding
+    plainly = abs(first.value - second.value) <= math.hypot(first.margin, second.margin) + rounding
+    if limit is None or (plainly and either_scale) or not (first.margin or second.margin):
+        return plainly
+    if (first.value - limit) * (second.value - limit) <= 0:
+        return plainly
+    low, high = sorted(abs(side.value - limit) for side in (first, second))
+    margins = [side.margin and side.margin / abs(side.size - limit) for side in (first, second)]
+    return high - rounding <= low or math.log((high - rounding) / low) <= math.hypot(*margins)

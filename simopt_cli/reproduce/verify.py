@@ -1,0 +1,119 @@
+"""Runs a paper's experiments, and judges each printed cell."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+from simopt_cli.config.experiment import load
+from simopt_cli.errors import ConfigError, RunError
+from simopt_cli.report import tables, text
+from simopt_cli.report.estimates import Estimate
+from simopt_cli.report.folder import locked, read_manifest
+from simopt_cli.report.tables import Table
+from simopt_cli.reproduce.papers import Paper, suite
+from simopt_cli.reproduce.verdicts import Rule
+from simopt_cli.runner import Runner
+
+COLUMNS = ("paper", "table", "row", "column", "published", "value", "stderr", "exact", "verdict", "note")
+Row = dict[str, Any]
+
+
+def reproduce(paper: Paper, out: Path, runner: Runner, quick: bool, overrides: list[str]) -> list[Row] | None:
+    """Writes the paper's folder under `out`. None if the run was stopped first."""
+    description, found = paper.description, dict[str, Table]()
+    experiments = [
+        load(paper.folder / f"{name}.yaml", [*smaller * quick, *overrides])
+        for name, smaller in description.experiments.items()
+    ]
+    described = {
+        "paper": paper.name,
+        "citation": paper.citation,
+        "order": description.order,
+        "errata": description.errata,
+    }
+    described |= {"experiments": list(description.experiments), "quick": quick}
+    with locked(out / paper.name, runner.console.note, lambda: runner.control.interrupted) as folder:
+        for experiment in experiments:
+            runner.console.note(f"{paper.name}: {experiment.name}")
+            if quick:
+                experiment.document.content["title"] = f"{experiment.config.title} (quick run)"
+            report = runner.run(experiment, folder.path / experiment.name, advise=False)
+            for message, _ in report.failures:
+                raise RunError(message)
+            if report.manifest["status"] != "complete":
+                folder.publish(described | {"complete": False}, {})
+                return None
+            found |= report.tables
+        rows = judge(paper, found)
+        files = {"verification.csv": as_csv(rows), "verification.md": _markdown(paper, rows, found, quick)}
+        folder.publish(described | {"complete": True}, files)
+    return rows
+
+
+def require_same_size(out: Path, quick: bool) -> None:
+    if (manifest := read_manifest(out)) and manifest.get("quick", not quick) != quick:
+        raise ConfigError(
+            f"{out} holds results of another kind: quick runs, full runs and configs each need their own --out"
+        )
+
+
+def judge(paper: Paper, found: dict[str, Table]) -> list[Row]:
+    rule = Rule(sum(len(other.printed) for other in {one.name: one for one in (*suite(), paper)}.values()))
+    cells = {
+        (name, row_name(row.labels), column.caption): cell
+        for name, table in found.items()
+        for row, line in zip(table.rows, table.cells, strict=True)
+        for column, cell in zip(table.columns, line, strict=True)
+    }
+    rows = []
+    for printed in paper.printed:
+        ours = cells.get((printed.table, printed.row, printed.column))
+        verdict, reason = rule.judge(printed, ours)
+        numbers = (
+            (ours.value, ours.stderr, ours.exact)
+            if isinstance(ours, Estimate)
+            else (ours or math.nan, math.nan, math.nan)
+        )
+        note = "; ".join(filter(None, [reason, printed.note]))
+        values = (paper.name, printed.table, printed.row, printed.column, printed.published, *numbers, verdict, note)
+        rows.append(dict(zip(COLUMNS, values, strict=True)))
+    return rows
+
+
+def row_name(labels: tuple[tuple[str, str], ...]) -> str:
+    return ", ".join(label for _, label in labels)
+
+
+def as_csv(rows: list[Row]) -> str:
+    return text.as_csv([COLUMNS, *(row.values() for row in rows)])
+
+
+def readable(row: Row) -> Row:
+    """Adds `ours` and `known`, the value and the exact value as text. The row may have been read from a file."""
+    try:
+        value, stderr, exact = (float(math.nan if row[key] == "" else row[key]) for key in ("value", "stderr", "exact"))
+    except ValueError:
+        return row | {"ours": row["value"], "known": ""}
+    return row | {
+        "ours": text.with_error(value, stderr),
+        "known": text.number(exact),
+        "published": row["published"].lstrip("'"),
+    }
+
+
+def listing(rows: list[Row], keys: tuple[str, ...]) -> str:
+    headings = {"known": "exact", "published": "printed"}
+    return text.markdown_table(
+        [headings.get(key, key) for key in keys], [[readable(row)[key] for key in keys] for row in rows]
+    )
+
+
+def _markdown(paper: Paper, rows: list[Row], found: dict[str, Table], quick: bool) -> str:
+    parts = [f"## {text.markdown(paper.citation)}{' (quick run)' * quick}\n"]
+    for name, table in found.items():
+        if own := [row for row in rows if row["table"] == name]:
+            body = listing(own, ("row", "column", "ours", "known", "published", "verdict"))
+            parts.append(f"### {text.markdown(table.title)}\n\n{body}\n")
+        else:
+            parts.append(tables.markdown(table.shown()))
+    return "\n".join(parts)

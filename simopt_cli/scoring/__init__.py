@@ -1,0 +1,1 @@
+"""Exact answers applied to what an algorithm returned; algorithms never import this package."""

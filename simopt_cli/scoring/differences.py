@@ -1,0 +1,42 @@
+"""The exact mean and variance of a finite-difference estimate under additive Gaussian noise.
+
+The estimate is a weighted sum of independent quotients, so both follow the same recursion as the estimate itself.
+"""
+
+import numpy as np
+
+from simopt_cli.algorithms.differences import calls_per_quotient, ends, quotients
+from simopt_cli.algorithms.finite_differences import FiniteDifferences, recursion_weights
+from simopt_cli.config.budget import Budget
+from simopt_cli.problems.base import Model
+from simopt_cli.problems.sine import SineTruth
+
+_LONGEST = 10**7
+
+
+def moments(
+    algorithm: FiniteDifferences, truth: SineTruth, problem: Model, budget: Budget
+) -> dict[int, dict[str, list[float]]]:
+    if algorithm.perturbation.is_auto:
+        return {}
+    x, region = problem.start, problem.feasible
+    steps = budget.in_steps(calls_per_quotient(algorithm.scheme, len(x))).checkpoints
+    wanted = {
+        step: checkpoint
+        for step, checkpoint in zip(steps, budget.checkpoints, strict=True)
+        if step * len(x) ** 2 <= _LONGEST
+    }
+    noise = 0.0 if algorithm.random_numbers == "common" else 2 * truth.noise_sd**2
+    mean, variance = np.zeros((2, len(x)))
+    result = {}
+    for first, last in Budget(tuple(wanted)).batches(lambda _: max(65_536 // len(x), 1)) if wanted else ():
+        widths = np.repeat(algorithm.perturbation.terms(first, last)[:, None], len(x), axis=1)
+        means = quotients(lambda points: truth.means(points)[:, None], x, widths, algorithm.scheme, region)[0][:, 0]
+        upper, lower = ends(x, widths, algorithm.scheme, region)
+        kept, weights = recursion_weights(algorithm.gains(first, last)[:, None])
+        mean = kept * mean + (weights * means).sum(axis=0)
+        variance = kept**2 * variance + (weights**2 * noise / (upper - lower) ** 2).sum(axis=0)
+        if last in wanted and np.isfinite(variance).all():
+            pairs = enumerate(zip(mean.tolist(), np.sqrt(variance).tolist(), strict=True), 1)
+            result[wanted[last]] = {f"gradient_{index}": [centre, sd, 0.0] for index, (centre, sd) in pairs}
+    return result

@@ -1,0 +1,46 @@
+"""The `exact` column: what each quantity aims at, and where it is known, its distribution at each checkpoint."""
+
+from typing import Any
+
+from simopt_cli.algorithms.finite_differences import FiniteDifferences
+from simopt_cli.algorithms.sampling import ImportanceSampling, MonteCarlo
+from simopt_cli.arrays import flatten
+from simopt_cli.config.cell import Cell
+from simopt_cli.engine.streams import Streams
+from simopt_cli.inputs.data import InputData, as_quantities, true_parameters
+from simopt_cli.problems.base import Model
+from simopt_cli.problems.rare_event import RareEvent
+from simopt_cli.problems.sine import SineTruth
+from simopt_cli.scoring import best_possible, differences, rare_events
+from simopt_cli.scoring.scores import Goal
+
+
+def exact_answers(cell: Cell) -> dict[str, Any]:
+    """`targets` by quantity, and `moments` (mean, sd, excess kurtosis) by checkpoint and quantity."""
+    problem, algorithm = cell.problem, cell.algorithm
+    targets: dict[str, Any] = {}
+    moments: dict[int, dict[str, list[float]]] = {}
+    if isinstance(problem, Model):
+        goal = Goal(cell, problem, InputData(cell.inputs, Streams(cell.seed, 1), lambda _: None))
+        targets = _targets(cell, goal)
+        if isinstance(algorithm, FiniteDifferences) and isinstance(goal.truth, SineTruth):
+            moments = differences.moments(algorithm, goal.truth, problem, cell.budget)
+        elif algorithm.streams_data:
+            moments = best_possible.moments(cell, goal)
+    elif isinstance(problem, RareEvent) and isinstance(algorithm, ImportanceSampling | MonteCarlo):
+        shifted = isinstance(algorithm, ImportanceSampling)
+        targets, moments = rare_events.exact(problem.gaussian_event(), shifted, cell.budget.checkpoints)
+    known = {name: value for name, value in targets.items() if value is not None}
+    return {"targets": flatten(known), "moments": {str(checkpoint): rows for checkpoint, rows in moments.items()}}
+
+
+def _targets(cell: Cell, goal: Goal) -> dict[str, Any]:
+    true, start = true_parameters(cell.inputs), goal.problem.start
+    targets = as_quantities(true or {})
+    if goal.measure and any(source.observations is None for source in cell.inputs.values()):
+        return targets  # each replication has data, and so an optimum, of its own
+    if not cell.algorithm.solves:
+        return targets | {"value": goal.value(start), "gradient": goal.gradient(start)}
+    if goal.measure and true and goal.optimum is not None:
+        targets["true_objective"] = goal.truth.value(goal.optimum, true)
+    return targets | {"x": goal.optimum}
