@@ -54,7 +54,7 @@ class BayesianRisk(NestedSettings, DescentSettings):
 class RiskSensitivity(NestedSettings, GradientSettings):
     """The risk measure (`value`) and its gradient at the problem's x, as the average of `budget` nested estimates.
 
-    The interval is that of Theorem 3.9. It leaves out the bias of VaR and CVaR, which falls as `outer` and `inner` grow.
+    The interval is that of Theorem 3.9. It leaves out the bias of VaR and CVaR, which larger samples reduce.
     """
 
     unit: ClassVar[str] = "estimates"

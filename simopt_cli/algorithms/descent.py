@@ -1,4 +1,4 @@
-"""The projected stochastic-approximation step that `stochastic_approximation`, `streaming_sa` and `bayesian_risk` share."""
+"""The projected gradient step that `stochastic_approximation`, `streaming_sa` and `bayesian_risk` share."""
 
 from typing import Any
 

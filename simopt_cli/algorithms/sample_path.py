@@ -14,7 +14,7 @@ _PIECE = 100_000
 
 @dataclass
 class Visit:
-    """The sample-path problem at one point, as equations: residual = 0, where an optimiser's residual is its gradient."""
+    """The sample-path problem at one point, as residual = 0. An optimiser's residual is its gradient."""
 
     x: Array
     # What a line search lowers: the loss, or half the squared residual.

@@ -36,7 +36,7 @@ class Mixture:
         logs = np.dot(self.centres, z)
         logs -= (self.halved_squares - self.log_unit)[:, None]
         if len(logs) == 1:
-            return np.negative(logs[0], out=logs[0])
+            return np.asarray(np.negative(logs[0], out=logs[0]))
         largest = logs.max(axis=0)
         return np.asarray(-largest - np.log(np.exp(logs - largest).mean(axis=0)))
 

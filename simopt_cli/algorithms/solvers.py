@@ -31,7 +31,7 @@ class Local:
         regular = bool((values > 1e-14 * np.abs(values).max(initial=0)).all())
         # The guard: turn negative curvature round, and let no direction's step pass `reach`.
         guarded = np.maximum(np.abs(values), np.abs(slope[free] @ vectors) / reach + 1e-300)
-        return cls(free, slope[free], (vectors * guarded) @ vectors.T, regular and (free.all() or not finds_root))
+        return cls(free, slope[free], (vectors * guarded) @ vectors.T, regular and bool(free.all() or not finds_root))
 
     def spread(self, step: Array) -> Array:
         full = np.zeros(len(self.free))

@@ -1,4 +1,6 @@
-"""Song and Shanbhag, "Stochastic approximation for simulation optimization under input uncertainty with streaming data"."""
+"""Song and Shanbhag, "Stochastic approximation for simulation optimization under input uncertainty with
+streaming data".
+"""
 
 import math
 from collections.abc import Iterator

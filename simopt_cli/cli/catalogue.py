@@ -67,9 +67,8 @@ def describe(name: str) -> str:
                 else ""
             )
             return f"{name} ({kind})\n\n{inspect.cleandoc(model.__doc__ or '')}{budget}\n\n{_keys(model)}".rstrip()
-    raise ConfigError(
-        f"unknown name '{name}'; {suggest(name, [*registry.entries('problem'), *registry.entries('algorithm'), *sections])}"
-    )
+    known = [*registry.entries("problem"), *registry.entries("algorithm"), *sections]
+    raise ConfigError(f"unknown name '{name}'; {suggest(name, known)}")
 
 
 def _keys(model: Any) -> str:

@@ -20,10 +20,8 @@ _MODELS_TRIED = 8
 def check(configs: tuple[Path, ...], overrides: tuple[str, ...], seed: int | None) -> int:
     status = 0
     for experiment in [load(path, overrides, seed) for path in configs]:
-        count = len(experiment.cells)
-        click.echo(
-            f"{experiment.document.path}: valid; {count} cell{'s' * (count > 1)} x {experiment.config.replications} replications"
-        )
+        sizes = f"cells: {len(experiment.cells)}, replications: {experiment.config.replications}"
+        click.echo(f"{experiment.document.path}: valid; {sizes}")
         seconds = _try_models(experiment)
         status |= _advise(experiment.cells)
         click.echo(f"\n{_cost(experiment, seconds)}")
@@ -37,7 +35,7 @@ def _try_models(experiment: Experiment) -> float | None:
         for cell in experiment.cells
         if cell.problem.runs_user_code and isinstance(cell.problem, Model)
     }
-    timings, doubts = [], {}
+    timings, doubts = [], dict[str, None]()
     for tried in list(own.values())[:_MODELS_TRIED]:
         with Runner.start(Options(jobs=1), Console()) as runner:
             outcome = runner.perform(tried, job=diagnose)

@@ -57,7 +57,7 @@ def _check_depth(text: str, name: str) -> None:
     depth = 0
     for event in yaml.parse(text, Loader=yaml.SafeLoader):
         depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
-        if depth > limits.YAML_DEPTH:
+        if depth > limits.YAML_DEPTH and event.start_mark:
             raise ConfigError(
                 f"{name}:{event.start_mark.line + 1}: nested deeper than the limit of {limits.YAML_DEPTH}"
             )

@@ -22,7 +22,13 @@ from simopt_cli.errors import SimulatorError
 from simopt_cli.user_code import programs
 from simopt_cli.user_code.function import deepest_user_line
 
-_THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
+_ENVIRONMENT = {
+    **{f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")},
+    "VECLIB_MAXIMUM_THREADS": "1",
+    # glibc would hand each batch's arrays back to the system, and then pay a page fault for every 4 kB of the next.
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "MALLOC_TRIM_THRESHOLD_": str(2**26),
+}
 
 
 class WorkerDiedError(Exception):
@@ -52,16 +58,16 @@ class LocalWorkers:
         self._scratch = Path(tempfile.mkdtemp(prefix="simopt-"))
 
     def submit(self, task: Task) -> "Future[Outcome]":
-        future: Future[Outcome]
         if self.slots == 1 and not task.cell.runs_user_code:
-            future = Future()
+            done: Future[Outcome] = Future()
             with threadpool_limits(1):
-                future.set_result(task.perform(self._interrupted))
-            return future
+                done.set_result(task.perform(self._interrupted))
+            return done
         pool = self._idle.pop() if self._idle else self._new_pool()
         crash_file = self._scratch / f"{id(pool)}.log"
+        task = replace(task, stop_file=self._scratch / "stop", crash_file=crash_file)
         try:
-            future = pool.submit(replace(task, stop_file=self._scratch / "stop", crash_file=crash_file).perform)
+            future: Future[Outcome] = pool.submit(task.perform)
         except BrokenExecutor:  # it died while idle
             return self.submit(task)
         self._busy[future] = pool, crash_file
@@ -70,11 +76,10 @@ class LocalWorkers:
     def _new_pool(self) -> Any:
         from loky import ProcessPoolExecutor
 
-        environment = {f"{name}_NUM_THREADS": "1" for name in _THREAD_VARIABLES} | {"VECLIB_MAXIMUM_THREADS": "1"}
         # Ctrl-C reaches the whole process group; a worker that is still starting must not act on it.
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT}) if os.name == "posix" else None
         try:
-            pool = ProcessPoolExecutor(1, initializer=_prepare, initargs=(os.getpid(), self._scratch), env=environment)
+            pool = ProcessPoolExecutor(1, initializer=_prepare, initargs=(os.getpid(), self._scratch), env=_ENVIRONMENT)
             pool.submit(int)
         finally:
             if mask is not None:

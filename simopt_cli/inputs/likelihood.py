@@ -21,15 +21,11 @@ class BoxedFamily(Family):
         """One value for each row of parameters."""
         raise NotImplementedError
 
-    def search_box(self) -> tuple[Array, Array]:
-        """Where the maximum-likelihood estimate is sought."""
-        return self.low, self.high
-
     def estimate(self, summary: Any) -> Parameters:
         from scipy.optimize import minimize
         from scipy.stats import qmc
 
-        low, high = self.search_box()
+        low, high = self.low, self.high
 
         def loss(unit: Array) -> Array:
             return -self.log_likelihood(low + np.atleast_2d(unit) * (high - low), summary)

@@ -36,7 +36,7 @@ def metropolis(
             moves = candidate_height > height - rng.standard_exponential(settings.chains)
             position[moves], height[moves] = candidate[moves], candidate_height[moves]
             path[step] = position
-            accepted += np.count_nonzero(moves)
+            accepted += int(np.count_nonzero(moves))
         return path, accepted / (steps * settings.chains)
 
     shape = np.diag(np.full(dimension, settings.proposal_sd) if settings.proposal_sd else (high - low) / 4)

@@ -144,7 +144,7 @@ class CommandModel(UserModel):
         if len(numbers) not in counts:
             wanted = " or ".join(map(str, counts))
             raise SimulatorError(
-                f"expected {wanted} numbers, with decimal points and between spaces, but the program printed '{line[:200]}'",
+                f"expected {wanted} numbers (decimal points, spaces between), but the program printed '{line[:200]}'",
                 x,
                 self.location(),
             )

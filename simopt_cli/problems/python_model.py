@@ -57,9 +57,8 @@ class PythonModel(UserModel):
             if name in names or (takes_any and "params" not in names):
                 keywords[name] = value
             elif "params" not in names:
-                raise ConfigError(
-                    f"params.{name}: {self.location()} has no such argument; {suggest(name, set(names) - set(_SUPPLIED))}"
-                )
+                hint = suggest(name, set(names) - set(_SUPPLIED))
+                raise ConfigError(f"params.{name}: {self.location()} has no such argument; {hint}")
         unfilled = [p.name for p in named if p.default is p.empty and p.name not in (*_SUPPLIED, *keywords)]
         generator = "rng" if "rng" in names else unfilled.pop(0) if names[:1] == unfilled[:1] != [] else None
         if unfilled or not parameters:
@@ -89,6 +88,7 @@ class PythonModel(UserModel):
         if generator and not second:
             keywords[generator] = rng
         leading = (rng,) if second else ()
+        call: Callable[[Array], Any]
         if "theta" in names:
             thetas = chain.from_iterable(
                 map(repeat, thetas_by_row(request.theta, len(request.x)), repeat(calls // len(request.x)))

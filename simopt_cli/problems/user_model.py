@@ -100,7 +100,7 @@ class FormulaTruth(Truth):
 
     def value(self, x: Array, theta: Theta) -> float | None:
         formula = self.model.exact.value
-        return formula and float(formula(self.model.numbers(x) | as_quantities(theta)))
+        return None if formula is None else float(formula(self.model.numbers(x) | as_quantities(theta)))
 
     def gradient(self, x: Array, theta: Theta) -> Array | None:
         exact, values = self.model.exact, self.model.numbers(x) | as_quantities(theta)

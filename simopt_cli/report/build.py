@@ -120,7 +120,7 @@ def rebuild(path: Path, note: Callable[[str], None], latex: bool) -> Report:
             ):
                 where = describe_labels(cell.entry["labels"])
                 raise RunError(
-                    f"{path}: stored replications of {where} are missing or damaged; run the config again. Nothing was changed"
+                    f"{path}: replications of {where} are missing or damaged; run the config again. Nothing changed"
                 )
             if described["status"] == "running":  # it was killed
                 cell.entry["finished"] = sum(not record["stopped"] for record in cell.records)

@@ -48,7 +48,11 @@ def tables(summary: Summary) -> dict[str, TableSpec]:
         chains = [name for name in of_inputs if name.endswith(("_acceptance", "_ess", "_rhat", "_wasserstein"))]
         learnt = [name for name in of_inputs if name not in chains]
         if chains:
-            specs["posterior"] = {"title": "Diagnostics of the posterior's chains", "quantity": chains, "rows": "quantity"}
+            specs["posterior"] = {
+                "title": "Diagnostics of the posterior's chains",
+                "quantity": chains,
+                "rows": "quantity",
+            }
         failed = any(series.values.any() for group in summary.groups if (series := group.series.get("failed_solves")))
         extra = [
             *learnt[:4],

@@ -52,7 +52,7 @@ def _length(vectors: Array) -> Any:
 def _combined(parts: list[Estimate], slopes: Any, value: float, exact: float, exact_sd: float) -> Estimate:
     """The delta method."""
     count = min(part.count for part in parts)
-    shares = sum(slope * part.shares for slope, part in zip(slopes, parts, strict=True))
+    shares = np.dot(slopes, [part.shares for part in parts])
     errors = shares if count > 1 else np.multiply(slopes, [part.stderr for part in parts])
     return Estimate(value, float(_length(errors)), exact, exact_sd, count, shares)
 

@@ -63,10 +63,10 @@ def draw(name: str, spec: FigureSpec, summary: Summary) -> bytes:
 
 
 def _legend(figure: Figure) -> None:
-    entries = {line.get_gid(): line for axes in figure.axes for line in (*axes.lines, *axes.patches) if line.get_gid()}
+    entries = {gid: line for axes in figure.axes for line in (*axes.lines, *axes.patches) if (gid := line.get_gid())}
     labels = sorted(entries, key=lambda label: label == "exact")[:24]
     if labels:
-        across = max(int(figure.get_figwidth() * 12 / (max(len(str(label)) for label in labels) + 8)), 1)
+        across = max(int(figure.get_figwidth() * 12 / (max(len(label) for label in labels) + 8)), 1)
         figure.legend(
             [entries[label] for label in labels], labels, loc="outside lower center", ncols=across, frameon=False
         )

@@ -33,7 +33,7 @@ class Folder:
         self.path = path
         self.manifest = read_manifest(path)
         self.owned: set[str] = {name for name in (self.manifest or {}).get("files", ()) if Path(name).name == name}
-        # A manifest that was damaged or deleted no longer says what is ours, but stored replications show whose folder it is.
+        # With the manifest damaged or deleted, stored replications still show whose folder it is.
         self.recovering = self.manifest is None and any(path.glob("replications/*/exact.json"))
         if self.manifest is None and not self.recovering:
             self._require_free([MANIFEST, "summary.csv", "report.html"])

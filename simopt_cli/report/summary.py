@@ -124,9 +124,9 @@ class Summary:
         if name in FITS:
             return fits(series, FITS[name][0], wanted).get(FITS[name][1])
         budget = wanted[0] if wanted else series.budgets[-1]
-        if budget not in series.budgets or name not in (*series.names, "exact", "variance"):
+        if budget is None or budget not in series.budgets or name not in (*series.names, "exact", "variance"):
             return None
-        return series.metric(name).at(series.budgets.index(budget))
+        return series.metric(name).at(series.budgets.index(int(budget)))
 
     @property
     def label_columns(self) -> list[str]:

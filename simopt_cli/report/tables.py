@@ -61,7 +61,7 @@ class Table:
         for index, column in enumerate(self.columns):
             cells = [line[index] for line in self.cells]
             for part in ("value", "stderr", "exact"):
-                values = [getattr(cell, part, cell if part == "value" and cell else math.nan) for cell in cells]
+                values: list[Any] = [getattr(cell, part, (part == "value" and cell) or math.nan) for cell in cells]
                 if part == "value" or not all(map(math.isnan, values)):
                     header.append(f"{column.caption or 'value'}{'' if part == 'value' else ' ' + part}")
                     for line, value in zip(body, values, strict=True):

@@ -1,4 +1,4 @@
-"""The top of a reproduction's folder, built from whichever papers lie in it: verification.csv, README.md, report.html."""
+"""The top of a reproduction's folder, from the papers that lie in it: verification.csv, README.md, report.html."""
 
 import csv
 from collections import Counter
@@ -75,8 +75,8 @@ def _readme(title: str, papers: list[dict[str, Any]], quick: bool) -> str:
     )
     parts = [
         f"# {title}",
-        f"Written by `simopt reproduce{' --quick' * quick}`. {size}[verification.csv](verification.csv) has a row for each "
-        "printed cell, and [report.html](report.html) has every table and figure.",
+        f"Written by `simopt reproduce{' --quick' * quick}`. {size}[verification.csv](verification.csv) has "
+        "a row for each printed cell, and [report.html](report.html) has every table and figure.",
         _counts(papers),
     ]
     for paper in papers:

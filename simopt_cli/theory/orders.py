@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import reduce
+from typing import Literal
 
 from simopt_cli.config.fields import Formula
 from simopt_cli.config.formula import Node
@@ -27,6 +28,10 @@ class Order:
     exponents: Mapping[Scale, float] = field(default_factory=dict)
     # No smaller term was dropped, which matters under exp and where terms cancel.
     exact: bool = True
+
+    def __bool__(self) -> Literal[True]:
+        """So that `order and condition` is the condition, or None for an unknown order."""
+        return True
 
     def __mul__(self, other: "Order") -> "Order":
         sums = {scale: self.of(scale) + other.of(scale) for scale in {*self.exponents, *other.exponents}}

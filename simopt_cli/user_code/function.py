@@ -121,7 +121,7 @@ class UserFunction:
                 f"importing {source} failed: {describe(error)}" + (f"\n  in {line}" if line else "")
             ) from error
         try:
-            function = reduce(getattr, name.split("."), module)
+            function: object = reduce(getattr, name.split("."), module)
         except AttributeError:
             names = [key for key, value in vars(module).items() if callable(value) and not key.startswith("_")]
             raise ConfigError(f"{source} has no function '{name}'; {suggest(name, names)}") from None
