@@ -1,0 +1,43 @@
+# Needs only Python 3.11 to 3.13 and make. Every target sets up what it uses, in .venv.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
+# More flags for simopt, such as ARGS="--jobs 4 --fresh".
+ARGS ?=
+
+.PHONY: demo test reproduce-all reproduce-quick beyond bench
+
+demo: $(VENV)/.base
+	$(BIN)/simopt run configs/icfd.yaml $(ARGS)
+
+test: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest -q -n auto --maxprocesses 8
+
+reproduce-all: $(VENV)/.base
+	$(BIN)/simopt reproduce $(ARGS)
+
+reproduce-quick: $(VENV)/.base
+	$(BIN)/simopt reproduce --quick $(ARGS)
+
+beyond: $(VENV)/.testbed
+	$(BIN)/simopt run experiments/beyond/*.yaml --out results/beyond $(ARGS)
+
+bench: $(VENV)/.dev
+	$(BIN)/python -m benchmarks $(ARGS)
+
+$(VENV)/.base: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) .
+	touch $@
+
+$(VENV)/.dev: $(VENV)/.base
+	$(INSTALL) '.[dev,cluster]'
+	touch $@
+
+$(VENV)/.testbed: $(VENV)/.base
+	$(INSTALL) '.[testbed]'
+	touch $@
