@@ -74,7 +74,10 @@ class RiskSensitivity(NestedSettings, GradientSettings):
             sample = samples.draw(k)
             estimator.method = choose_method(sim, estimator.method, sample.first_row())
             widths = self._widths(sim, k, sample.rows * sample.runs)
-            moments = Moments.of(estimator.with_gradient(sim.x, sample, widths)[None]).after(moments)
+            estimate = estimator.with_gradient(sim.x, sample, widths)
+            if estimator.method in ("central", "spsa"):  # their runs lie beside x
+                estimate[0] = estimator.value(sim.x, sample)
+            moments = Moments.of(estimate[None]).after(moments)
             means, errors = moments.mean, moments.stderr
             quantities = {"value": means[0], "gradient": means[1:]} | samples.summary()
             yield Answer(k, quantities, {"value": errors[0], "gradient": errors[1:]})

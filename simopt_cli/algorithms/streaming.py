@@ -29,6 +29,8 @@ class Streaming(DescentSettings):
     unit: ClassVar[str] = "epochs"
     streams_data: ClassVar[bool] = True
     default_budget: ClassVar[Any] = {"every": 50, "to": 500}
+    # The last epoch in which it may simulate.
+    most_epochs: ClassVar[int] = limits.CHECKPOINTS
 
     runs: SizeSequence = setting("auto", "Gradient estimates averaged in gradient step k.")
 
@@ -47,7 +49,7 @@ class Streaming(DescentSettings):
         if sim.resumed:
             descent.restore(sim.resumed)
             finished = sim.resumed["epoch"]
-        epochs = limits.CHECKPOINTS if budget.in_simulations else budget.last
+        epochs = self.most_epochs if budget.in_simulations else budget.last
         for epoch, (observations, estimate) in enumerate(sim.data.epochs(epochs), 1):
             if epoch <= finished:
                 continue
@@ -98,6 +100,8 @@ class StreamingSA(Streaming):
 
 class SolveOnce(Streaming):
     """Solves the problem for the first batch's estimate and keeps that answer, whatever data follow."""
+
+    most_epochs: ClassVar[int] = 1
 
     steps: Count = setting(500, "Gradient steps on the first batch.")
 

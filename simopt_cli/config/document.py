@@ -119,7 +119,7 @@ def copied(raw: Any) -> Any:
     return [copied(value) for value in raw] if isinstance(raw, list | tuple) else raw
 
 
-def put(content: Any, parts: list[str], value: Any) -> KeyPath:
+def put(content: Any, parts: list[str], value: Any, parent: str | int = "") -> KeyPath:
     """Sets a nested key, creating the mappings on the way, and returns its path."""
     key: str | int = parts[0]
     rest = parts[1:]
@@ -135,9 +135,10 @@ def put(content: Any, parts: list[str], value: Any) -> KeyPath:
             key, rest = ".".join(parts[: dotted[-1]]), parts[dotted[-1] :]
         if rest and content.get(key) is None:
             content[key] = {}
-        elif rest and key in ("problem", "algorithm") and isinstance(content[key], str):
-            content[key] = {"name": content[key]}
+    is_entry = key in ("problem", "algorithm") or parent in ("problems", "algorithms")
+    if rest and is_entry and isinstance(content[key], str):
+        content[key] = {"name": content[key]}
     if rest:
-        return (key, *put(content[key], rest, value))
+        return (key, *put(content[key], rest, value, key))
     content[key] = value
     return (key,)

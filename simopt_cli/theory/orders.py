@@ -41,7 +41,10 @@ class Order:
 
     def __pow__(self, power: float) -> "Order":
         scaled = {scale: value * power for scale, value in self.exponents.items() if power}
-        return Order(math.pow(self.coefficient, power), scaled, self.exact)
+        try:
+            return Order(math.pow(self.coefficient, power), scaled, self.exact)
+        except OverflowError:
+            return Order(math.inf, scaled, exact=False)
 
     def __truediv__(self, other: "Order") -> "Order":
         return self * other**-1

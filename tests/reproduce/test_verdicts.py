@@ -1,0 +1,109 @@
+import math
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import ROOT, simopt, write
+
+from simopt_cli.algorithms import finite_differences, sampling
+from simopt_cli.config.experiment import load
+from simopt_cli.report.estimates import Estimate, Series
+from simopt_cli.reproduce.papers import suite
+from simopt_cli.reproduce.verdicts import Printed, Rule
+
+
+@pytest.mark.parametrize(
+    ("printed", "ours", "verdict"),
+    [
+        (Printed("", "", "", "1.02", 100), Estimate(0.99, 0.01, 1, 0.1, 100), "agrees"),
+        (Printed("", "", "", "1.20", 100), Estimate(0.99, 0.01, 1, 0.1, 100), "erratum"),
+        (Printed("", "", "", "1.20", 100), Estimate(1.2, 0.01, 1, 0.1, 100), "differs"),
+        (Printed("", "", "", "1.20", 100), Estimate(1, 0.01, count=100), "differs"),
+        (Printed("", "", "", "1", 100), Estimate(1.4, 0.01, count=100), "agrees"),
+        (Printed("", "", "", "1.20", 100, missing="the start"), Estimate(1, 0.01, count=100), "undetermined"),
+        (Printed("", "", "", "1.20", 100, missing="the start"), Estimate(2, 0.01, 1, 0.1, 100), "differs"),
+        (Printed("", "", "", "9.0", 100), Estimate(0.1, 0.1, 1, 20, 100, limit=0), "undetermined"),
+        (Printed("", "", "", "353"), Estimate(354, 0, count=30), "differs"),
+        (Printed("", "", "", ">1"), Estimate(0.5, 0.01, count=100), "differs"),
+        (Printed("", "", "", ">1"), Estimate(1.01, 0.01, count=100), "undetermined"),
+        (Printed("", "", "", "Y"), "N", "differs"),
+        (Printed("", "", "", "1"), None, "differs"),
+    ],
+)
+def test_the_rule(printed, ours, verdict):
+    assert Rule(700).judge(printed, ours)[0] == verdict
+
+
+def test_false_alarms_are_as_rare_as_promised():
+    """With the whole allowance on one cell, about 1% of correct MSEs may be called anything but `agrees`."""
+    rng, trials = np.random.default_rng(1), 4000
+    series = Series([1] * trials, rng.normal(0.5, 1, (trials, 100)), None, 0, np.tile([0.5, 1, 0], (trials, 1)))
+    theirs = (rng.normal(0.5, 1, (trials, 100)) ** 2).mean(axis=1)
+    verdicts = [
+        Rule(1).judge(Printed("", "", "", f"{value:.6f}", 100), series.metric("mse").at(row))[0]
+        for row, value in enumerate(theirs)
+    ]
+    assert 0 < trials - verdicts.count("agrees") < 0.01 * trials + 4 * math.sqrt(0.01 * trials)
+
+
+@pytest.mark.parametrize("paper", suite(), ids=lambda paper: paper.name)
+def test_every_printed_cell_belongs_to_a_table(paper):
+    tables = set()
+    for name, quick in paper.description.experiments.items():
+        tables |= load(paper.folder / f"{name}.yaml", quick).config.tables.keys()
+    assert {printed.table for printed in paper.printed} <= tables
+    assert (paper.folder / "README.md").is_file()
+
+
+def part_of(paper, experiment, tables, overrides):
+    """One experiment of a paper, as a paper of its own."""
+    folder = ROOT / "experiments" / paper
+    write("part/paper.yaml", f"authors: A\ntitle: B\nexperiments: {{{experiment}: [{overrides}, 'figures={{}}']}}")
+    shutil.copy(folder / f"{experiment}.yaml", "part")
+    printed = pd.read_csv(folder / "published.csv", dtype=str)
+    printed[printed.table.isin(tables)].to_csv("part/published.csv", index=False)
+
+
+def verdicts(status):
+    simopt("reproduce", "part", "--quick", "--fresh", "--jobs", 1, status=status)
+    return pd.read_csv("results/quick/verification.csv")
+
+
+@pytest.mark.parametrize("factor", [-1, 1.1], ids=["a wrong sign", "a 10% bias"])
+def test_verification_catches_a_faulty_difference(factor, monkeypatch):
+    part_of("online-derivatives", "consistency", ["table5"], "replications=40")
+    assert verdicts(0).verdict.tolist() == ["agrees"] * 28
+    quotients = finite_differences.FiniteDifferences._quotients
+    monkeypatch.setattr(finite_differences.FiniteDifferences, "_quotients", lambda *given: factor * quotients(*given))
+    assert "differs" in set(verdicts(1).verdict)
+
+
+def test_verification_catches_a_dropped_likelihood_ratio(monkeypatch):
+    part_of("rare-event-gradients", "toy-rarity", ["table4"], "replications=20, budget=2000")
+    found = verdicts(0)
+    assert list(found) == [
+        "paper",
+        "table",
+        "row",
+        "column",
+        "published",
+        "value",
+        "stderr",
+        "exact",
+        "verdict",
+        "note",
+    ]
+    assert found[found.verdict == "erratum"][["row", "column"]].values.tolist() == [["gradient IS", "gamma = 6"]]
+    # Only in the algorithm: the exact moments keep the true ratio.
+    faulty = type("Faulty", (sampling.Mixture,), {"log_ratio": lambda self, z: np.full(z.shape[1], -self.log_unit)})
+    monkeypatch.setattr(sampling, "Mixture", faulty)
+    assert "differs" in set(verdicts(1).verdict)
+
+
+def test_quick_results_are_labelled_and_never_replace_full_ones(tmp_path):
+    part_of("retrospective-approximation", "recommendations", ["table1"], "seed=1")
+    assert verdicts(0).verdict.tolist() == ["agrees"] * 9
+    assert "Quick reproduction" in (tmp_path / "results/quick/README.md").read_text()
+    simopt("reproduce", "part", "--jobs", 1)
+    assert "another kind" in simopt("reproduce", "part", "--quick", "--out", "results", status=2).stderr
