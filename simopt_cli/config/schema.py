@@ -26,7 +26,8 @@ def schema() -> dict[str, Any]:
                 part["properties"]["budget"] = {"description": "This algorithm's own checkpoints."}
         one = {"anyOf": [{"enum": names}, *({"$ref": f"#/$defs/{kind}.{name}"} for name in names)]}
         result["properties"][kind].update(one)
-        result["properties"][f"{kind}s"].update(type=["object", "array"], additionalProperties=one, items=one)
+        labelled = {"anyOf": [*one["anyOf"], {"type": "null"}]}  # a label that is a name needs no keys
+        result["properties"][f"{kind}s"].update(type=["object", "array"], additionalProperties=labelled, items=one)
     define("input", InputSettings)
     result["properties"]["inputs"]["additionalProperties"] = {"$ref": "#/$defs/input"}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **result, "title": "simopt config"}

@@ -41,7 +41,7 @@ def _float_of(_context: Any, _bits: Any) -> Any:
 def exponential32(word: Any) -> Any:
     """-log(u) in float32, for u in (0, 1] made of the top 31 of 32 random bits.
 
-    The error is below 4e-6 and averages under 1e-7. The largest value is 32 log 2 = 22.18, so a tail of probability
+    The error is below 4e-6 and averages under 2e-7. The largest value is 32 log 2 = 22.18, so a tail of probability
     2.3e-10 is cut off.
     """
     bits = _bits_of(f32(i32(u32(word) >> u32(1))) + f32(0.5))

@@ -60,6 +60,7 @@ class Rule:
             return "differs", "the run gave no value"
         if isinstance(ours, str):
             return ("agrees", "") if ours == printed.published else ("differs", "")
+        ours = replace(ours, count=max(ours.count, 1))  # none, if no run hit a rare event
         if claim := re.fullmatch(r"(<=|>|=)(.+)", printed.published):
             return self._claim(claim[1], float(claim[2]), ours)
         mine, theirs = self._ours(printed, ours), self._printed(printed, ours)

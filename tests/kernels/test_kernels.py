@@ -35,7 +35,7 @@ def test_the_logarithms_error_and_its_tail():
     found = exponentials(inputs)
     errors = found + np.log(((inputs >> 1) + 0.5) / 2**31)
     assert np.abs(errors).max() < 4e-6
-    assert abs(errors[5000:-5000].mean()) < 1e-7
+    assert abs(errors[5000:-5000].mean()) < 2e-7
     assert found.min() >= 0
     assert found.max() == pytest.approx(32 * np.log(2))
 

@@ -61,7 +61,7 @@ def part_of(paper, experiment, tables, overrides):
     folder = ROOT / "experiments" / paper
     write("part/paper.yaml", f"authors: A\ntitle: B\nexperiments: {{{experiment}: [{overrides}, 'figures={{}}']}}")
     shutil.copy(folder / f"{experiment}.yaml", "part")
-    printed = pd.read_csv(folder / "published.csv", dtype=str)
+    printed = pd.read_csv(folder / "published.csv", dtype=str, keep_default_na=False)
     printed[printed.table.isin(tables)].to_csv("part/published.csv", index=False)
 
 

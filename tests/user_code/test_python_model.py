@@ -30,7 +30,7 @@ MODELS = """
     def stock(x, rng, theta):
         return -((x[0] - rng.normal(theta["demand"]["mean"], theta["demand"]["sd"])) ** 2)
 """
-KNOWN = "x: [3, 0], bounds: [-2, 4], exact: {value: (x1 - 1)^2 + (x2 - 1)^2, optimum: [1, 1]}"
+KNOWN = "x: [3, -1], bounds: [-2, 4], exact: {value: (x1 - 1)^2 + (x2 - 1)^2, optimum: [1, 1]}"
 
 
 def test_every_kind_of_function_works_with_every_algorithm_that_it_suits():
@@ -51,7 +51,7 @@ def test_every_kind_of_function_works_with_every_algorithm_that_it_suits():
           expected_improvement: {{sample: fixed}}
         budget: {{simulations: 4000}}
     """)
-    assert rows(results, "gradient_2")["exact"].tolist() == [-2] * 8
+    assert rows(results, "gradient_2")["exact"].tolist() == [-4] * 8
     assert_agrees(rows(results, "gradient_2"))
     assert len(rows(results, "gap")) == 20
     # On a fixed sample of 100 runs each coordinate has an error of 0.05.

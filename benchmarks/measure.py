@@ -1,0 +1,50 @@
+"""Wall time and peak memory of a whole command."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+
+@dataclass
+class Cost:
+    seconds: float
+    # Of the largest single process.
+    megabytes: float
+    calls: float = 0
+
+
+def python(*arguments: str) -> Cost:
+    started = time.perf_counter()
+    process = subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"failed: python {' '.join(arguments)}")
+    return Cost(time.perf_counter() - started, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+
+
+def simopt_run(config: dict[str, Any], jobs: int = 1) -> Cost:
+    """From the start of the command to its last file, into an empty folder."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "config.yaml")
+        path.write_text(json.dumps(config))
+        cost = python("-m", "simopt_cli", "run", str(path), "--jobs", str(jobs), "--out", f"{folder}/out")
+        summary = pd.read_csv(f"{folder}/out/summary.csv").query("quantity == 'simulations' and metric == 'mean'")
+    cost.calls = summary.value.max() * config.get("replications", 1)
+    return cost
+
+
+def calls_per_second(function: Callable[[], object], seconds: float = 3) -> float:
+    started, calls = time.perf_counter(), 0
+    while time.perf_counter() - started < seconds:
+        function()
+        calls += 1
+    return calls / (time.perf_counter() - started)
