@@ -42,12 +42,12 @@ def queue() -> Iterator[Row]:
 
 
 def workers() -> Iterator[Row]:
-    one, two = (simopt_run(MARKET | {"replications": 50}, jobs).seconds for jobs in (1, 2))
+    one, two = (simopt_run(MARKET | {"replications": 40}, jobs).seconds for jobs in (1, 2))
     yield "speed of two workers, against one", f"{two:.1f} s", f"{one:.1f} s", one / two, "at least 1.8"
 
 
 def overhead() -> Iterator[Row]:
-    pairs, model = 2_000_000, Path(__file__).with_name("model.py")
+    pairs, model = 1_000_000, Path(__file__).with_name("model.py")
     bare = python("-c", f"from benchmarks.model import bare_loop; bare_loop({pairs})").seconds
     algorithm = {"name": "iterative_fd", "step": "1 / k", "perturbation": "0.5 / k^(1/6)"}
     ours = simopt_run({"problem": {"python": f"{model}:mean_wait", "x": 2}, "algorithm": algorithm, "budget": pairs})

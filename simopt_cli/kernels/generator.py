@@ -38,17 +38,29 @@ def _float_of(_context: Any, _bits: Any) -> Any:
 
 
 @inlined
-def exponential32(word: Any) -> Any:
-    """-log(u) in float32, for u in (0, 1] made of the top 31 of 32 random bits.
+def fill_words(words: Any, lanes: int, a: Any, b: Any, c: Any, counter: Any) -> None:
+    """The next output of each lane's generator."""
+    for lane in range(lanes):
+        words[lane], a[lane], b[lane], c[lane] = sfc64(a[lane], b[lane], c[lane], counter)
+
+
+@inlined
+def fill_exponentials(out: Any, count: int, halves: Any, scratch: Any) -> None:
+    """-log(u) in float32, for u in (0, 1] made of the top 31 of each 32 random bits in `halves`.
 
     The error is below 4e-6 and averages under 2e-7. The largest value is 32 log 2 = 22.18, so a tail of probability
     2.3e-10 is cut off.
     """
-    bits = _bits_of(f32(i32(u32(word) >> u32(1))) + f32(0.5))
-    # u = 2^(exponent - 31) (1 + t), with 1 + t between sqrt(1/2) and sqrt(2).
-    exponent = i32(i32(bits - i32(0x3F3504F3)) >> i32(23))
-    t = _float_of(i32(bits - i32(exponent << i32(23)))) - f32(1)
-    # A minimax fit of log(1 + t) / t, held to a mean error of zero.
-    series = (f32(-0.14723821) * t + f32(0.22433224)) * t - f32(0.25387832)
-    series = ((series * t + f32(0.33207066)) * t - f32(0.49989270)) * t + f32(1.00002065)
-    return f32(i32(i32(31) - exponent)) * f32(0.6931471805599453) - series * t
+    # Two short loops run faster than one long chain of dependent instructions.
+    for index in range(count):
+        bits = _bits_of(f32(i32(u32(halves[index]) >> u32(1))) + f32(0.5))
+        # u = 2^(exponent - 31) (1 + t), with 1 + t between sqrt(1/2) and sqrt(2).
+        exponent = i32(i32(bits - i32(0x3F3504F3)) >> i32(23))
+        scratch[index] = _float_of(i32(bits - i32(exponent << i32(23)))) - f32(1)
+        out[index] = f32(i32(i32(31) - exponent))
+    for index in range(count):
+        t = scratch[index]
+        # A minimax fit of log(1 + t) / t, held to a mean error of zero.
+        series = (f32(-0.14723821) * t + f32(0.22433224)) * t - f32(0.25387832)
+        series = ((series * t + f32(0.33207066)) * t - f32(0.49989270)) * t + f32(1.00002065)
+        out[index] = out[index] * f32(0.6931471805599453) - series * t

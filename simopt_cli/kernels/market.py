@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from simopt_cli.kernels.compiled import kernel
-from simopt_cli.kernels.generator import exponential32, sfc64
+from simopt_cli.kernels.generator import fill_exponentials, fill_words
 
 LANES = 256
 
@@ -21,6 +21,9 @@ def simulate(state: Any, customers: int, ratios: Any, weights: Any, values: Any,
     rows, runs = values.shape
     a, b, c = state[0].copy(), state[1].copy(), state[2].copy()
     counter = np.uint64(1)
+    words = np.empty(LANES, np.uint64)
+    halves = words.view(np.uint32)
+    gaps, scratch = np.empty(2 * LANES, np.float32), np.empty(2 * LANES, np.float32)
     ratio = np.ones(LANES, np.float32)
     customer, provider = np.empty(LANES, np.float32), np.empty(LANES, np.float32)
     customer_sum, provider_sum = np.empty(LANES, np.float32), np.empty(LANES, np.float32)
@@ -37,10 +40,11 @@ def simulate(state: Any, customers: int, ratios: Any, weights: Any, values: Any,
         for lane in range(lanes):
             customer[lane] = provider[lane] = customer_sum[lane] = provider_sum[lane] = 0
         for _ in range(customers):
+            # Each stage is a loop of its own: beside 64-bit words, floats would get vectors of half the width.
+            fill_words(words, lanes, a, b, c, counter)
+            fill_exponentials(gaps, 2 * lanes, halves, scratch)
             for lane in range(lanes):
-                word, a[lane], b[lane], c[lane] = sfc64(a[lane], b[lane], c[lane], counter)
-                arrives = customer[lane] + exponential32(np.uint32(word))
-                served = provider[lane] + exponential32(np.uint32(word >> np.uint64(32)))
+                arrives, served = customer[lane] + gaps[lane], provider[lane] + gaps[lanes + lane]
                 waits = np.float32(served * ratio[lane] > arrives)
                 customer[lane], provider[lane] = arrives, served
                 customer_sum[lane] += waits * arrives

@@ -12,22 +12,25 @@ from simopt_cli.kernels import compiled, generator
 
 
 @numba.njit
-def words(state, count):
-    a, b, c, counter = state[0], state[1], state[2], state[3]
-    result = np.empty(count, np.uint64)
+def words(states, count):
+    a, b, c = states[:, 0].copy(), states[:, 1].copy(), states[:, 2].copy()
+    result = np.empty((count, len(states)), np.uint64)
     for index in range(count):
-        result[index], a, b, c = generator.sfc64(a, b, c, counter + np.uint64(index))
-    return result
+        generator.fill_words(result[index], len(states), a, b, c, states[0, 3] + np.uint64(index))
+    return result.T
 
 
 @numba.njit
 def exponentials(inputs):
-    return np.array([generator.exponential32(word) for word in inputs])
+    result, scratch = np.empty((2, len(inputs)), np.float32)
+    generator.fill_exponentials(result, len(inputs), inputs, scratch)
+    return result
 
 
 def test_the_generator_is_numpys_bit_for_bit():
-    bits = np.random.SFC64(5)
-    assert np.array_equal(words(bits.state["state"]["state"].copy(), 10_000), bits.random_raw(10_000))
+    lanes = [np.random.SFC64(seed) for seed in range(64)]
+    states = np.array([bits.state["state"]["state"] for bits in lanes])
+    assert np.array_equal(words(states, 1000), [bits.random_raw(1000) for bits in lanes])
 
 
 def test_the_logarithms_error_and_its_tail():
