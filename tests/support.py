@@ -1,6 +1,7 @@
 """What the tests share."""
 
 import os
+import re
 import subprocess
 import sys
 import textwrap
@@ -102,3 +103,9 @@ def is_running(pid):
 def stored(folder):
     """Each file of finished replications, with the time it was written."""
     return {path: os.stat(path).st_mtime_ns for path in Path(folder).glob("replications/*/[0-9]*.json")}
+
+
+def code_blocks(page):
+    """(the line above, language, text) of each fenced block in a page of the docs."""
+    text = (ROOT / page).read_text(encoding="utf-8")
+    return re.findall(r"([^\n]*)\n\n```(\w+)\n(.*?)```", text, re.S)
