@@ -3,8 +3,8 @@ title: Solving Bayesian risk optimization via nested stochastic gradient estimat
 order: 5
 experiments:                # each config, with the overrides that make it quick
   quadratic: [replications=6]
-  market: [replications=3]
-  objectives: [replications=2, budget=200]
+  market: [replications=3, "budget=[1, 10, 100, 500, 1000]"]
+  objectives: [replications=2, budget=100]
 errata:
   - Algorithm 1 lacks the minus sign before the gradient.
   - Equation (12) sums one term too many when alpha n is whole. The mean from sorted entry floor(alpha n) on is used here.

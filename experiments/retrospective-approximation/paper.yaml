@@ -3,8 +3,8 @@ title: On choosing parameters in retrospective-approximation algorithms for stoc
 order: 3
 experiments:                # each config, with the overrides that make it quick
   recommendations: []
-  work: [replications=12]
-  tolerance: [replications=12]
+  work: [replications=8]
+  tolerance: [replications=8]
 errata:
   - The sequence m_k = ceil(m_(k-1)^1.1) never grows from m_0 = 1. It starts at 2 here.
   - >-

@@ -5,9 +5,7 @@ from typing import Any
 import numpy as np
 
 from simopt_cli.kernels.compiled import kernel
-from simopt_cli.kernels.generator import fill_exponentials, fill_words
-
-LANES = 256
+from simopt_cli.kernels.generator import BLOCK, LANES, fill_exponentials, fill_words
 
 
 @kernel
@@ -21,35 +19,37 @@ def simulate(state: Any, customers: int, ratios: Any, weights: Any, values: Any,
     rows, runs = values.shape
     a, b, c = state[0].copy(), state[1].copy(), state[2].copy()
     counter = np.uint64(1)
-    words = np.empty(LANES, np.uint64)
+    words = np.empty(BLOCK * LANES, np.uint64)
     halves = words.view(np.uint32)
-    gaps, scratch = np.empty(2 * LANES, np.float32), np.empty(2 * LANES, np.float32)
+    gaps, scratch = np.empty(len(halves), np.float32), np.empty(len(halves), np.float32)
     ratio = np.ones(LANES, np.float32)
     customer, provider = np.empty(LANES, np.float32), np.empty(LANES, np.float32)
     customer_sum, provider_sum = np.empty(LANES, np.float32), np.empty(LANES, np.float32)
     row = run = 0
     for first in range(0, rows * runs, LANES):
         used = min(LANES, rows * runs - first)
-        lanes = (used + 63) // 64 * 64  # whole vectors
         filling, position = row, run
         for lane in range(used):
             ratio[lane] = ratios[filling]
             position += 1
             if position == runs:
                 filling, position = filling + 1, 0
-        for lane in range(lanes):
+        for lane in range(LANES):
             customer[lane] = provider[lane] = customer_sum[lane] = provider_sum[lane] = 0
-        for _ in range(customers):
+        for done in range(0, customers, BLOCK):
             # Each stage is a loop of its own: beside 64-bit words, floats would get vectors of half the width.
-            fill_words(words, lanes, a, b, c, counter)
-            fill_exponentials(gaps, 2 * lanes, halves, scratch)
-            for lane in range(lanes):
-                arrives, served = customer[lane] + gaps[lane], provider[lane] + gaps[lanes + lane]
-                waits = np.float32(served * ratio[lane] > arrives)
-                customer[lane], provider[lane] = arrives, served
-                customer_sum[lane] += waits * arrives
-                provider_sum[lane] += waits * served
-            counter += np.uint64(1)
+            fill_words(words, a, b, c, counter)
+            fill_exponentials(gaps, halves, scratch)
+            for lane in range(LANES):
+                arrives, served, early, late = customer[lane], provider[lane], customer_sum[lane], provider_sum[lane]
+                for step in range(BLOCK):
+                    arrives += gaps[2 * step * LANES + lane]
+                    served += gaps[(2 * step + 1) * LANES + lane]
+                    waits = np.float32((served * ratio[lane] > arrives) & (done + step < customers))
+                    early += waits * arrives
+                    late += waits * served
+                customer[lane], provider[lane], customer_sum[lane], provider_sum[lane] = arrives, served, early, late
+            counter += np.uint64(BLOCK)
         for lane in range(used):
             late, early = provider_sum[lane], customer_sum[lane]
             values[row, run] = weights[0, row] * late + weights[1, row] * early + weights[2, row]

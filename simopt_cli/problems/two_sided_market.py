@@ -105,7 +105,7 @@ class TwoSidedMarket(Model):
         )
 
     def simulate(self, request: Request) -> Outputs:
-        from simopt_cli.kernels import market
+        from simopt_cli.kernels import generator, market
 
         price = request.x[:, 0]
         customers, providers = (request.parameter(side, "sensitivity") for side in _PAPER_DATA)
@@ -129,7 +129,7 @@ class TwoSidedMarket(Model):
             ]
         )
         values, slopes = np.empty((2, *request.shape))
-        state = request.rng.bit_generator.random_raw((3, market.LANES))
+        state = request.rng.bit_generator.random_raw((3, generator.LANES))
         market.simulate(state, self.customers, (demand / supply).astype(np.float32), weights, values, slopes)
         return Outputs(values, slopes[..., None])
 

@@ -15,20 +15,20 @@ from simopt_cli.kernels import compiled, generator
 def words(states, count):
     a, b, c = states[:, 0].copy(), states[:, 1].copy(), states[:, 2].copy()
     result = np.empty((count, len(states)), np.uint64)
-    for index in range(count):
-        generator.fill_words(result[index], len(states), a, b, c, states[0, 3] + np.uint64(index))
+    for index in range(0, count, generator.BLOCK):
+        generator.fill_words(result[index:].reshape(-1), a, b, c, states[0, 3] + np.uint64(index))
     return result.T
 
 
 @numba.njit
 def exponentials(inputs):
     result, scratch = np.empty((2, len(inputs)), np.float32)
-    generator.fill_exponentials(result, len(inputs), inputs, scratch)
+    generator.fill_exponentials(result, inputs, scratch)
     return result
 
 
 def test_the_generator_is_numpys_bit_for_bit():
-    lanes = [np.random.SFC64(seed) for seed in range(64)]
+    lanes = [np.random.SFC64(seed) for seed in range(generator.LANES)]
     states = np.array([bits.state["state"]["state"] for bits in lanes])
     assert np.array_equal(words(states, 1000), [bits.random_raw(1000) for bits in lanes])
 
@@ -54,6 +54,14 @@ def test_the_market_kernel_against_the_reference_and_the_exact_objective(price, 
     for ours, theirs in zip((outputs.values[0], outputs.gradients[0, :, 0]), reference, strict=True):
         # Rounded, since the paths on which nobody waits all have one value.
         assert ks_2samp(ours[:100_000].round(5), theirs.round(5)).pvalue > 1e-4
+
+
+@pytest.mark.parametrize("customers", [1, 7])
+def test_customers_that_do_not_fill_a_block(customers):
+    cell = cell_of(f"problem: {{name: two_sided_market, customers: {customers}}}\nalgorithm: bayesian_risk")
+    theta = {"customers": {"sensitivity": 0.1}, "providers": {"sensitivity": 0.05}}
+    values = simulator_of(cell).run(cell.problem.start, 100_000, for_all_rows(theta)).values[0]
+    assert_mean(values, cell.problem.truth().value(cell.problem.start, theta))
 
 
 def test_each_row_gets_its_own_parameters():
