@@ -100,3 +100,17 @@ def test_a_negative_mle_is_reported():
         budget: 3
     """)
     assert any("the MLE is negative" in warning for warning in results.warnings)
+
+
+def test_ten_simplex_evaluations_on_a_fixed_sample_end_at_one_point():
+    """The cell of Table 1 that has no sampling error. CVaR at x is -15 x + 10 x^2 + TAIL |x| sqrt(16 + 4 x^2)."""
+    results = run("""
+        problem: quadratic
+        algorithm: {name: nelder_mead, risk: cvar, level: 0.75, outer: 100, inner: 20, sample: fixed}
+        budget: 10
+        replications: 5
+    """)
+    x = np.linspace(0, 1, 100_001)
+    cvar = -15 * x + 10 * x**2 + TAIL * x * np.sqrt(16 + 4 * x**2)
+    assert results.replications.query("quantity == 'x_1'").value.tolist() == pytest.approx([0.6] * 5)
+    assert last(results, "gap").value == pytest.approx(cvar[60_000] - cvar.min(), abs=1e-8)
