@@ -81,7 +81,7 @@ class Streaming(DescentSettings):
 class StreamingSA(Streaming):
     """Recursion (2): in each epoch, update the MLE and take M_k projected gradient steps from where the last ended.
 
-    `budget` counts epochs, and the k of `step` counts gradient steps.
+    The k of `step` counts gradient steps, not epochs.
     """
 
     steps_per_epoch: EffortSequence = setting("auto", "M_k; auto is Remark 1, ceil(sqrt(observations)) - 1 in all.")

@@ -75,7 +75,12 @@ def _keys(model: Any) -> str:
     lines = []
     for key, field in model.model_fields.items():
         kinds = [field.annotation, *get_args(field.annotation)]
-        choices = [choice for kind in kinds if get_origin(kind) is Literal for choice in get_args(kind)]
+        choices = [
+            choice if len(choice) > 1 else f'"{choice}"'
+            for kind in kinds
+            if get_origin(kind) is Literal
+            for choice in get_args(kind)
+        ]
         explanation = (field.description or "") + (f" One of: {', '.join(choices)}." if len(choices) > 1 else "")
         lines.append(f"  {key}: {'(required)' if field.is_required() else _shown(field.default)}")
         lines += textwrap.wrap(explanation, 100, initial_indent=" " * 6, subsequent_indent=" " * 6)

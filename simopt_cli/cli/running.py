@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _ROWS_SHOWN = 60
 _FAILURES_SHOWN = 5
+_CHOICES_SHOWN = 6
 
 
 def run(
@@ -67,7 +68,8 @@ def show(report: "Report", console: Console, rows: int = _ROWS_SHOWN) -> None:
     for shown in report.manifest["tables"].values():
         if shown["rows"]:
             click.echo(printable(markdown(shown, rows)))
-    for cell in [cell for cell in report.manifest["cells"] if cell["chosen"]][:6]:
+    tuned = {cell["key"]: cell for cell in report.manifest["cells"] if cell["chosen"]}
+    for cell in list(tuned.values())[:_CHOICES_SHOWN]:
         chosen = ", ".join(f"{key}: {str(value).lower()}" for key, value in cell["chosen"].items())
         console.note(f"auto chose, for {describe_labels(cell['labels'])}: {{{chosen}}}")
     for note in report.manifest["notes"]:

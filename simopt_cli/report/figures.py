@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import textwrap
 import warnings
 from dataclasses import dataclass, replace
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
 from simopt_cli.arrays import Array
@@ -63,13 +65,27 @@ def draw(name: str, spec: FigureSpec, summary: Summary) -> bytes:
 
 
 def _legend(figure: Figure) -> None:
-    entries = {gid: line for axes in figure.axes for line in (*axes.lines, *axes.patches) if (gid := line.get_gid())}
+    entries: dict[str, Any] = {
+        gid: line for axes in figure.axes for line in (*axes.lines, *axes.patches) if (gid := line.get_gid())
+    }
+    if "exact" in entries:  # each exact line has its estimate's colour, so the key shows none of them
+        entries["exact"] = Line2D(
+            [], [], color="#333333", linestyle=entries["exact"].get_linestyle(), marker=entries["exact"].get_marker()
+        )
     labels = sorted(entries, key=lambda label: label == "exact")[:24]
     if labels:
         across = max(int(figure.get_figwidth() * 12 / (max(len(label) for label in labels) + 8)), 1)
         figure.legend(
             [entries[label] for label in labels], labels, loc="outside lower center", ncols=across, frameon=False
         )
+
+
+def _log_ticks(axis: Any, low: float, high: float) -> None:
+    """At least two labelled ticks, all in one notation."""
+    style = "g" if low > 1e-4 and high < 1e5 else ".0e"
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 99 * low else (1,)))
+    axis.set_major_formatter(lambda value, _: re.sub(r"e\+?(-?)0?", r"e\1", format(value, style)))
+    axis.set_minor_formatter(NullFormatter())
 
 
 @dataclass
@@ -133,9 +149,9 @@ class Plot:
             self.axes.plot(
                 x,
                 exact,
-                color="#333333",
+                color=style["color"],
                 linestyle="none" if marker else ":",
-                linewidth=1,
+                linewidth=1.4,
                 marker=marker,
                 markersize=18,
                 gid="exact",
@@ -161,6 +177,7 @@ class Plot:
                     counts, edges, fill=True, alpha=0.75, color=_COLOURS[index % len(_COLOURS)], gid=line.caption
                 )
         self.axes.set(xlabel=self.spec.x_label or self._subject, ylabel=self.spec.y_label or "replications")
+        self.axes.locator_params("y", integer=True)
 
     def heatmap(self) -> None:
         keys = self.spec.x, self.spec.y or ""
@@ -207,11 +224,8 @@ class Plot:
                 and (wide if self.spec.log == "auto" else name in self.spec.log)
             ):
                 getattr(self.axes, f"set_{name}scale")("log")
-                narrow = positive.max() < 30 * positive.min()
-                axis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,)))
-                axis.set_major_formatter(
-                    lambda value, _: f"{value:g}".replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
-                )
-                axis.set_minor_formatter(NullFormatter())
+                _log_ticks(axis, positive.min(), positive.max())
             elif isinstance(formatter := axis.get_major_formatter(), ScalarFormatter):
                 formatter.set_useOffset(False)
+                if not (named and name == "x") and (values == values.round()).all():
+                    self.axes.locator_params(name, integer=True, steps=[1, 2, 5, 10])
