@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from itertools import product
 from typing import Literal
 
 import numpy as np
@@ -57,6 +58,17 @@ class Risk:
         order = np.argpartition(self.sign * means[:, 0], rank)
         tail = means[order[rank]] if self.tail == "var" else means[order[rank:]].mean(axis=0)  # (10) and (12)
         return np.asarray((1 - self.tail_weight) * overall + self.tail_weight * tail)
+
+    def jackknifed(self, values: Array, gradients: Array | None) -> Array:
+        """`estimate` without the bias of order 1 / outer + 1 / inner, which halving both sample sizes doubles."""
+        if self.tail is None or min(values.shape) < 2:
+            return self.estimate(values, gradients)
+        rows, runs = ((slice(size // 2), slice(size // 2, None)) for size in values.shape)
+        quarters = [
+            values[part].size * self.estimate(values[part], None if gradients is None else gradients[part])
+            for part in product(rows, runs)
+        ]
+        return np.asarray(2 * self.estimate(values, gradients) - sum(quarters) / values.size)
 
 
 def _variance(values: Array, gradients: Array | None, centred_means: Array) -> Array:

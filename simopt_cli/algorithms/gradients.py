@@ -26,6 +26,8 @@ class Sample:
     path: int | None = None
     # The rows are split into this many nested estimates, which are averaged.
     batches: int = 1
+    # Each nested estimate has its leading bias removed.
+    jackknife: bool = False
 
     @property
     def rows(self) -> int:
@@ -109,8 +111,9 @@ class Estimator:
 
     def _reduce(self, values: Array, gradients: Array | None, sample: Sample) -> Array:
         self.latest = values
+        estimate = self.risk.jackknifed if sample.jackknife else self.risk.estimate
         if sample.batches == 1:
-            return self.risk.estimate(values, gradients)
+            return estimate(values, gradients)
         slopes = [None] * sample.batches if gradients is None else np.split(gradients, sample.batches)
         parts = zip(np.split(values, sample.batches), slopes, strict=True)
-        return np.asarray(np.mean([self.risk.estimate(*part) for part in parts], axis=0))
+        return np.asarray(np.mean([estimate(*part) for part in parts], axis=0))

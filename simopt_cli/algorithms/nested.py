@@ -22,6 +22,9 @@ class NestedSettings(Algorithm):
     outer: SizeSequence = setting("auto", "n_k, the draws from the posterior.")
     inner: SizeSequence = setting("auto", "m_k, the runs for each draw.")
     batches: SizeSequence = setting(1, "Independent nested estimates to average, as in the batched VaR estimator.")
+    jackknife: bool | None = setting(
+        None, "Remove the leading bias of VaR and CVaR; by default, for CVaR if `inner` is auto."
+    )
     sample: Literal["fresh", "fixed"] = setting(
         "fresh", "New random numbers for each estimate, or one set for all (SAA)."
     )
@@ -39,7 +42,7 @@ class NestedSettings(Algorithm):
         return round(1 / (1 - self.level), 6) if measure and measure.tail else 4
 
     def fixed_auto(self) -> dict[str, Any]:
-        return {"outer": f"(5 + k / 2) * {self.draws_per_tail_point:g}"}
+        return {"outer": f"ceil(2.5 + k / 4) * 2 * {self.draws_per_tail_point:g}"}
 
     def check(self, setup: Setup) -> None:
         super().check(setup)
@@ -83,10 +86,19 @@ class NestedSamples:
         if settings.risk == "plug_in":
             sample = Sample(outer * inner * batches, for_all_rows(sim.data.estimate))
         else:
-            sample = Sample(inner, sim.data.draw(outer * batches, sim.rng), batches=batches)
+            sample = Sample(
+                inner, sim.data.draw(outer * batches, sim.rng), batches=batches, jackknife=self._jackknife()
+            )
         if settings.sample == "fixed":
             self.fixed = sample = sample.pinned(sim)
         return sample
+
+    def _jackknife(self) -> bool:
+        settings = self.settings
+        if settings.jackknife is None and settings.inner.is_auto and settings.risk in ("cvar", "mean_cvar"):
+            self.sim.choose("jackknife", True)
+            return True
+        return bool(settings.jackknife)
 
     def _inner(self, k: int, rows: int) -> int:
         if self.settings.risk in ("plug_in", "expectation"):  # unbiased for any inner size

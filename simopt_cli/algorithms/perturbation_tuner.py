@@ -1,7 +1,8 @@
 """`perturbation: auto` for derivative estimates: the d of d / k^alpha, learnt while the estimate runs.
 
 The quotient at width w has mean theta + B w^p and variance s^2 / w^2. The run is cut into stages that double in
-length. Each ends with a few quotients at three times the width, which show B and are left out of the estimate.
+length. Each ends with a few quotients at three times the width, or six if that showed no B, which are left out of the
+estimate.
 """
 
 import numpy as np
@@ -11,9 +12,10 @@ from simopt_cli.engine.simulator import Simulator
 
 _FIRST_STAGE = 32
 _WIDER = 3.0
-# B counts as seen at this many standard errors: high, because many ranges of widths are tried.
-_SIGNIFICANT = 3.5
-# Until B is seen, the derivative is taken to change over no more than this many times the scale of x.
+# B counts as seen at this many standard errors: high, because many ranges of widths are tried, and a false B late
+# in the run would throw away most of the estimate.
+_SIGNIFICANT = 5.0
+# Until the data say otherwise, the derivative is taken to change over this many times the scale of x.
 _SMOOTHEST = 3.0
 
 
@@ -28,6 +30,7 @@ class PerturbationTuner:
         self.constant = self.scale / 2
         self.stage_end = _FIRST_STAGE
         self.weight = np.zeros(sim.dimension)
+        self.wider = np.full(sim.dimension, _WIDER)
         # For each part of each stage, the moments of (width^p, quotient) for each coordinate.
         self.parts: dict[tuple[int, bool], list[Moments]] = {}
 
@@ -50,7 +53,7 @@ class PerturbationTuner:
         k = np.full(last - first + 1, self.planned) if self.planned else np.arange(first, last + 1)
         widths = self.constant / np.maximum(k, _FIRST_STAGE)[:, None] ** self.alpha
         if self.is_probing(first - 1):
-            return np.asarray(np.minimum(widths * _WIDER, self.widest))
+            return np.asarray(np.minimum(widths * self.wider, self.widest))
         return np.asarray(np.minimum(widths, self.widest / 1.5))
 
     def gains(self, count: int) -> Array:
@@ -94,7 +97,7 @@ class PerturbationTuner:
         variances = np.maximum(
             np.where(counts < 64, np.maximum(variances, pooled), variances), 1e-30 * (means**2).max() + 1e-200
         )
-        slope = self._bias_slope(powers, means, counts / variances, float(self.scale[index]))
+        slope = self._bias_slope(powers, means, counts / variances, index)
         noise = variances[-2] * squared_widths[-2]
         p = self.power
         # The minimiser of the asymptotic MSE: of a plain average if planned, else of the recursion with step 1 / k.
@@ -110,14 +113,31 @@ class PerturbationTuner:
         (widths, both), (_, quotients) = part.covariance
         return float(quotients - (both**2 / widths if widths > 1e-12 * part.mean[0] ** 2 else 0))
 
-    def _bias_slope(self, powers: Array, means: Array, precisions: Array, scale: float) -> float:
-        """|B| by weighted regression over the narrowest range of widths that shows it."""
-        order = np.argsort(powers)
-        for size in range(2, len(order) + 1):
-            u, y, w = powers[order[:size]], means[order[:size]], precisions[order[:size]]
+    def _bias_slope(self, powers: Array, means: Array, precisions: Array, index: int) -> float:
+        """|B|: what a derivative of this size would suggest, corrected as far as the regression on w^p demands."""
+        kept = np.array([not probing for _, probing in self.parts])
+        size, doubt = abs(np.average(means[kept], weights=precisions[kept])), precisions[kept].sum() ** -0.5
+        # No less than the doubt, or noise alone would widen the difference until it steps over the whole function.
+        assumed = float(max(size, doubt) / (_SMOOTHEST * self.scale[index]) ** self.power)
+        slope, error, span = _narrowest_slope(powers, means, precisions)
+        shown, visible = slope > _SIGNIFICANT * error, size > 3 * doubt
+        self.wider[index] = _WIDER * (2 if visible and not shown else 1)
+        # A bias as large as the derivative has stopped growing as w^p, so the slope is only a lower bound.
+        saturated = (slope + error) * span > size / 2
+        if shown:
+            return max(slope, assumed) if saturated else slope
+        return assumed if saturated or not visible else min(assumed, slope + error)
+
+
+def _narrowest_slope(powers: Array, means: Array, precisions: Array) -> tuple[float, float, float]:
+    """|B|, its standard error and the largest w^p, over the narrowest range of widths that shows B, or else all."""
+    order, slope, error = np.argsort(powers), 0.0, np.inf
+    for size in range(2, len(order) + 1):
+        u, y, w = powers[order[:size]], means[order[:size]], precisions[order[:size]]
+        if u[-1] > 1.5 * u[0]:
             centred = u - np.average(u, weights=w)
             information = float(w @ centred**2)
-            if u[-1] > 1.5 * u[0] and abs(w @ (centred * y)) > _SIGNIFICANT * np.sqrt(information):
-                return float(abs(w @ (centred * y)) / information)
-        surely = abs(np.average(means, weights=precisions)) - _SIGNIFICANT / np.sqrt(precisions.sum())
-        return float(max(surely, 0) / (_SMOOTHEST * scale) ** self.power)
+            slope, error = abs(float(w @ (centred * y))) / information, information**-0.5
+            if slope > _SIGNIFICANT * error:
+                break
+    return slope, error, float(u[-1])

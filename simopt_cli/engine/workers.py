@@ -28,6 +28,8 @@ _ENVIRONMENT = {
     # glibc would hand each batch's arrays back to the system, and then pay a page fault for every 4 kB of the next.
     "MALLOC_MMAP_THRESHOLD_": str(2**25),
     "MALLOC_TRIM_THRESHOLD_": str(2**26),
+    # loky would take a model's large data for a leak, and restart its worker again and again.
+    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e18",
 }
 
 

@@ -114,3 +114,15 @@ def test_ten_simplex_evaluations_on_a_fixed_sample_end_at_one_point():
     cvar = -15 * x + 10 * x**2 + TAIL * x * np.sqrt(16 + 4 * x**2)
     assert results.replications.query("quantity == 'x_1'").value.tolist() == pytest.approx([0.6] * 5)
     assert last(results, "gap").value == pytest.approx(cvar[60_000] - cvar.min(), abs=1e-8)
+
+
+def test_the_jackknife_removes_a_bias_that_the_plain_estimator_shows():
+    results = run("""
+        problem: {name: quadratic, x: 1}
+        algorithm: {name: risk_sensitivity, risk: cvar, level: 0.75, outer: 40, inner: 2}
+        sweep: {algorithm.jackknife: [false, true]}
+        budget: 6000
+    """)
+    plain, corrected = (row for _, row in rows(results, "value").iterrows())
+    assert plain["value"] - (-5 + TAIL * 20**0.5) > Z * plain["stderr"]
+    assert_agrees(corrected, -5 + TAIL * 20**0.5)
