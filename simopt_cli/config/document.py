@@ -39,7 +39,10 @@ class Document:
         if isinstance(source, Mapping):
             return cls(copied(source))
         path = Path(source)
-        content, lines = read_yaml(decode(read_bytes(path, limits.CONFIG_BYTES), str(path)), str(path))
+        saved = read_bytes(path, limits.CONFIG_BYTES)
+        # Western text has its accents one at a time. In any other code page, a guess would garble titles and labels.
+        only_unicode = b"\0" not in saved and re.search(rb"[\x80-\xff]{2}", saved)
+        content, lines = read_yaml(decode(saved, str(path), "utf-8" if only_unicode else None), str(path))
         if not isinstance(content, dict):
             raise ConfigError(
                 f"{path}:1: expected keys such as `problem` and `algorithm`; `simopt init` writes a starter"

@@ -18,9 +18,12 @@ _NUMBER = {
     )
     for mark, group in (".,", ",.")
 }
+# The years 1982 to 2064, as spreadsheets count them.
+_SERIAL_DATES = (30_000, 60_000)
 _DATES = (
     "%Y-%m-%d",
     "%Y/%m/%d",
+    "%d %b %Y",
     "%d.%m.%Y",
     "%d/%m/%Y",
     "%m/%d/%Y",
@@ -77,7 +80,11 @@ def gaps(column: Column, unit: str | None, time_format: str | None, decimal: str
     """The times between consecutive rows. Plain numbers are taken as times in the wanted unit."""
     _refuse_missing(column)
     if time_format is None and any(pattern.fullmatch(column.cells[0]) for pattern in _NUMBER.values()):
-        result = np.diff(numbers(column, decimal))
+        times = numbers(column, decimal)
+        if unit not in (None, "days") and _SERIAL_DATES[0] < times.min() <= times.max() < _SERIAL_DATES[1]:
+            remedy = f"if so, set `time_unit: days`; if they are {unit} already, leave `time_unit` out"
+            raise column.error(0, f"these numbers look like a spreadsheet's dates, which count days; {remedy}")
+        result = np.diff(times)
     else:
         result = _seconds_between(column, time_format)
         if unit is None:

@@ -127,7 +127,9 @@ class Plot:
             kept = np.argsort(x)[(np.isfinite(value) | np.isfinite(exact))[np.argsort(x)]]
             self._band(index, x[kept], value[kept], 1.96 * stderr[kept], exact[kept], named)
         if named:
-            self.axes.set_xticks(range(len(labels)), [textwrap.fill(label, 16) for label in labels])
+            crowded = len(labels) * min(max(map(len, labels), default=0), 16) > 40
+            slant = {"rotation": 25, "ha": "right"} if crowded else {}
+            self.axes.set_xticks(range(len(labels)), [textwrap.fill(label, 16) for label in labels], **slant)
             self.axes.set_xlim(-0.5, len(labels) - 0.5)
         self._finish(", with 95% bands" if self.axes.collections else "", named)
 
@@ -217,7 +219,7 @@ class Plot:
             values = values[np.isfinite(values)]
             positive = values[values > 0]
             wide = len(positive) > 1 and len(positive) >= len(values) * (0.5 if name == "y" and self._is_error else 1)
-            wide = wide and positive.max() > (8 if name == "y" and self._is_error else 40) * positive.min()
+            wide = wide and positive.max() > (8 if self._is_error else 40) * positive.min()
             if (
                 len(positive)
                 and not (named and name == "x")

@@ -92,6 +92,12 @@ def test_a_config_means_the_same_however_it_was_saved(content):
     assert load("saved.yaml").cells[0].key == load(write("clean.yaml", CLEAN)).cells[0].key
 
 
+def test_a_title_in_another_code_page_is_refused_not_garbled():
+    Path("saved.yaml").write_bytes(f"{CLEAN}\ntitle: Очередь".encode("cp1251"))
+    with pytest.raises(ConfigError, match=r"saved\.yaml:\d+: not valid utf-8 text; save it as UTF-8"):
+        load("saved.yaml")
+
+
 def test_labels_stay_text():
     cells = load(parsed("problem: sine\nalgorithms: {no: iterative_fd, 1e5: iterative_fd, 010: iterative_fd}")).cells
     assert [cell.labels["algorithm"] for cell in cells] == ["no", "1e5", "010"]

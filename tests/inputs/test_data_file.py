@@ -79,6 +79,7 @@ def test_timestamps_become_gaps(times):
         ("t\n01/02/2024 10:00\n02/02/2024 10:00\n", "timestamps: true, time_unit: days", "day first or month first"),
         ("t\n2024-01-02\n2024-01-01\n", "timestamps: true, time_unit: days", "d.csv:3: .*earlier than the row before"),
         ("t\n2024-01-01\n2024-01-02\n", "timestamps: true", "set `time_unit`"),
+        ("t\n46095.375\n46095.3802\n", "timestamps: true, time_unit: minutes", "d.csv:2: .*a spreadsheet's dates"),
     ],
 )
 def test_what_is_wrong_or_ambiguous_names_its_line(content, keys, message):
