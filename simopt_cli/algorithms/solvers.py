@@ -18,7 +18,9 @@ class Local:
 
     free: Array
     slope: Array
-    curvature: Array
+    # The curvature's eigenvalues, and its eigenvectors as columns.
+    bends: Array
+    axes: Array
     # False where the guard had to act: the Hessian is not positive definite, or the Jacobian is singular.
     regular: bool
 
@@ -27,11 +29,11 @@ class Local:
         slope = visit.jacobian.T @ visit.residual if finds_root else visit.residual
         curvature = visit.jacobian.T @ visit.jacobian if finds_root else visit.jacobian
         free = ~(((visit.x <= region.low) & (slope > 0)) | ((visit.x >= region.high) & (slope < 0)))
-        values, vectors = np.linalg.eigh(curvature[np.ix_(free, free)])
+        values, vectors = np.linalg.eigh(curvature[free][:, free])
         regular = bool((values > 1e-14 * np.abs(values).max(initial=0)).all())
         # The guard: turn negative curvature round, and let no direction's step pass `reach`.
         guarded = np.maximum(np.abs(values), np.abs(slope[free] @ vectors) / reach + 1e-300)
-        return cls(free, slope[free], (vectors * guarded) @ vectors.T, regular and bool(free.all() or not finds_root))
+        return cls(free, slope[free], guarded, vectors, regular and bool(free.all() or not finds_root))
 
     def spread(self, step: Array) -> Array:
         full = np.zeros(len(self.free))
@@ -40,13 +42,15 @@ class Local:
 
 
 def newton(local: Local, _iteration: int) -> Array:
-    return local.spread(-np.linalg.lstsq(local.curvature, local.slope, rcond=1e-15)[0])
+    # A direction whose curvature is lost in rounding gets no step.
+    known = local.bends > 1e-15 * local.bends.max(initial=0)
+    return local.spread(-local.axes @ (known * (local.slope @ local.axes) / local.bends))
 
 
 def gradient_descent(local: Local, _iteration: int) -> Array:
     """Steepest descent, as far as is best for the model."""
     unit = local.slope / (np.linalg.norm(local.slope) or 1)
-    return local.spread(-local.slope / (unit @ local.curvature @ unit or 1))
+    return local.spread(-local.slope / (local.bends @ (unit @ local.axes) ** 2 or 1))
 
 
 def diminishing(local: Local, iteration: int) -> Array:

@@ -1,7 +1,8 @@
 """The stochastic analytic center of Pasupathy, section 7."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, reduce
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -45,16 +46,18 @@ class AnalyticCenter(Model):
         # Coordinates first and runs last, which keeps NumPy's loops long.
         x = np.repeat(request.x.T, request.runs, axis=1) if len(request.x) > 1 else request.x.T
         constraints = rng.integers(1, q + 1, count)
-        product = _Product(np.ones(count), np.zeros((q, count)), np.zeros((q, q, count) if request.order > 1 else 0))
-        for index in range(q):
-            row = rng.random((q, count)) + np.arange(q)[:, None]
-            present = index < constraints
+
+        def slack(present: Array) -> _Factor:
+            row = rng.random((q, count))
+            row += np.arange(q)[:, None]
             row *= -1.0 * present / np.sqrt(np.einsum("jn,jn->n", row, row))
-            product.multiply(np.where(present, rng.standard_exponential(count), 1) + (row * x).sum(axis=0), row)
+            return _Factor(np.where(present, rng.standard_exponential(count), 1) + np.einsum("jn,jn->n", row, x), row)
+
+        second_order, shape = request.order > 1, request.shape
+        product = _product((slack(index < constraints) for index in range(q)), second_order)
         if self.box_slacks:
-            product.multiply(*_box_slacks(x, self.half_width))
-        shape = request.shape
-        hessians = product.hessian.transpose(2, 0, 1).reshape(*shape, q, q) if request.order > 1 else None
+            product = _product([product, _box_slacks(x, self.half_width, second_order)], second_order)
+        hessians = product.hessians().reshape(*shape, q, q) if second_order else None
         return Outputs(product.value.reshape(shape), product.gradient.T.reshape(*shape, q), hessians)
 
     def truth(self) -> Truth:
@@ -62,31 +65,37 @@ class AnalyticCenter(Model):
 
 
 @dataclass
-class _Product:
-    """A running product with its derivatives. An empty `hessian` is not wanted."""
+class _Factor:
+    """A function with its derivatives. Its Hessian is `half` plus its transpose, or zero if there is none."""
 
     value: Array
     gradient: Array
-    hessian: Array
+    half: Array | None = None
 
-    def multiply(self, value: Array, gradient: Array, hessian: Array | None = None) -> None:
-        if self.hessian.size:
-            cross = self.gradient[:, None] * gradient
-            self.hessian *= value
-            self.hessian += cross
-            self.hessian += cross.swapaxes(0, 1)
-            if hessian is not None:
-                self.hessian += self.value * hessian
-        self.gradient = self.gradient * value + self.value * gradient
-        self.value = self.value * value
+    def hessians(self) -> Array:
+        half = np.zeros((len(self.gradient), *self.gradient.shape)) if self.half is None else self.half
+        return np.asarray((half + half.swapaxes(0, 1)).transpose(2, 0, 1))
 
 
-def _box_slacks(x: Array, half_width: float) -> tuple[Array, Array, Array]:
-    q, count = x.shape
-    product = _Product(np.ones(count), np.zeros((q, count)), np.zeros((q, q, count)))
-    for unit, coordinate in zip(np.eye(q)[..., None], x, strict=True):
-        product.multiply(half_width**2 - coordinate**2, -2 * unit * coordinate, -2 * unit[:, None] * unit)
-    return product.value, product.gradient, product.hessian
+def _product(factors: Iterable[_Factor], second_order: bool) -> _Factor:
+    def multiply(a: _Factor, b: _Factor) -> _Factor:
+        half = None
+        if second_order:
+            half = a.gradient[:, None] * b.gradient
+            for one, other in ((a, b), (b, a)):
+                if one.half is not None:
+                    half += one.half * other.value
+        return _Factor(a.value * b.value, a.gradient * b.value + a.value * b.gradient, half)
+
+    return reduce(multiply, factors)
+
+
+def _box_slacks(x: Array, half_width: float, second_order: bool) -> _Factor:
+    slacks = (
+        _Factor(half_width**2 - coordinate**2, -2 * unit * coordinate, -unit[:, None] * unit)
+        for unit, coordinate in zip(np.eye(len(x))[..., None], x, strict=True)
+    )
+    return _product(slacks, second_order)
 
 
 @cache
@@ -111,14 +120,14 @@ class CenterTruth(Truth):
 
     problem: AnalyticCenter
 
-    def _expected(self, x: Array) -> _Product:
+    def _expected(self, x: Array) -> _Factor:
         row, powers = mean_row(len(x)), np.arange(1, len(x) + 1)
         slack = 1 - row @ x
         slope = -np.mean(powers * slack ** (powers - 1)) * row
-        product = _Product(np.mean(slack**powers, keepdims=True), slope[:, None], np.zeros(0))
-        if self.problem.box_slacks:
-            product.multiply(*_box_slacks(x[:, None], self.problem.half_width))
-        return product
+        slacks = _Factor(np.mean(slack**powers, keepdims=True), slope[:, None])
+        if not self.problem.box_slacks:
+            return slacks
+        return _product([slacks, _box_slacks(x[:, None], self.problem.half_width, False)], False)
 
     def value(self, x: Array, theta: Theta) -> float:
         return float(self._expected(x).value[0])
