@@ -75,7 +75,7 @@ def figures(summary: Summary) -> dict[str, FigureSpec]:
     elif errors := _present(summary, "gap", "squared_error")[:1]:
         name, spec = "gap", {"title": "Optimality gap" if errors == ["gap"] else "Squared error", "quantity": errors}
     elif coordinates := _numbered(summary, "x"):
-        name, spec = "solution", {"title": "Solution", "quantity": [*coordinates[:5], *_present(summary, "objective")]}
+        name, spec = "solution", {"title": "Solution", "quantity": [*_present(summary, "objective"), *coordinates[:5]]}
     elif estimates := [*_present(summary, "value"), *_numbered(summary, "gradient")]:
         name, spec = "estimates", {"title": "Estimates", "quantity": estimates}
     else:

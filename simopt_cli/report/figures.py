@@ -39,10 +39,7 @@ def draw(name: str, spec: FigureSpec, summary: Summary) -> bytes:
     base, lines = Slot.of(spec), spec.lines
     if spec.kind in ("heatmap", "histogram") and "lines" not in spec.model_fields_set:
         lines = Axis()
-    extra = unplaced(summary, base, [lines, spec.panels], [spec.x, spec.y or ""])
-    panels = [
-        outer & panel for outer in by_keys(summary, base, extra) for panel in along(summary, base & outer, spec.panels)
-    ]
+    panels = _panels(spec, summary, lines)
     title = (spec.title or name) + (
         f" (the first {_MOST_PANELS} of {len(panels)} panels)" if len(panels) > _MOST_PANELS else ""
     )
@@ -62,6 +59,22 @@ def draw(name: str, spec: FigureSpec, summary: Summary) -> bytes:
         buffer = io.BytesIO()
         figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
     return buffer.getvalue()
+
+
+def _panels(spec: FigureSpec, summary: Summary, lines: Axis) -> list[Slot]:
+    """Those with something to show: problems in one config need not share their coordinates."""
+
+    def recorded(slot: Slot) -> bool:
+        groups = summary.matching(slot.filters)
+        return any(name in group.series for name in summary.choices("quantity", slot.filters) for group in groups)
+
+    base = Slot.of(spec)
+    extra = unplaced(summary, base, [lines, spec.panels], [spec.x, spec.y or ""])
+    panels = [
+        outer & panel for outer in by_keys(summary, base, extra) for panel in along(summary, base & outer, spec.panels)
+    ]
+    curves = along(summary, base, lines)
+    return [panel for panel in panels if any(recorded(base & panel & curve) for curve in curves)]
 
 
 def _legend(figure: Figure) -> None:

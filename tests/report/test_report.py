@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from scipy import stats
 from support import last, rows, run, simopt, write
 
@@ -92,3 +93,16 @@ def test_a_misspelt_quantity_keeps_the_summary():
     config = write("c.yaml", CONFIG + "    tables: {t: {quantity: gradient1}}")
     assert "did you mean 'gradient_1'" in simopt("run", config, "--jobs", 1, status=2).stderr
     assert len(pd.read_csv("results/c/summary.csv")) > 20
+
+
+def test_a_figure_has_no_panel_for_a_coordinate_that_a_problem_lacks(monkeypatch):
+    titles = []
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: titles.extend(a.get_title() for a in figure.axes))
+    write("bowl.py", "def simulate(x, rng):\n    return x @ x + rng.normal()")
+    config = """
+        problems: {line: {python: bowl.py:simulate, x: [1]}, plane: {python: bowl.py:simulate, x: [1, 1]}}
+        algorithm: stochastic_approximation
+        budget: [10, 20]
+    """
+    simopt("run", write("c.yaml", config), "--jobs", 1)
+    assert titles == ["objective, line", "objective, plane", "x_1, line", "x_1, plane", "x_2, plane"]
