@@ -9,7 +9,7 @@ from statistics import median
 import numpy as np
 from tabulate import tabulate
 
-from benchmarks.measure import calls_per_second, python, simopt_run
+from benchmarks.measure import calls_per_second, mean_seconds, python, simopt_run
 from benchmarks.references import market_paths, simpy_rejected_share
 
 # What is compared, ours, the baseline, their ratio, and the target.
@@ -42,17 +42,18 @@ def queue() -> Iterator[Row]:
 
 
 def workers() -> Iterator[Row]:
-    one, two = (simopt_run(MARKET | {"replications": 40}, jobs).seconds for jobs in (1, 2))
+    config = MARKET | {"replications": 40}
+    one, two = mean_seconds(partial(simopt_run, config, 1), partial(simopt_run, config, 2))
     yield "speed of two workers, against one", f"{two:.1f} s", f"{one:.1f} s", one / two, "at least 1.8"
 
 
 def overhead() -> Iterator[Row]:
     pairs, model = 1_000_000, Path(__file__).with_name("model.py")
-    bare = python("-c", f"from benchmarks.model import bare_loop; bare_loop({pairs})").seconds
+    loop = f"from benchmarks.model import bare_loop; bare_loop({pairs})"
     algorithm = {"name": "iterative_fd", "step": "1 / k", "perturbation": "0.5 / k^(1/6)"}
-    ours = simopt_run({"problem": {"python": f"{model}:mean_wait", "x": 2}, "algorithm": algorithm, "budget": pairs})
-    name = "time on a Python model, against a bare loop"
-    yield name, f"{ours.seconds:.1f} s", f"{bare:.1f} s", ours.seconds / bare, "under 1.3"
+    config = {"problem": {"python": f"{model}:mean_wait", "x": 2}, "algorithm": algorithm, "budget": pairs}
+    ours, bare = mean_seconds(partial(simopt_run, config), partial(python, "-c", loop))
+    yield "time on a Python model, against a bare loop", f"{ours:.1f} s", f"{bare:.1f} s", ours / bare, "under 1.3"
 
 
 def scaling() -> Iterator[Row]:

@@ -42,6 +42,14 @@ def simopt_run(config: dict[str, Any], jobs: int = 1) -> Cost:
     return cost
 
 
+def mean_seconds(first: Callable[[], Cost], second: Callable[[], Cost]) -> tuple[float, float]:
+    """Four runs of each, in an order that cancels a steady drift in the speed of a shared machine."""
+    totals = [0.0, 0.0]
+    for side in (0, 1, 1, 0, 1, 0, 0, 1):
+        totals[side] += (first, second)[side]().seconds
+    return totals[0] / 4, totals[1] / 4
+
+
 def calls_per_second(function: Callable[[], object], seconds: float = 3) -> float:
     started, calls = time.perf_counter(), 0
     while time.perf_counter() - started < seconds:
