@@ -10,7 +10,8 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, Future
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol
@@ -106,12 +107,17 @@ class LocalWorkers:
     def close(self) -> None:
         for pool, _ in self._busy.values():
             pool.shutdown(kill_workers=True)
-        for pool in self._idle:
-            pool.submit(programs.close_all)
-        for pool in self._idle:
-            pool.shutdown()
+        # Side by side: an interpreter that has loaded Numba takes half a second to exit.
+        with ThreadPoolExecutor(self.slots) as threads:
+            list(threads.map(_retire, self._idle))
         self._busy, self._idle = {}, []
         shutil.rmtree(self._scratch, ignore_errors=True)
+
+
+def _retire(pool: Any) -> None:
+    with suppress(BrokenExecutor):  # it died while idle
+        pool.submit(programs.close_all)
+    pool.shutdown()
 
 
 def _prepare(parent: int, scratch: Path) -> None:
