@@ -39,7 +39,13 @@ def draw(name: str, spec: FigureSpec, summary: Summary) -> bytes:
     base, lines = Slot.of(spec), spec.lines
     if spec.kind in ("heatmap", "histogram") and "lines" not in spec.model_fields_set:
         lines = Axis()
-    panels = _panels(spec, summary, lines)
+    extra = unplaced(summary, base, [lines, spec.panels], [spec.x, spec.y or ""])
+    curves = along(summary, base, lines)
+    panels = [
+        outer & panel for outer in by_keys(summary, base, extra) for panel in along(summary, base & outer, spec.panels)
+    ]
+    # Problems in one config need not share their coordinates.
+    panels = [panel for panel in panels if any(_is_recorded(summary, base & panel & curve) for curve in curves)]
     title = (spec.title or name) + (
         f" (the first {_MOST_PANELS} of {len(panels)} panels)" if len(panels) > _MOST_PANELS else ""
     )
@@ -52,7 +58,7 @@ def draw(name: str, spec: FigureSpec, summary: Summary) -> bytes:
         for index, panel in enumerate(panels, 1):
             axes = figure.add_subplot(rows, columns, index)
             axes.set_title(textwrap.fill(panel.caption, 48))
-            plot = Plot(axes, spec, summary, replace(base & panel, labels=()), along(summary, base, lines))
+            plot = Plot(axes, spec, summary, replace(base & panel, labels=()), curves)
             getattr(plot, spec.kind)()
         figure.suptitle(textwrap.fill(title, round(figure.get_figwidth() * 10)), fontweight="bold")
         _legend(figure)
@@ -61,20 +67,9 @@ def draw(name: str, spec: FigureSpec, summary: Summary) -> bytes:
     return buffer.getvalue()
 
 
-def _panels(spec: FigureSpec, summary: Summary, lines: Axis) -> list[Slot]:
-    """Those with something to show: problems in one config need not share their coordinates."""
-
-    def recorded(slot: Slot) -> bool:
-        groups = summary.matching(slot.filters)
-        return any(name in group.series for name in summary.choices("quantity", slot.filters) for group in groups)
-
-    base = Slot.of(spec)
-    extra = unplaced(summary, base, [lines, spec.panels], [spec.x, spec.y or ""])
-    panels = [
-        outer & panel for outer in by_keys(summary, base, extra) for panel in along(summary, base & outer, spec.panels)
-    ]
-    curves = along(summary, base, lines)
-    return [panel for panel in panels if any(recorded(base & panel & curve) for curve in curves)]
+def _is_recorded(summary: Summary, slot: Slot) -> bool:
+    groups = summary.matching(slot.filters)
+    return any(name in group.series for name in summary.choices("quantity", slot.filters) for group in groups)
 
 
 def _legend(figure: Figure) -> None:
