@@ -3,11 +3,11 @@
 from typing import TYPE_CHECKING, Any
 
 from simopt_cli.errors import ConfigError, RunError
+from simopt_cli.version import __version__
 
 if TYPE_CHECKING:
     from simopt_cli.api import Results, run
 
-__version__ = "0.1.0"
 __all__ = ["ConfigError", "Results", "RunError", "__version__", "run"]
 
 

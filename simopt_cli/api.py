@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from simopt_cli.config.experiment import load
 from simopt_cli.console import Console
 from simopt_cli.errors import ConfigError, RunError
+from simopt_cli.experiment.config import load
 from simopt_cli.report.build import Report
 from simopt_cli.runner import Options, Runner, broken_conditions
 

@@ -9,8 +9,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from simopt_cli.config.cell import Cell, describe_labels
-from simopt_cli.config.experiment import Experiment
 from simopt_cli.console import Console
 from simopt_cli.engine.control import Control
 from simopt_cli.engine.schedule import Scheduler, Work
@@ -18,6 +16,8 @@ from simopt_cli.engine.store import Store
 from simopt_cli.engine.tasks import Failure, Outcome, Task
 from simopt_cli.engine.trial import trial_offers
 from simopt_cli.engine.workers import LocalWorkers, WorkerDiedError, Workers
+from simopt_cli.experiment.cell import Cell, describe_labels
+from simopt_cli.experiment.config import Experiment
 from simopt_cli.report import manifest
 from simopt_cli.report.build import Report, build
 from simopt_cli.report.folder import locked
@@ -79,17 +79,20 @@ class Runner:
                 for work in works.values()
                 if work.failure
             ]
-            unfinished = any(
-                len(work.finished) < experiment.config.replications or work.exact is None for work in works.values()
-            )
-            status = "failed" if failures else "complete" if not unfinished else "time limit"
-            described = manifest.describe(
-                experiment, works, "interrupted" if self.control.interrupted and unfinished else status
-            )
+            described = manifest.describe(experiment, works, self._status(experiment, list(works.values())))
             cells = [manifest.in_memory(entry, works[entry["key"]]) for entry in described["cells"]]
             report = build(described, cells, experiment.document, folder, self.options.latex)
         report.failures = list(dict.fromkeys(failures))
         return report
+
+    def _status(self, experiment: Experiment, works: list[Work]) -> manifest.Status:
+        wanted = experiment.config.replications
+        unfinished = any(len(work.finished) < wanted or work.exact is None for work in works)
+        if unfinished and self.control.interrupted:
+            return "interrupted"
+        if any(work.failure for work in works):
+            return "failed"
+        return "time limit" if unfinished else "complete"
 
     def _works(self, experiment: Experiment, store: Store) -> dict[str, Work]:
         """Cells that differ only in their labels share their work."""

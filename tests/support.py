@@ -13,10 +13,10 @@ from click.testing import CliRunner
 
 import simopt_cli
 from simopt_cli.cli.main import main
-from simopt_cli.config.experiment import load
-from simopt_cli.config.yaml_reader import read_yaml
-from simopt_cli.engine.simulator import Simulator
-from simopt_cli.engine.streams import Streams
+from simopt_cli.core.simulator import Simulator
+from simopt_cli.core.streams import Streams
+from simopt_cli.experiment.config import load
+from simopt_cli.experiment.yaml_reader import read_yaml
 
 ROOT = Path(__file__).parent.parent
 # Standard errors that a seeded statistical test allows: about one false alarm in 16,000 comparisons.

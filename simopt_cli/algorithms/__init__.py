@@ -1,1 +1,1 @@
-"""Methods, each written as one replication."""
+"""Methods, each written as one replication, in a folder for each family."""

@@ -7,8 +7,8 @@ import textwrap
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
-from simopt_cli import registry
 from simopt_cli.errors import ConfigError, suggest
+from simopt_cli.experiment import registry
 from simopt_cli.files import bundled, write_atomically
 
 
@@ -42,16 +42,16 @@ def listing() -> str:
 
 
 def describe(name: str) -> str:
-    from simopt_cli.config import outputs
-    from simopt_cli.config.experiment import Config
+    from simopt_cli.experiment import presentation
+    from simopt_cli.experiment.config import Config
     from simopt_cli.inputs.source import InputSettings
 
     sections = {
         "config": Config,
         "inputs": InputSettings,
-        "tables": outputs.TableSpec,
-        "figures": outputs.FigureSpec,
-        "expect": outputs.Expectation,
+        "tables": presentation.TableSpec,
+        "figures": presentation.FigureSpec,
+        "expect": presentation.Expectation,
     }
     if name in sections:
         return f"{name}\n\n{_keys(sections[name])}"

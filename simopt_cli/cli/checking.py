@@ -4,13 +4,14 @@ from pathlib import Path
 
 import click
 
-from simopt_cli.config.cell import Cell, describe_labels
-from simopt_cli.config.experiment import Experiment, load
 from simopt_cli.console import Console, printable
-from simopt_cli.engine.replicate import Record, replicate
+from simopt_cli.core.problem import Model
+from simopt_cli.engine.records import Record
+from simopt_cli.engine.replicate import replicate
 from simopt_cli.engine.trial import diagnose
 from simopt_cli.errors import ConfigError, RunError
-from simopt_cli.problems.base import Model
+from simopt_cli.experiment.cell import Cell, describe_labels
+from simopt_cli.experiment.config import Experiment, load
 from simopt_cli.report import text
 from simopt_cli.runner import Options, Runner, explain
 

@@ -9,9 +9,9 @@ from typing import Any, TypeVar
 
 import click
 
-from simopt_cli import __version__
 from simopt_cli.console import printable
 from simopt_cli.errors import ConfigError, RunError
+from simopt_cli.version import __version__
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 _PATH = click.Path(path_type=Path)
@@ -39,12 +39,11 @@ def _seconds(_context: click.Context, _parameter: click.Parameter, text: str | N
     found = re.fullmatch(
         rf"(?:{number}[h:](?=.*:|[^:]*$))?(?:{number}(?:min|m|:))?(?:{number}s?)?", text.replace(" ", "")
     )
-    if (
-        found
-        and text.count(":") != 1
-        and (seconds := sum(float(part or 0) * unit for part, unit in zip(found.groups(), (3600, 60, 1), strict=True)))
-    ):
-        return seconds
+    # 1:30 could be hours and minutes, or minutes and seconds.
+    if found and text.count(":") != 1:
+        hours, minutes, seconds = (float(part or 0) for part in found.groups())
+        if total := 3600 * hours + 60 * minutes + seconds:
+            return total
     raise click.BadParameter("expected a time above zero, such as 90, 90s, 5m, 1h30m or 1:30:00")
 
 
@@ -180,6 +179,6 @@ def schema() -> None:
     """Print the JSON Schema of a config, for editors."""
     import json
 
-    from simopt_cli.config import schema
+    from simopt_cli.experiment import schema
 
     click.echo(json.dumps(schema.schema(), indent=1))

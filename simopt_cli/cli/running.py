@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from simopt_cli.config.experiment import Experiment, load
 from simopt_cli.console import Console, printable
 from simopt_cli.errors import ConfigError, NoRowsError
+from simopt_cli.experiment.config import Experiment, load
 from simopt_cli.files import write_atomically
 from simopt_cli.report.junit import Check, junit
 
@@ -62,7 +62,7 @@ def run(
 
 
 def show(report: "Report", console: Console, rows: int = _ROWS_SHOWN) -> None:
-    from simopt_cli.config.cell import describe_labels
+    from simopt_cli.experiment.cell import describe_labels
     from simopt_cli.report.tables import markdown
 
     for shown in report.manifest["tables"].values():

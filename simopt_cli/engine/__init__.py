@@ -1,1 +1,1 @@
-"""Runs replications: streams, workers and the store."""
+"""Runs replications: scheduling, workers and the store."""

@@ -3,22 +3,20 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
-from simopt_cli.algorithms.base import Answer
 from simopt_cli.arrays import flatten
-from simopt_cli.config.budget import Budget
-from simopt_cli.config.cell import Cell
-from simopt_cli.engine.simulator import Simulator
-from simopt_cli.engine.streams import Streams
+from simopt_cli.core.algorithm import Answer
+from simopt_cli.core.simulator import Simulator
+from simopt_cli.core.streams import Streams
+from simopt_cli.engine.records import Record, ResumePoint, Row
 from simopt_cli.errors import BudgetSpent, SettingError, Stopped
+from simopt_cli.experiment.cell import Cell
 from simopt_cli.scoring.scores import Scorer
+from simopt_cli.settings.budget import Budget
 from simopt_cli.user_code.function import LOADED
 
-# A replication as it is stored; docs/results.md gives the keys.
-Record = dict[str, Any]
 # With more checkpoints than this, only the last answer gets post-replications.
 _POST_REPLICATED = 20
 
@@ -88,20 +86,22 @@ def replicate(
         except Stopped:
             stopped, scores, errors = True, {}, {}
         values = flatten(answer.quantities | scores | {"simulations": answer.calls})
-        rows.append({"budget": checkpoint, "values": values, "stderr": flatten(answer.stderr | errors)})
-    record = {"replication": index, "rows": rows, "warnings": sim.warnings, "chosen": sim.chosen, "stopped": stopped}
+        rows.append(Row(budget=checkpoint, values=values, stderr=flatten(answer.stderr | errors)))
+    record = Record(replication=index, rows=rows, warnings=sim.warnings, chosen=sim.chosen, stopped=stopped)
     if cell.runs_user_code:
         record["imports"] = LOADED.sources()
     if cell.open_budget:
         record["data"] = cell.data_digest(budget.last)
         record["resume"] = [
-            {"epoch": answer.step, "data": cell.data_digest(answer.step), "calls": answer.calls, "state": answer.state}
+            ResumePoint(
+                epoch=answer.step, data=cell.data_digest(answer.step), calls=answer.calls or 0, state=answer.state
+            )
             for answer in recorder.resumable
         ]
     return record
 
 
-def _resume(cell: Cell, sim: Simulator, earlier: Record | None) -> tuple[int, list[Any]]:
+def _resume(cell: Cell, sim: Simulator, earlier: Record | None) -> tuple[int, list[Row]]:
     """The epochs already done, and their rows."""
     for point in reversed(earlier["resume"] if earlier else []):
         epoch = point["epoch"]

@@ -6,14 +6,14 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
-from simopt_cli.config.cell import Cell
 from simopt_cli.engine.control import Control
-from simopt_cli.engine.replicate import Record
+from simopt_cli.engine.records import Record
 from simopt_cli.engine.store import Store
 from simopt_cli.engine.tasks import Failure, Outcome, Task
 from simopt_cli.engine.workers import WorkerDiedError, Workers
+from simopt_cli.experiment.cell import Cell
+from simopt_cli.scoring.exact import ExactAnswers
 from simopt_cli.user_code import imports
 
 _LARGEST_TASK = 1000
@@ -31,7 +31,7 @@ class Work:
     pending: deque[int] = field(default_factory=deque)
     # Were under way when a worker died: each now runs alone, to find the one at fault.
     suspects: set[int] = field(default_factory=set)
-    exact: dict[str, Any] | None = None
+    exact: ExactAnswers | None = None
     exact_asked: bool = False
     started: bool = False
     # The replication that got furthest before it was stopped.
@@ -94,7 +94,8 @@ class Scheduler:
         share = 1.0 if work.started else min(slots / self.unstarted, 1.0)
         self.unstarted -= not work.started
         earlier = {index: work.earlier[index] for index in indices if index in work.earlier}
-        task = Task(work.cell, indices, not work.exact_asked, earlier, None, self.control.remaining * share, alone)
+        seconds = self.control.remaining * share
+        task = Task(work.cell, indices, with_exact=not work.exact_asked, earlier=earlier, seconds=seconds, trace=alone)
         work.started = work.exact_asked = True
         self.running[self.workers.submit(task)] = work, task
         self._enqueue(work)

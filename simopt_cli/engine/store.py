@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from simopt_cli.engine.records import Record
 from simopt_cli.errors import ConfigError
 from simopt_cli.files import digest, write_atomically
 
@@ -22,7 +23,7 @@ class Store:
     def __init__(self, results: Path) -> None:
         self.root = results / "replications"
 
-    def add(self, key: str, records: list[dict[str, Any]]) -> None:
+    def add(self, key: str, records: list[Record]) -> None:
         indices = [record["replication"] for record in records]
         self.write(key, f"{indices[0]}-{digest(indices)[:8]}", records)
 
@@ -40,7 +41,7 @@ class Store:
             return None
         return entry["content"] if intact else None
 
-    def records(self, key: str) -> Iterator[dict[str, Any]]:
+    def records(self, key: str) -> Iterator[Record]:
         """Every intact finished replication. One index may come twice, from different data or imported modules."""
         for path in self._own_files(key):
             if path.stem[0].isdecimal():

@@ -9,10 +9,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from simopt_cli.config.cell import Cell
-from simopt_cli.engine.replicate import Record, replicate
+from simopt_cli.engine.records import Record
+from simopt_cli.engine.replicate import replicate
 from simopt_cli.errors import ConfigError, RunError, SettingError, Stopped
-from simopt_cli.scoring.exact import exact_answers
+from simopt_cli.experiment.cell import Cell
+from simopt_cli.scoring.exact import ExactAnswers, exact_answers
 from simopt_cli.user_code import watch
 
 # A task returns after this long, which bounds the finished work that a kill can lose.
@@ -33,7 +34,7 @@ class Failure:
 @dataclass
 class Outcome:
     records: list[Record] = field(default_factory=list)
-    exact: dict[str, Any] | None = None
+    exact: ExactAnswers | None = None
     failure: Failure | None = None
     result: Any = None
 

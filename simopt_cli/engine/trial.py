@@ -4,11 +4,11 @@ import time
 
 import numpy as np
 
-from simopt_cli.algorithms.gradients import is_pathwise
-from simopt_cli.config.cell import Cell
-from simopt_cli.engine.simulator import Simulator
-from simopt_cli.engine.streams import Streams
-from simopt_cli.inputs.data import nominal_parameters
+from simopt_cli.algorithms.estimators.gradients import is_pathwise
+from simopt_cli.core.input_data import nominal_parameters
+from simopt_cli.core.simulator import Simulator
+from simopt_cli.core.streams import Streams
+from simopt_cli.experiment.cell import Cell
 
 _RUNS = 8
 

@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from simopt_cli import limits
 from simopt_cli.arrays import Array, cholesky
-from simopt_cli.config.fields import Count, Positive, Settings, setting
+from simopt_cli.settings.fields import Count, Positive, Settings, setting
 
 _WINDOW = 50
 _SUBSETS = 10

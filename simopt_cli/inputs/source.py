@@ -9,8 +9,6 @@ import numpy as np
 
 from simopt_cli import limits
 from simopt_cli.arrays import Array
-from simopt_cli.config.fields import Count, FreeValue, Scope, Settings, Text, Texts, listed, number, setting
-from simopt_cli.config.sequences import SizeSequence
 from simopt_cli.errors import SettingError, suggest
 from simopt_cli.files import decode, digest, read_bytes
 from simopt_cli.inputs import cell_values
@@ -18,6 +16,8 @@ from simopt_cli.inputs.data_file import read_columns
 from simopt_cli.inputs.families import FAMILIES, Family, MultivariateNormal, Parameters
 from simopt_cli.inputs.likelihood import BoxedFamily, UserLikelihood
 from simopt_cli.inputs.metropolis import Chains
+from simopt_cli.settings.fields import Count, FreeValue, Scope, Settings, Text, Texts, listed, number, setting
+from simopt_cli.settings.sequences import SizeSequence
 from simopt_cli.user_code.function import UserFunction
 
 _OWN_CHAINS = {"draws": 20_000, "chains": 4}
@@ -103,7 +103,11 @@ class Input:
 
 def with_defaults(raw: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
     """The user's own data have no known truth, and a synthetic `size` replaces the default data."""
-    replaced = {"parameters", "size"} if raw.get("data") is not None else {"data"} if "size" in raw else set()
+    replaced: set[str] = set()
+    if raw.get("data") is not None:
+        replaced = {"parameters", "size"}
+    elif "size" in raw:
+        replaced = {"data"}
     return {key: value for key, value in defaults.items() if key not in replaced} | raw
 
 

@@ -1,1 +1,1 @@
-"""Simulators, and what each can offer."""
+"""The papers' problems, with their exact answers."""

@@ -8,9 +8,9 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from simopt_cli.arrays import Array, Theta
-from simopt_cli.config.fields import Count, Positive, Vector, setting
-from simopt_cli.problems.base import Model, Outputs, Request, Truth
-from simopt_cli.problems.region import Region
+from simopt_cli.core.problem import Model, Outputs, Request, Truth
+from simopt_cli.core.region import Region
+from simopt_cli.settings.fields import Count, Positive, Vector, setting
 
 
 class AnalyticCenter(Model):

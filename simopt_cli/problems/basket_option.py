@@ -7,8 +7,9 @@ import numpy as np
 from pydantic import model_validator
 
 from simopt_cli.arrays import Array, cholesky
-from simopt_cli.config.fields import Count, Matrix, Number, Positive, PositiveVector, setting
-from simopt_cli.problems.rare_event import Event, RareEvent, distinct
+from simopt_cli.core.rare_event import Event, RareEvent
+from simopt_cli.problems.polyhedra import distinct
+from simopt_cli.settings.fields import Count, Matrix, Number, Positive, PositiveVector, setting
 
 
 class BasketOption(RareEvent):

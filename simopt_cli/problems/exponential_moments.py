@@ -7,9 +7,9 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from simopt_cli.arrays import Array, Theta
-from simopt_cli.config.fields import NonNegative, PositiveVector, Vector, setting
-from simopt_cli.problems.base import Model, Outputs, Request, Truth
-from simopt_cli.problems.region import Bounds
+from simopt_cli.core.problem import Model, Outputs, Request, Truth
+from simopt_cli.core.region import Bounds
+from simopt_cli.settings.fields import NonNegative, PositiveVector, Vector, setting
 
 
 class ExponentialMoments(Model):

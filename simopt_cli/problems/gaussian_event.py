@@ -8,8 +8,12 @@ from pydantic import BeforeValidator, PrivateAttr, ValidationInfo, model_validat
 
 from simopt_cli import limits
 from simopt_cli.arrays import Array, cholesky
-from simopt_cli.config.evaluate import derivative
-from simopt_cli.config.fields import (
+from simopt_cli.core.rare_event import Event, RareEvent
+from simopt_cli.errors import SettingError
+from simopt_cli.problems.payoff import Payoff, PayoffField, PythonPayoff
+from simopt_cli.problems.polyhedra import Pieces, distinct, nearest_point, pieces_of
+from simopt_cli.settings.evaluate import derivative
+from simopt_cli.settings.fields import (
     Expression,
     Expressions,
     Formula,
@@ -22,10 +26,6 @@ from simopt_cli.config.fields import (
     scope_of,
     setting,
 )
-from simopt_cli.errors import SettingError
-from simopt_cli.problems.payoff import Payoff, PayoffField, PythonPayoff
-from simopt_cli.problems.polyhedra import Pieces, nearest_point, pieces_of
-from simopt_cli.problems.rare_event import Event, RareEvent, distinct
 from simopt_cli.user_code.bundle import FilesField
 
 

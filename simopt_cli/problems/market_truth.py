@@ -8,9 +8,10 @@ import numpy as np
 from scipy.special import betainc
 
 from simopt_cli.arrays import Array, Moments, Theta
-from simopt_cli.problems.base import Truth, minimise_on_interval
-from simopt_cli.problems.two_sided_market import TwoSidedMarket
-from simopt_cli.risk import Risk
+from simopt_cli.core.problem import Truth
+from simopt_cli.core.risk import Risk
+from simopt_cli.problems.interval_search import minimise_on_interval
+from simopt_cli.problems.market import Market
 
 _KNOTS = 8192
 # Fibonacci lattices over the posterior's two quantiles, as (points, generator): to find the valley, and to be exact.
@@ -41,7 +42,10 @@ def _lattice(points: int, generator: int) -> Array:
 @dataclass
 class MarketTruth(Truth):
     risk_step: ClassVar[float] = 2e-3
-    market: TwoSidedMarket
+    market: Market
+    # The range of the price.
+    low: float
+    high: float
 
     def value(self, x: Array, theta: Theta) -> float:
         demand, supply = self.market.rates(x[0], theta["customers"]["sensitivity"], theta["providers"]["sensitivity"])
@@ -53,7 +57,7 @@ class MarketTruth(Truth):
         return np.asarray((self.value(x + step, theta) - self.value(x - step, theta)) / (2 * step))
 
     def optimum(self, theta: Theta) -> Array:
-        low, high = self.market.feasible.low[0], self.market.feasible.high[0]
+        low, high = self.low, self.high
         return self._remembered(
             theta, lambda: minimise_on_interval(lambda price: self.value(np.array([price]), theta), low, high)
         )
@@ -66,7 +70,7 @@ class MarketTruth(Truth):
 
         def search() -> Array:
             coarse, fine = self._posterior(summaries, *_COARSE), self._posterior(summaries, *_FINE)
-            low, high = self.market.feasible.low[0], self.market.feasible.high[0]
+            low, high = self.low, self.high
             near = minimise_on_interval(lambda price: self._risk(price, measure, coarse), low, high, points=40)[0]
             valley = max(near / 1.2, low), min(near * 1.2, high)
             found = minimize_scalar(
@@ -78,7 +82,7 @@ class MarketTruth(Truth):
 
     def _remembered(self, question: Any, search: Any) -> Array:
         """Replications on the same data share their optimum."""
-        key = repr((self.market, question))
+        key = repr((self, question))
         if key not in _OPTIMA:
             if len(_OPTIMA) > 1000:
                 _OPTIMA.clear()

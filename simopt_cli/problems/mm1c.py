@@ -6,10 +6,11 @@ from typing import Any, Literal
 import numpy as np
 
 from simopt_cli.arrays import Array, Theta
-from simopt_cli.config.fields import Count, NonNegative, Positive, Vector, setting
+from simopt_cli.core.problem import Model, Outputs, Request, Truth
+from simopt_cli.core.region import Bounds
 from simopt_cli.inputs.families import Exponential, Family
-from simopt_cli.problems.base import Model, Outputs, Request, Truth, minimise_on_interval
-from simopt_cli.problems.region import Bounds
+from simopt_cli.problems.interval_search import minimise_on_interval
+from simopt_cli.settings.fields import Count, NonNegative, Positive, Vector, setting
 
 
 def steady_state(load: Array, capacity: int) -> Array:
@@ -49,7 +50,7 @@ class MM1C(Model):
         return self.rejection_cost * arrival_rate ** (self.cost == "per_time")
 
     def simulate(self, request: Request) -> Outputs:
-        from simopt_cli.kernels.queue import rejected_shares
+        from simopt_cli.problems.kernels.queue import rejected_shares
 
         arrival, service = request.parameter("arrivals", "rate"), request.x[:, 0].copy()
         steady = steady_state(arrival / service, self.capacity).cumsum(axis=1)

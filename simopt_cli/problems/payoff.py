@@ -9,9 +9,9 @@ import numpy as np
 from pydantic import PlainSerializer, PlainValidator, ValidationInfo, WithJsonSchema
 
 from simopt_cli.arrays import Array
-from simopt_cli.config.evaluate import derivative
-from simopt_cli.config.fields import SCALAR, Formula, Scope, scope_of
 from simopt_cli.errors import SimulatorError
+from simopt_cli.settings.evaluate import derivative
+from simopt_cli.settings.fields import SCALAR, Formula, Scope, scope_of
 from simopt_cli.user_code.function import UserFunction
 
 

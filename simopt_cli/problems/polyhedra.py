@@ -8,8 +8,8 @@ import numpy as np
 
 from simopt_cli import limits
 from simopt_cli.arrays import Array
-from simopt_cli.config.fields import Formula
-from simopt_cli.config.formula import Node, apply, literal
+from simopt_cli.settings.fields import Formula
+from simopt_cli.settings.formula import Node, apply, literal
 
 # The largest, over the arrays, of the smallest of the affine functions in an array's rows (slopes, then constant).
 Pieces = list[Array]
@@ -95,3 +95,11 @@ def nearest_point(normals: Array, offsets: Array) -> Array | None:
     if residual[-1] > -1e-12:
         return None
     return np.asarray(-scale * residual[:-1] / residual[-1])
+
+
+def distinct(points: list[Array], tolerance: float) -> Array:
+    kept: list[Array] = []
+    for point in points:
+        if all(np.linalg.norm(point - other) > tolerance for other in kept):
+            kept.append(point)
+    return np.array(kept)

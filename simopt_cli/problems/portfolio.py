@@ -6,10 +6,10 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from simopt_cli.arrays import Array, Theta, cholesky, covariance_root
-from simopt_cli.config.fields import Matrix, Positive, Vector, setting
+from simopt_cli.core.problem import Model, Outputs, Request, Truth
 from simopt_cli.inputs.families import Family, MultivariateNormal
 from simopt_cli.inputs.source import Input
-from simopt_cli.problems.base import Model, Outputs, Request, Truth
+from simopt_cli.settings.fields import Matrix, Positive, Vector, setting
 
 
 class Portfolio(Model):

@@ -8,12 +8,13 @@ import numpy as np
 from numpy.random import Generator
 
 from simopt_cli.arrays import Array, Moments, Theta
-from simopt_cli.config.fields import NonNegative, Number, Positive, Vector, setting
+from simopt_cli.core.problem import Model, Outputs, Request, Truth
+from simopt_cli.core.region import Bounds
+from simopt_cli.core.risk import Risk
 from simopt_cli.inputs.families import Family, Parameters, Posterior
 from simopt_cli.inputs.metropolis import Chains
-from simopt_cli.problems.base import Model, Outputs, Request, Truth, minimise_on_interval
-from simopt_cli.problems.region import Bounds
-from simopt_cli.risk import Risk
+from simopt_cli.problems.interval_search import minimise_on_interval
+from simopt_cli.settings.fields import NonNegative, Number, Positive, Vector, setting
 
 _COEFFICIENTS = ("theta1", "theta2")
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from simopt_cli.arrays import Array, Theta
-from simopt_cli.config.fields import NonNegative, Number, Vector, setting
-from simopt_cli.problems.base import Model, Outputs, Request, Truth
+from simopt_cli.core.problem import Model, Outputs, Request, Truth
+from simopt_cli.settings.fields import NonNegative, Number, Vector, setting
 
 
 class Sine(Model):

@@ -3,24 +3,25 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import cast
 
-from simopt_cli.config.cell import describe_labels
-from simopt_cli.config.document import Document
-from simopt_cli.config.fields import Scope
-from simopt_cli.config.outputs import Presentation
 from simopt_cli.engine.store import Store
 from simopt_cli.errors import ConfigError, RunError
+from simopt_cli.experiment.cell import describe_labels
+from simopt_cli.experiment.document import Document
+from simopt_cli.experiment.presentation import Presentation
 from simopt_cli.report import defaults, expect, html, manifest, tables, text
 from simopt_cli.report.folder import Folder, locked
 from simopt_cli.report.junit import Check
-from simopt_cli.report.summary import Stored, Summary
+from simopt_cli.report.manifest import Manifest, Stored
+from simopt_cli.report.summary import Summary
 from simopt_cli.report.tables import Table
+from simopt_cli.settings.fields import Scope
 
 
 @dataclass
 class Report:
-    manifest: dict[str, Any]
+    manifest: Manifest
     summary: Summary
     tables: dict[str, Table] = field(default_factory=dict)
     checks: list[Check] = field(default_factory=list)
@@ -28,7 +29,7 @@ class Report:
     failures: list[tuple[str, bool]] = field(default_factory=list)
 
 
-def notes(described: dict[str, Any]) -> list[str]:
+def notes(described: Manifest) -> list[str]:
     """What a reader of the tables must know: failed and unfinished cells, and the algorithms' warnings."""
     total, cells, result = described["replications"], described["cells"], []
     if described["status"] in ("interrupted", "time limit"):
@@ -53,7 +54,7 @@ def notes(described: dict[str, Any]) -> list[str]:
 
 
 def build(
-    described: dict[str, Any], cells: list[Stored], document: Document, folder: Folder | None, latex: bool = False
+    described: Manifest, cells: list[Stored], document: Document, folder: Folder | None, latex: bool = False
 ) -> Report:
     """If a table or figure names something that the run did not produce, the summary is still written."""
     shaping = {key: value for key, value in document.content.items() if key in Presentation.model_fields}
@@ -91,9 +92,7 @@ def build(
     return report
 
 
-def _figures(
-    presentation: Presentation, summary: Summary, document: Document, described: dict[str, Any]
-) -> dict[str, bytes]:
+def _figures(presentation: Presentation, summary: Summary, document: Document, described: Manifest) -> dict[str, bytes]:
     specs, images = defaults.figures(summary) if presentation.figures is None else presentation.figures, {}
     for name, spec in specs.items():
         from simopt_cli.report.figures import draw
@@ -107,7 +106,7 @@ def _figures(
 
 def rebuild(path: Path, note: Callable[[str], None], latex: bool) -> Report:
     with locked(path, note) as folder:
-        described = folder.manifest or {}
+        described = cast(Manifest, folder.manifest or {})
         try:
             cells = [manifest.from_store(entry, Store(path), described["replications"]) for entry in described["cells"]]
         except (KeyError, TypeError) as error:
@@ -124,5 +123,6 @@ def rebuild(path: Path, note: Callable[[str], None], latex: bool) -> Report:
                 )
             if described["status"] == "running":  # it was killed
                 cell.entry["finished"] = sum(not record["stopped"] for record in cell.records)
-        described["status"] = described["status"].replace("running", "interrupted")
+        if described["status"] == "running":
+            described["status"] = "interrupted"
         return build(described, cells, Document(described["config"], path / "manifest.json"), folder, latex)

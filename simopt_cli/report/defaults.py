@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from simopt_cli.config.outputs import FigureSpec, TableSpec
+from simopt_cli.experiment.presentation import FigureSpec, TableSpec
 from simopt_cli.report.summary import Summary
 
 _MOST_COORDINATES = 12

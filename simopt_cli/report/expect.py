@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from simopt_cli.config.outputs import Expectation
+from simopt_cli.experiment.presentation import Expectation
 from simopt_cli.report import text
 from simopt_cli.report.estimates import Estimate
 from simopt_cli.report.junit import Check

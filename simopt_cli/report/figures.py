@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
 from simopt_cli.arrays import Array
-from simopt_cli.config.outputs import Axis, FigureSpec, as_number
+from simopt_cli.experiment.presentation import Axis, FigureSpec, as_number
 from simopt_cli.report.estimates import Estimate
 from simopt_cli.report.layout import Slot, along, by_keys, unplaced
 from simopt_cli.report.summary import Summary
@@ -213,6 +213,13 @@ class Plot:
             ("gap", "error")
         )
 
+    def _spans_decades(self, name: str, values: Array) -> bool:
+        """An error may touch zero here and there, and is worth a logarithmic axis sooner."""
+        positive = values[values > 0]
+        needed = len(values) / 2 if name == "y" and self._is_error else len(values)
+        least_ratio = 8 if self._is_error else 40
+        return len(positive) >= max(needed, 2) and bool(positive.max() > least_ratio * positive.min())
+
     def _finish(self, remark: str, named: bool) -> None:
         units = {group.entry["unit"] for group in self.summary.matching(self.base.filters)}
         across = f"budget ({' or '.join(sorted(units))})" if self.spec.x == "budget" else self.spec.x
@@ -226,13 +233,8 @@ class Plot:
             )
             values = values[np.isfinite(values)]
             positive = values[values > 0]
-            wide = len(positive) > 1 and len(positive) >= len(values) * (0.5 if name == "y" and self._is_error else 1)
-            wide = wide and positive.max() > (8 if self._is_error else 40) * positive.min()
-            if (
-                len(positive)
-                and not (named and name == "x")
-                and (wide if self.spec.log == "auto" else name in self.spec.log)
-            ):
+            logarithmic = self._spans_decades(name, values) if self.spec.log == "auto" else name in self.spec.log
+            if logarithmic and len(positive) and not (named and name == "x"):
                 getattr(self.axes, f"set_{name}scale")("log")
                 _log_ticks(axis, positive.min(), positive.max())
             elif isinstance(formatter := axis.get_major_formatter(), ScalarFormatter):

@@ -9,8 +9,9 @@ from typing import Any
 import yaml
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from simopt_cli.config.cell import describe_labels
+from simopt_cli.experiment.cell import describe_labels
 from simopt_cli.report.junit import Check
+from simopt_cli.report.manifest import Manifest
 from simopt_cli.report.tables import legend
 
 
@@ -50,5 +51,5 @@ def render(template: str, **values: Any) -> str:
     return _environment().get_template(template).render(values) + "\n"
 
 
-def experiment_page(manifest: Mapping[str, Any], images: Mapping[str, bytes], checks: list[Check]) -> str:
+def experiment_page(manifest: Manifest, images: Mapping[str, bytes], checks: list[Check]) -> str:
     return render("experiment.html", title=manifest["title"], manifest=manifest, images=images, checks=checks)

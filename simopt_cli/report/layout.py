@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 
-from simopt_cli.config.outputs import FITS, Axis, Selection
+from simopt_cli.experiment.presentation import FITS, Axis, Selection
 from simopt_cli.report.estimates import Estimate
 from simopt_cli.report.summary import Summary
 

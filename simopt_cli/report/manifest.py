@@ -2,30 +2,90 @@
 
 import platform
 from collections import Counter
-from dataclasses import asdict
+from dataclasses import dataclass
 from importlib import metadata
-from typing import Any
+from typing import Any, Literal, NotRequired, TypedDict
 
-from simopt_cli import __version__
-from simopt_cli.config.cell import Cell
-from simopt_cli.config.experiment import Experiment
+from simopt_cli.engine.records import Record
 from simopt_cli.engine.schedule import Work
 from simopt_cli.engine.store import Store
+from simopt_cli.experiment.cell import Cell
+from simopt_cli.experiment.config import Experiment
 from simopt_cli.files import source_digest
-from simopt_cli.report.summary import Stored
+from simopt_cli.scoring.exact import ExactAnswers
+from simopt_cli.version import __version__
+
+Status = Literal["running", "complete", "failed", "interrupted", "time limit"]
 
 
-def provenance() -> dict[str, Any]:
+class FindingEntry(TypedDict):
+    condition: str
+    status: str
+    message: str
+    remedy: str
+
+
+class CellEntry(TypedDict):
+    labels: dict[str, str]
+    # The labels that are numbers.
+    numbers: dict[str, float]
+    key: str
+    settings: dict[str, Any]
+    budget: Any
+    unit: str
+    code_hashes: dict[str, str]
+    data_hashes: dict[str, str]
+    # For a stream that may grow: a hash of the data that its replications saw.
+    data_seen: str | None
+    findings: list[FindingEntry]
+    finished: int
+    chosen: dict[str, Any]
+    # Each warning, with the number of replications that gave it.
+    warnings: dict[str, int]
+    failure: str | None
+
+
+class ShownTable(TypedDict):
+    """A table as text."""
+
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+
+
+class Manifest(TypedDict):
+    versions: dict[str, str]
+    source: str
+    name: str
+    status: Status
+    seed: int
+    replications: int
+    overrides: list[str]
+    config: dict[str, Any]
+    cells: list[CellEntry]
+    # The report adds these.
+    title: NotRequired[str]
+    notes: NotRequired[list[str]]
+    tables: NotRequired[dict[str, ShownTable]]
+    # File name to title.
+    figures: NotRequired[dict[str, str]]
+
+
+@dataclass
+class Stored:
+    """One cell: its entry in the manifest, its replications in order, and its exact answers."""
+
+    entry: CellEntry
+    records: list[Record]
+    exact: ExactAnswers | None
+
+
+def describe(experiment: Experiment, works: dict[str, Work], status: Status) -> Manifest:
+    config = experiment.config
     packages = {name: metadata.version(name) for name in ("numpy", "scipy", "numba")}
     return {
         "versions": {"simopt-cli": __version__, "python": platform.python_version()} | packages,
         "source": source_digest(),
-    }
-
-
-def describe(experiment: Experiment, works: dict[str, Work], status: str) -> dict[str, Any]:
-    config = experiment.config
-    return provenance() | {
         "name": experiment.name,
         "status": status,
         "seed": config.seed,
@@ -36,7 +96,7 @@ def describe(experiment: Experiment, works: dict[str, Work], status: str) -> dic
     }
 
 
-def _entry(cell: Cell, work: Work) -> dict[str, Any]:
+def _entry(cell: Cell, work: Work) -> CellEntry:
     records = [work.finished[index] for index in sorted(work.finished)] or [*filter(None, [work.stopped])]
     return {
         "labels": cell.labels,
@@ -51,19 +111,22 @@ def _entry(cell: Cell, work: Work) -> dict[str, Any]:
             name: source.data_digest() for name, source in cell.inputs.items() if source.observations is not None
         },
         "data_seen": cell.data_digest(cell.budget.last) if cell.open_budget else None,
-        "findings": [asdict(finding) for finding in cell.findings],
+        "findings": [
+            FindingEntry(condition=one.condition, status=one.status, message=one.message, remedy=one.remedy)
+            for one in cell.findings
+        ],
         "finished": len(work.finished),
         "chosen": records[0]["chosen"] if records else {},
         "warnings": dict(Counter(warning for record in records for warning in record["warnings"])),
-        "failure": work.failure and work.failure.message,
+        "failure": work.failure.message if work.failure else None,
     }
 
 
-def in_memory(entry: dict[str, Any], work: Work) -> Stored:
+def in_memory(entry: CellEntry, work: Work) -> Stored:
     return _stored(entry, work.finished, work.stopped, work.exact)
 
 
-def from_store(entry: dict[str, Any], store: Store, replications: int) -> Stored:
+def from_store(entry: CellEntry, store: Store, replications: int) -> Stored:
     known = entry["code_hashes"]
     finished = {
         record["replication"]: record
@@ -77,7 +140,9 @@ def from_store(entry: dict[str, Any], store: Store, replications: int) -> Stored
     return _stored(entry, finished, stopped if usable else None, store.read(entry["key"], "exact"))
 
 
-def _stored(entry: dict[str, Any], finished: dict[int, Any], stopped: Any, exact: Any) -> Stored:
+def _stored(
+    entry: CellEntry, finished: dict[int, Record], stopped: Record | None, exact: ExactAnswers | None
+) -> Stored:
     """A failed cell shows nothing: its surviving replications would be a biased sample."""
     records = [finished[index] for index in sorted(finished)] or [*filter(None, [stopped])]
     return Stored(entry, [] if entry["failure"] else records, exact)

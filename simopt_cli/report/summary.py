@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from simopt_cli.config.fields import Formula, Scope
-from simopt_cli.config.outputs import FITS, as_number, same_label
 from simopt_cli.errors import SettingError, suggest
+from simopt_cli.experiment.presentation import FITS, as_number, same_label
 from simopt_cli.report.estimates import Estimate, Series, log_log_fit
+from simopt_cli.report.manifest import CellEntry, Stored
+from simopt_cli.settings.fields import Formula, Scope
 
 Filters = Mapping[str, list[str]]
 # A quantity that tables may show: Y if `simopt check` finds every condition met, N if one is broken, else NA.
@@ -19,19 +20,10 @@ THEORY = "theory"
 
 
 @dataclass
-class Stored:
-    """One cell: its entry in the manifest, its replications in order, and its exact answers."""
-
-    entry: dict[str, Any]
-    records: list[dict[str, Any]]
-    exact: dict[str, Any] | None
-
-
-@dataclass
 class Group:
     """The cells that share their labels."""
 
-    entry: dict[str, Any]
+    entry: CellEntry
     series: dict[str, Series] = field(default_factory=dict)
 
     @property
@@ -41,7 +33,9 @@ class Group:
     @property
     def recommendation(self) -> str:
         statuses = {finding["status"] for finding in self.entry["findings"]}
-        return "N" if "broken" in statuses else "NA" if "cannot tell" in statuses else "Y"
+        if "broken" in statuses:
+            return "N"
+        return "NA" if "cannot tell" in statuses else "Y"
 
 
 class Summary:
@@ -156,8 +150,10 @@ class Summary:
         yield [*self.label_columns, "quantity", "metric", "value", "stderr", "exact"]
         for group in self.groups:
             for quantity, series in group.series.items():
-                name = "mse" if "mse" in series.names else "mean" if quantity.endswith(("gap", "error")) else None
-                for kind, fit in fits(series, name, []).items() if name else ():
+                if "mse" not in series.names and not quantity.endswith(("gap", "error")):
+                    continue
+                name = "mse" if "mse" in series.names else "mean"
+                for kind, fit in fits(series, name, []).items():
                     yield [*self.label_values(group), quantity, f"{name}_{kind}", fit.value, fit.stderr, fit.exact]
 
     def replication_rows(self) -> Iterator[list[Any]]:
@@ -185,9 +181,9 @@ def _group(cells: list[Stored], replications: int) -> Group:
         kind: defaultdict(lambda: np.full((len(budgets), replications), np.nan)) for kind in ("values", "stderr")
     }
     for column, row in found:
-        for kind, by_quantity in arrays.items():
-            for quantity, value in row[kind].items():
-                by_quantity[quantity][position[row["budget"]], column] = value
+        for kind, numbers in (("values", row["values"]), ("stderr", row["stderr"])):
+            for quantity, value in numbers.items():
+                arrays[kind][quantity][position[row["budget"]], column] = value
     exact = [cell.exact for cell in cells if cell.exact]
     targets = {name: value for known in exact for name, value in known["targets"].items() if value is not None}
     moments = {int(budget): rows for known in exact for budget, rows in known["moments"].items()}

@@ -4,10 +4,11 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from simopt_cli.config.outputs import FITS, Axis, TableSpec, as_number
+from simopt_cli.experiment.presentation import FITS, Axis, TableSpec, as_number
 from simopt_cli.report import text
 from simopt_cli.report.estimates import Estimate
 from simopt_cli.report.layout import Slot, along, by_keys, unplaced
+from simopt_cli.report.manifest import ShownTable
 from simopt_cli.report.summary import Summary
 
 
@@ -40,7 +41,7 @@ class Table:
         """The headings of the label columns."""
         return [key for key, _ in self.rows[0].labels] if self.rows else []
 
-    def shown(self) -> dict[str, Any]:
+    def shown(self) -> ShownTable:
         """As text, which is how the manifest keeps it."""
         body = [
             [*(label for _, label in row.labels), *map(show, line)]
@@ -61,12 +62,18 @@ class Table:
         for index, column in enumerate(self.columns):
             cells = [line[index] for line in self.cells]
             for part in ("value", "stderr", "exact"):
-                values: list[Any] = [getattr(cell, part, (part == "value" and cell) or math.nan) for cell in cells]
+                values = [_part(cell, part) for cell in cells]
                 if part == "value" or not all(map(math.isnan, values)):
                     header.append(f"{column.caption or 'value'}{'' if part == 'value' else ' ' + part}")
                     for line, value in zip(body, values, strict=True):
                         line.append(value)
         return [header, *body]
+
+
+def _part(cell: Estimate | str | None, part: str) -> Any:
+    if isinstance(cell, Estimate):
+        return getattr(cell, part)
+    return cell if cell and part == "value" else math.nan
 
 
 def _label(key: str, label: str) -> Any:
@@ -82,21 +89,21 @@ def show(cell: Estimate | str | None) -> str:
     return ("no estimate" if math.isnan(cell.value) else text.with_error(cell.value, cell.stderr)) + exact
 
 
-def legend(shown: dict[str, Any]) -> str:
+def legend(shown: ShownTable) -> str:
     cells = [cell for row in shown["rows"] for cell in row]
     marks = {" ± ": "± is one standard error", " [": "the exact value is in brackets"}
     notes = [note for mark, note in marks.items() if any(mark in cell for cell in cells)]
     return "; ".join(notes) + "." if notes else ""
 
 
-def markdown(shown: dict[str, Any], last_rows: int | None = None) -> str:
+def markdown(shown: ShownTable, last_rows: int | None = None) -> str:
     rows = shown["rows"][-last_rows:] if last_rows else shown["rows"]
     cut = f"The last {len(rows)} of {len(shown['rows'])} rows. " if len(rows) < len(shown["rows"]) else ""
     body = text.markdown_table(shown["header"], rows) if rows else "No results."
     return "\n\n".join(filter(None, [f"### {text.markdown(shown['title'])}", body, cut + legend(shown)])) + "\n"
 
 
-def latex(shown: dict[str, Any]) -> str:
+def latex(shown: ShownTable) -> str:
     """Needs the booktabs package."""
     header, *rows = (" & ".join(map(text.latex, line)) + r" \\" for line in (shown["header"], *shown["rows"]))
     caption = text.latex(f"{shown['title']}. {legend(shown)}".strip())

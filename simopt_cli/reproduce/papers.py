@@ -7,11 +7,11 @@ from functools import cached_property
 from pathlib import Path
 
 from simopt_cli import limits
-from simopt_cli.config.document import Document
-from simopt_cli.config.fields import Scope, Settings, Text, Texts, setting
 from simopt_cli.errors import ConfigError, suggest
+from simopt_cli.experiment.document import Document
 from simopt_cli.files import bundled, decode, read_bytes
 from simopt_cli.reproduce.verdicts import Printed
+from simopt_cli.settings.fields import Scope, Settings, Text, Texts, setting
 
 
 class Description(Settings):

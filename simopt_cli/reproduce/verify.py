@@ -4,8 +4,8 @@ import math
 from pathlib import Path
 from typing import Any
 
-from simopt_cli.config.experiment import load
 from simopt_cli.errors import ConfigError, RunError
+from simopt_cli.experiment.config import load
 from simopt_cli.report import tables, text
 from simopt_cli.report.estimates import Estimate
 from simopt_cli.report.folder import locked, read_manifest

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simopt_cli.config.cell import Cell
+from simopt_cli.experiment.cell import Cell
 from simopt_cli.inputs.families import Exponential
 from simopt_cli.scoring.scores import Goal
 

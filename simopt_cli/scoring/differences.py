@@ -5,11 +5,11 @@ The estimate is a weighted sum of independent quotients, so both follow the same
 
 import numpy as np
 
-from simopt_cli.algorithms.differences import calls_per_quotient, ends, quotients
-from simopt_cli.algorithms.finite_differences import FiniteDifferences, recursion_weights
-from simopt_cli.config.budget import Budget
-from simopt_cli.problems.base import Model
+from simopt_cli.algorithms.derivatives.finite_differences import FiniteDifferences, recursion_weights
+from simopt_cli.algorithms.estimators.differences import calls_per_quotient, ends, quotients
+from simopt_cli.core.problem import Model
 from simopt_cli.problems.sine import SineTruth
+from simopt_cli.settings.budget import Budget
 
 _LONGEST = 10**7
 

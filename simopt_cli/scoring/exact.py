@@ -1,22 +1,28 @@
 """The `exact` column: what each quantity aims at, and where it is known, its distribution at each checkpoint."""
 
-from typing import Any
+from typing import Any, TypedDict
 
-from simopt_cli.algorithms.finite_differences import FiniteDifferences
-from simopt_cli.algorithms.sampling import ImportanceSampling, MonteCarlo
+from simopt_cli.algorithms.derivatives.finite_differences import FiniteDifferences
+from simopt_cli.algorithms.sampling.averages import ImportanceSampling, MonteCarlo
 from simopt_cli.arrays import flatten
-from simopt_cli.config.cell import Cell
-from simopt_cli.engine.streams import Streams
-from simopt_cli.inputs.data import InputData, as_quantities, true_parameters
-from simopt_cli.problems.base import Model
-from simopt_cli.problems.rare_event import RareEvent
+from simopt_cli.core.input_data import InputData, as_quantities, true_parameters
+from simopt_cli.core.problem import Model
+from simopt_cli.core.rare_event import RareEvent
+from simopt_cli.core.streams import Streams
+from simopt_cli.experiment.cell import Cell
 from simopt_cli.problems.sine import SineTruth
 from simopt_cli.scoring import best_possible, differences, rare_events
 from simopt_cli.scoring.scores import Goal
 
 
-def exact_answers(cell: Cell) -> dict[str, Any]:
-    """`targets` by quantity, and `moments` (mean, sd, excess kurtosis) by checkpoint and quantity."""
+class ExactAnswers(TypedDict):
+    # By quantity.
+    targets: dict[str, float | None]
+    # The mean, sd and excess kurtosis, by checkpoint and quantity.
+    moments: dict[str, dict[str, list[float]]]
+
+
+def exact_answers(cell: Cell) -> ExactAnswers:
     problem, algorithm = cell.problem, cell.algorithm
     targets: dict[str, Any] = {}
     moments: dict[int, dict[str, list[float]]] = {}

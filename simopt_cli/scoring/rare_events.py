@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from simopt_cli.algorithms.sampling import Mixture
+from simopt_cli.algorithms.sampling.averages import Mixture
 from simopt_cli.arrays import Array
-from simopt_cli.problems.rare_event import Event
+from simopt_cli.core.rare_event import Event
 
 _MOST_FACES = 12
 # Past its nearest point, a ray's Gaussian weight has fallen by exp(-_DEPTH).

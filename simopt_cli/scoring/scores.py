@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from simopt_cli.arrays import Array, Theta
-from simopt_cli.config.cell import Cell
-from simopt_cli.engine.simulator import Simulator
-from simopt_cli.engine.streams import Streams
-from simopt_cli.inputs.data import InputData, for_all_rows, from_quantities, nominal_parameters, true_parameters
-from simopt_cli.problems.base import Model
-from simopt_cli.risk import Risk
+from simopt_cli.core.input_data import InputData, for_all_rows, from_quantities, nominal_parameters, true_parameters
+from simopt_cli.core.problem import Model
+from simopt_cli.core.risk import Risk
+from simopt_cli.core.simulator import Simulator
+from simopt_cli.core.streams import Streams
+from simopt_cli.experiment.cell import Cell
 
 Scores = dict[str, Any]
 _RISK_BATCHES = 10

@@ -1,6 +1,6 @@
 """The classical conditions on stochastic approximation, and Theorem 3.14 of Cakmak, Wu and Zhou."""
 
-from simopt_cli.config.sequences import Sequence
+from simopt_cli.settings.sequences import Sequence
 from simopt_cli.theory.finding import Finding
 from simopt_cli.theory.orders import order_of
 

@@ -3,7 +3,7 @@
 import math
 from fractions import Fraction
 
-from simopt_cli.config.sequences import Sequence
+from simopt_cli.settings.sequences import Sequence
 from simopt_cli.theory.finding import Finding
 from simopt_cli.theory.orders import order_of
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Literal
 
-from simopt_cli.config.fields import Formula
-from simopt_cli.config.formula import Node
-from simopt_cli.config.sequences import Sequence
+from simopt_cli.settings.fields import Formula
+from simopt_cli.settings.formula import Node
+from simopt_cli.settings.sequences import Sequence
 
 # A scale (t, r, p, q, s) is tower(k)^t * exp(r k) * k^p * log(k)^q * loglog(k)^s; tuples compare as scales grow.
 Scale = tuple[float, ...]

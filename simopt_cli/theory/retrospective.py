@@ -2,7 +2,7 @@
 
 import math
 
-from simopt_cli.config.sequences import Sequence
+from simopt_cli.settings.sequences import Sequence
 from simopt_cli.theory.finding import Finding
 from simopt_cli.theory.orders import TOWER, K, Order, order_of
 

@@ -5,19 +5,29 @@ is one just if S_k stays below a power of N_k that is less than 1.
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from simopt_cli.config.sequences import Sequence
-from simopt_cli.inputs.source import Input
+from simopt_cli.settings.sequences import Sequence
 from simopt_cli.theory.finding import Finding
 from simopt_cli.theory.orders import K, order_of
 
 _REMARK = "steps_per_epoch: auto, which is Remark 1"
 
 
-def conditions(step: Sequence, effort: Sequence, restart: bool, inputs: list[Input], epochs: int) -> list[Finding]:
-    batches = [None if source.epoch_ends else order_of(source.settings.batch) for source in inputs]
+@dataclass(frozen=True)
+class Stream:
+    """How one input's data arrive."""
+
+    # n_k, or None where a column of the file gives the epochs.
+    batch: Sequence | None
+    # N_1, N_2, ... over the start of the run.
+    totals: list[int]
+
+
+def conditions(step: Sequence, effort: Sequence, restart: bool, inputs: list[Stream]) -> list[Finding]:
+    batches = [stream.batch and order_of(stream.batch) for stream in inputs]
     totals = [batch.partial_sums() for batch in batches if batch and batch.leading <= K]
     data = (
         min(totals, key=lambda total: (total.leading, total.of(total.leading))) if len(totals) == len(inputs) else None
@@ -28,7 +38,7 @@ def conditions(step: Sequence, effort: Sequence, restart: bool, inputs: list[Inp
     else:
         each = order_of(effort)
         work = each and each.partial_sums()
-        enough = _enough_so_far(effort, inputs, epochs) and data and work and (work / data**0.5).trend >= 0
+        enough = _enough_so_far(effort, inputs) and data and work and (work / data**0.5).trend >= 0
     findings = [
         Finding.of(
             "(8)",
@@ -63,7 +73,7 @@ def conditions(step: Sequence, effort: Sequence, restart: bool, inputs: list[Inp
     return findings
 
 
-def _enough_so_far(effort: Sequence, inputs: list[Input], epochs: int) -> bool:
-    ends = [source.ends(min(epochs, 10_000)) for source in inputs]
+def _enough_so_far(effort: Sequence, inputs: list[Stream]) -> bool:
+    ends = [stream.totals for stream in inputs]
     observations = np.array([min(counts) for counts in zip(*ends, strict=False)])
     return bool((observations <= (1 + effort.terms(1, len(observations)).cumsum()) ** 2).all())

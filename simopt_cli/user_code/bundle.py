@@ -13,8 +13,8 @@ from typing import Annotated, Any
 from pydantic import PlainSerializer, PlainValidator, ValidationInfo
 
 from simopt_cli import limits
-from simopt_cli.config.fields import listed, one_or_many, scope_of
 from simopt_cli.files import digest, read_bytes
+from simopt_cli.settings.fields import listed, one_or_many, scope_of
 
 _FOLDERS: dict[str, Path] = {}
 

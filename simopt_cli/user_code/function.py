@@ -18,9 +18,9 @@ from typing import Annotated, Any
 from pydantic import PlainSerializer, PlainValidator, ValidationInfo, WithJsonSchema
 
 from simopt_cli.arrays import Array
-from simopt_cli.config.fields import scope_of
 from simopt_cli.errors import ConfigError, SimulatorError, suggest
 from simopt_cli.files import digest
+from simopt_cli.settings.fields import scope_of
 from simopt_cli.user_code import imports, watch
 from simopt_cli.user_code.bundle import Bundle
 

@@ -6,9 +6,10 @@ from pathlib import Path
 import pytest
 from support import ROOT, simopt, write
 
-from simopt_cli import __version__, registry
+from simopt_cli import __version__
 from simopt_cli.cli.main import _seconds
-from simopt_cli.config.experiment import load
+from simopt_cli.experiment import registry
+from simopt_cli.experiment.config import load
 
 
 @pytest.mark.parametrize("starter", sorted(path.stem for path in (ROOT / "configs").glob("*.yaml")))

@@ -9,8 +9,8 @@ import pytest
 from support import ROOT, run, simopt, stored, write
 
 from simopt_cli import ConfigError, RunError
-from simopt_cli.config import cell
 from simopt_cli.engine import tasks
+from simopt_cli.experiment import cell
 
 CONFIG = """
     problem: sine

@@ -6,8 +6,9 @@ import pandas as pd
 import pytest
 from support import ROOT, simopt, write
 
-from simopt_cli.algorithms import finite_differences, sampling
-from simopt_cli.config.experiment import load
+from simopt_cli.algorithms.derivatives import finite_differences
+from simopt_cli.algorithms.sampling import averages
+from simopt_cli.experiment.config import load
 from simopt_cli.report.estimates import Estimate, Series
 from simopt_cli.reproduce.papers import suite
 from simopt_cli.reproduce.verdicts import Printed, Rule
@@ -96,8 +97,8 @@ def test_verification_catches_a_dropped_likelihood_ratio(monkeypatch):
     ]
     assert found[found.verdict == "erratum"][["row", "column"]].values.tolist() == [["gradient IS", "gamma = 6"]]
     # Only in the algorithm: the exact moments keep the true ratio.
-    faulty = type("Faulty", (sampling.Mixture,), {"log_ratio": lambda self, z: np.full(z.shape[1], -self.log_unit)})
-    monkeypatch.setattr(sampling, "Mixture", faulty)
+    faulty = type("Faulty", (averages.Mixture,), {"log_ratio": lambda self, z: np.full(z.shape[1], -self.log_unit)})
+    monkeypatch.setattr(averages, "Mixture", faulty)
     assert "differs" in set(verdicts(1).verdict)
 
 

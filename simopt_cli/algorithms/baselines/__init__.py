@@ -1,0 +1,1 @@
+"""Other people's optimisers, to compare with."""

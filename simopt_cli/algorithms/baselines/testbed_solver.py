@@ -1,0 +1,59 @@
+"""The SimOpt testbed's own solvers, to compare with."""
+
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+import numpy as np
+
+from simopt_cli.core.algorithm import Algorithm, Answer, Setup
+from simopt_cli.core.simulator import Simulator
+from simopt_cli.errors import SettingError, suggest
+from simopt_cli.settings.budget import Budget
+from simopt_cli.settings.fields import FreeValue, Text, setting
+from simopt_cli.user_code.testbed_package import directory, generators
+
+
+class TestbedSolver(Algorithm):
+    """A SimOpt solver on a `testbed` problem. `budget` counts simulations, and each checkpoint is a run of its own."""
+
+    __test__: ClassVar[bool] = False
+    unit: ClassVar[str] = "simulations"
+
+    solver: Text = setting("ASTRODF", "Its abbreviation: ASTRODF, ADAM, SPSA, NELDMD and others.")
+    factors: dict[str, FreeValue] = setting({}, "The solver's factors.")
+
+    @property
+    def plans_ahead(self) -> bool:
+        return True
+
+    def needs(self) -> list[set[str]]:
+        return [{"testbed_problem"}]
+
+    def check(self, setup: Setup) -> None:
+        known = self._solver().factors
+        for factor in self.factors.keys() - known.keys():
+            raise SettingError(("factors", factor), f"unknown key; {suggest(factor, known)}")
+
+    def _solver(self) -> Any:
+        solver_class = directory("solver", self.solver, "solver")
+        try:
+            return solver_class(fixed_factors=dict(self.factors))
+        except ValueError as error:
+            raise SettingError("factors", str(error)) from None
+
+    def run(self, sim: Simulator, budget: Budget) -> Iterator[Answer]:
+        problem, solver = sim.structure("testbed_problem"), self._solver()
+        problem.factors["budget"] = budget.last
+        solver.solution_progenitor_rngs = generators(problem.model.n_rngs, sim.rng)
+        solver.rng_list = generators(3, sim.rng)
+        sim.charge(0)
+        history = solver.run(problem)
+        spent, x = [
+            (int(calls), x)
+            for calls, x in zip(history["budget"], history["solution"], strict=True)
+            if calls <= budget.last
+        ][-1]
+        yield Answer(budget.last, {"x": sim.region.clip(np.array(x, dtype=float))}, final=True, calls=spent)
+
+    def calls(self, setup: Setup) -> float:
+        return setup.budget.last

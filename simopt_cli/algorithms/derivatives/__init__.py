@@ -1,0 +1,1 @@
+"""Derivatives at one point, by finite differences."""

@@ -1,0 +1,167 @@
+"""Duplay, Lam and Zhang, "Achieving optimal bias-variance tradeoff in online derivative estimation"."""
+
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+import numpy as np
+
+from simopt_cli.algorithms.derivatives.perturbation_tuner import PerturbationTuner
+from simopt_cli.algorithms.estimators.differences import (
+    RandomNumbers,
+    Scheme,
+    bias_power,
+    calls_per_quotient,
+    simulated_quotients,
+)
+from simopt_cli.arrays import Array
+from simopt_cli.core.algorithm import Algorithm, Answer, Setup
+from simopt_cli.core.simulator import Simulator
+from simopt_cli.errors import SettingError
+from simopt_cli.settings.budget import Budget
+from simopt_cli.settings.fields import Count, setting
+from simopt_cli.settings.sequences import PositiveSequence
+from simopt_cli.theory import differences as theory
+from simopt_cli.theory.finding import Finding
+
+
+def recursion_weights(steps: Array) -> tuple[Array, Array]:
+    """theta <- (1 - step) theta + step Z over a batch, unrolled: the weight of the old theta, and of each Z."""
+    remaining = np.cumprod(1 - steps[::-1], axis=0)[::-1]
+    weights = steps.copy()
+    weights[:-1] *= remaining[1:]
+    return remaining[0], weights
+
+
+class RunningEstimate:
+    """The recursion of Algorithm 1, with a standard error.
+
+    The variance of each quotient is read from its distance to the one before, which the drifting bias hardly touches.
+    """
+
+    def __init__(self, dimension: int) -> None:
+        self.value, self.variance, self.squares, self.paired_squares = np.zeros((4, dimension))
+        self.latest: Array | None = None
+
+    def update(self, steps: Array, quotients: Array) -> None:
+        kept, weights = recursion_weights(steps)
+        self.value = kept * self.value + (weights * quotients).sum(axis=0)
+        squares = weights**2
+        self.squares = kept**2 * self.squares + squares.sum(axis=0)
+        if self.latest is None:
+            jumps, squares = np.diff(quotients, axis=0), squares[1:]
+        else:
+            jumps = np.diff(quotients, axis=0, prepend=self.latest)
+        self.variance = kept**2 * self.variance + (squares * jumps**2).sum(axis=0) / 2
+        self.paired_squares = kept**2 * self.paired_squares + squares.sum(axis=0)
+        self.latest = quotients[-1:]
+
+    def answer(self, step: int) -> Answer:
+        paired = np.where(self.paired_squares > 0, self.paired_squares, np.nan)
+        return Answer(step, {"gradient": self.value}, {"gradient": np.sqrt(self.variance * self.squares / paired)})
+
+
+class FiniteDifferences(Algorithm):
+    unit: ClassVar[str] = "pairs"
+    solves: ClassVar[bool] = False
+    may_use_gradients: ClassVar[bool] = False
+    default_budget: ClassVar[Any] = [100, 1000, 10_000]
+
+    scheme: Scheme = setting("central", "Which two points are compared.")
+    random_numbers: RandomNumbers = setting("independent", "Whether the two sides share their random numbers.")
+    perturbation: PositiveSequence = setting("auto", "The distance from x.")
+
+    def gains(self, first: int, last: int) -> Array:
+        """The weight of each new quotient. 1 / k makes a plain average."""
+        return 1 / np.arange(first, last + 1)
+
+    def tuner(self, sim: Simulator, budget: Budget) -> PerturbationTuner:
+        return PerturbationTuner(sim, bias_power(self.scheme))
+
+    @property
+    def tunes_gains(self) -> bool:
+        return True
+
+    def run(self, sim: Simulator, budget: Budget) -> Iterator[Answer]:
+        budget = budget.in_steps(calls_per_quotient(self.scheme, sim.dimension))
+        tuner = self.tuner(sim, budget) if self.perturbation.is_auto else None
+        estimate = RunningEstimate(sim.dimension)
+        done = 0
+        while done < budget.last:
+            last = budget.batch_end(done, min(sim.batch_size(done), tuner.room(done) if tuner else budget.last))
+            if tuner:
+                widths = tuner.widths(done + 1, last)
+            else:
+                widths = np.repeat(self.perturbation.terms(done + 1, last)[:, None], sim.dimension, axis=1)
+            quotients = self._quotients(sim, widths)
+            if not (tuner and tuner.is_probing(done)):
+                tuned = tuner is not None and self.tunes_gains
+                steps = tuner.gains(last - done) if tuner and tuned else self.gains(done + 1, last)[:, None]
+                estimate.update(steps, quotients)
+            if tuner:
+                tuner.observe(last, widths, quotients)
+            done = last
+            yield estimate.answer(done)
+
+    def _quotients(self, sim: Simulator, widths: Array) -> Array:
+        path = sim.new_path() if self.random_numbers == "common" else None
+        if (widths[0] == widths).all():  # one point, which a model that takes `size` does in one call
+            return np.asarray(simulated_quotients(sim, sim.x, widths[:1], self.scheme, path, len(widths))[0][0])
+        return simulated_quotients(sim, sim.x, widths, self.scheme, path)[0][:, 0]
+
+    def calls(self, setup: Setup) -> float:
+        return setup.budget.last * calls_per_quotient(self.scheme, setup.dimension)
+
+
+class IterativeFD(FiniteDifferences):
+    """Algorithm 1: theta <- (1 - step_k) theta + step_k Z_k from theta = 0, where Z_k is a quotient at perturbation_k.
+
+    It reaches the best rate without knowing the budget, so it can be stopped at any time.
+    """
+
+    step: PositiveSequence = setting("auto", "The weight of each new quotient.")
+
+    def fixed_auto(self) -> dict[str, Any]:
+        return {} if self.perturbation.is_auto else {"step": "1 / k"}
+
+    @property
+    def tunes_gains(self) -> bool:
+        return self.step.is_auto
+
+    def gains(self, first: int, last: int) -> Array:
+        return self.step.terms(first, last)
+
+    def advice(self, setup: Setup) -> list[Finding]:
+        if self.perturbation.is_auto:
+            return []
+        return theory.iterative(self.step, self.perturbation, bias_power(self.scheme), self.random_numbers == "common")
+
+
+class FixedFD(FiniteDifferences):
+    """The conventional estimator: the average of quotients (1) or (2) at one perturbation.
+
+    A perturbation that names `budget` is planned anew for each checkpoint, unless `planned_budget` fixes the plan.
+    """
+
+    planned_budget: Count | None = setting(None, "What `budget` means in the perturbation, whatever is really run.")
+
+    @property
+    def plans_ahead(self) -> bool:
+        return self.perturbation.is_auto and self.planned_budget is None
+
+    def named_numbers(self) -> dict[str, float]:
+        return {"budget": self.planned_budget} if self.planned_budget else {}
+
+    def tuner(self, sim: Simulator, budget: Budget) -> PerturbationTuner:
+        return PerturbationTuner(sim, bias_power(self.scheme), self.planned_budget or budget.last)
+
+    def check(self, setup: Setup) -> None:
+        if not self.perturbation.is_constant:
+            raise SettingError(
+                "perturbation", "must be one number, such as 1 / budget^(1/6); iterative_fd takes a sequence"
+            )
+        super().check(setup)
+
+    def advice(self, setup: Setup) -> list[Finding]:
+        if self.perturbation.is_auto:
+            return []
+        return theory.fixed(self.perturbation, bias_power(self.scheme), self.random_numbers == "common")

@@ -1,0 +1,109 @@
+"""`step: auto` and `perturbation: auto` for stochastic approximation: a damped Newton step in each coordinate.
+
+The gain is 1 / (curvature * turns^0.7), where `turns` counts the sign changes of that coordinate's gradient (Kesten's
+rule): it stays large on the way to the optimum, and falls as k^-0.7 around it. Second differences on common random
+numbers measure the curvature, at ever longer intervals. A trust radius guards against flat or misjudged curvature.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from simopt_cli.algorithms.estimators.gradients import Estimator, Sample
+from simopt_cli.arrays import Array
+from simopt_cli.core.simulator import Simulator
+
+_DECAY = 0.7
+_PROBE_SPACING = 1.5
+_PROBE_RUNS = 8
+# The share of their weight that earlier probes keep at a new one in the same place.
+_PROBE_MEMORY = 0.8
+_STATE = ("curvature", "probes", "probed_at", "next_probe", "turns", "power", "last", "radius", "scale", "widths")
+
+
+class StepTuner:
+    def __init__(self, sim: Simulator, estimator: Estimator) -> None:
+        self.sim, self.estimator = sim, estimator
+        self.scale = sim.region.scale(sim.x)
+        self.radius, self.widths = self.scale / 2, self.scale / 10
+        # `power` is the mean square of the gradient, and `probes` how many probes stand behind the curvature.
+        self.curvature, self.probes, self.power, self.last = np.zeros((4, sim.dimension))
+        self.turns = np.ones(sim.dimension)
+        self.probed_at, self.next_probe = sim.x, np.array(1.0)
+
+    @property
+    def stiffness(self) -> Array:
+        """The curvature, but no less than keeps a typical step inside the radius."""
+        return np.asarray(np.maximum(np.maximum(np.abs(self.curvature), np.sqrt(self.power) / self.radius), 1e-300))
+
+    def prepare(self, x: Array, sample: Sample, k: int) -> None:
+        """Sets the widths for step k, and probes the curvature if that is due."""
+        self.scale = np.minimum(np.maximum(np.abs(x), self.scale * (1 - 0.5 / (k + 3))), self.sim.region.width)
+        doubt = np.sqrt(self.power / k) / self.stiffness if k > 1 else self.scale / 8
+        # The bias of a difference should move the solution by less than its noise does.
+        one_sided = self.estimator.method in ("forward", "backward")
+        wanted = doubt / 2 if one_sided else np.sqrt(0.3 * self.scale * doubt)
+        self.widths = np.clip(wanted, np.maximum(self.widths / 2, 1e-5 * self.scale), self.scale / 4)
+        if k >= self.next_probe:
+            self.next_probe = np.array(max(k + 1, k * _PROBE_SPACING))
+            if sample.path is None:  # a fixed sample keeps its size
+                enough = math.ceil(min(k + 1, _PROBE_RUNS) / sample.rows)
+                sample = replace(sample, runs=max(sample.runs, enough))
+            reach = np.clip(2 * doubt, self.scale / 16, self.scale / 4)
+            self._probe(x, sample.pinned(self.sim), reach)
+
+    def _probe(self, x: Array, sample: Sample, reach: Array) -> None:
+        centre = np.clip(x, self.sim.region.low + reach, self.sim.region.high - reach)
+        middle = self.estimator.value(centre, sample)
+        sides = [
+            sum(self.estimator.value(self.sim.region.clip(centre + side * shift), sample) for side in (1, -1))
+            for shift in np.diag(reach)
+        ]
+        measured = self.sim.sign * (np.array(sides) - 2 * middle) / reach**2
+        # Older probes count for less the further x has moved from them.
+        moved = (x - self.probed_at) / (2 * reach)
+        nearness = np.exp(-(moved**2).mean())
+        self.probes = 1 + self.probes * _PROBE_MEMORY * nearness
+        self.curvature = self.curvature + (measured - self.curvature) / self.probes
+        self.probed_at = x
+
+    def observe(self, gradient: Array, restart: bool) -> None:
+        agreement = gradient * self.last
+        if self.sim.region.shape != "box":  # a simplex couples the coordinates, so they share one gain
+            agreement = np.full(len(gradient), agreement.sum())
+        held_back = np.sqrt(self.power) / self.radius > np.abs(self.curvature)
+        on_the_way = (agreement > 0) & held_back & (self.turns == 1)
+        self.radius = np.minimum(
+            np.where(on_the_way, 1.5 * self.radius, np.maximum(self.radius, self.scale / 2)), self.sim.region.width / 2
+        )
+        self.radius = np.minimum(self.radius, 2 * self.scale)
+        self.turns = np.ones(len(gradient)) if restart else self.turns + (agreement < 0)
+        self.power = self.power + (gradient**2 - self.power) * 2 / (self.turns + 1)
+        self.last = np.where(gradient == 0, self.last, gradient)
+
+    @property
+    def gains(self) -> Array:
+        gains = 1 / (self.stiffness * self.turns**_DECAY)
+        return np.asarray(gains if self.sim.region.shape == "box" else np.full(len(gains), gains.min()))
+
+    def move(self, gradient: Array) -> Array:
+        return np.asarray(np.clip(self.gains * gradient, -self.radius, self.radius))
+
+    def record(self, k: int, step: bool, perturbation: bool) -> None:
+        """The nearest sequences that a user could write, which have one constant for all coordinates."""
+        if k + 1 < self.next_probe:
+            return
+        if step:
+            self.sim.choose("step", f"{self.gains.min() * k**_DECAY:.3g} / k^{_DECAY}")
+            self.sim.choose("averaging", True)
+        if perturbation:
+            self.sim.choose("perturbation", f"{np.median(self.widths) * k ** (1 / 6):.3g} / k^(1/6)")
+
+    def state(self) -> dict[str, Any]:
+        return {name: getattr(self, name).tolist() for name in _STATE}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        for name in _STATE:
+            setattr(self, name, np.array(state[name]))

@@ -1,0 +1,1 @@
+"""The parts that the families share: differences, gradients and nested samples."""

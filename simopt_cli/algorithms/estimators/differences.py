@@ -1,0 +1,62 @@
+"""Difference quotients of a simulator, shared by every method that needs a derivative it is not given."""
+
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+
+from simopt_cli.arrays import Array, Theta
+from simopt_cli.core.region import Region
+from simopt_cli.core.simulator import Simulator
+
+Scheme = Literal["central", "forward", "backward"]
+RandomNumbers = Literal["independent", "common"]
+
+
+def calls_per_quotient(scheme: str, dimension: int) -> int:
+    """One-sided differences share the run at x between the coordinates."""
+    return 2 * dimension if scheme == "central" else dimension + 1
+
+
+def bias_power(scheme: str) -> int:
+    """The bias is of the order of the perturbation to this power."""
+    return 2 if scheme == "central" else 1
+
+
+def ends(x: Array, widths: Array, scheme: str, region: Region) -> tuple[Array, Array]:
+    """Each coordinate's two values, inside the bounds. A one-sided difference turns round where it has no room."""
+    if scheme == "central":
+        return region.clip(x + widths), region.clip(x - widths)
+    ahead, behind = region.high - x, x - region.low
+    forward = ahead >= np.minimum(widths, behind) if scheme == "forward" else behind < np.minimum(widths, ahead)
+    return region.clip(np.where(forward, x + widths, x - widths)), np.broadcast_to(x, widths.shape)
+
+
+def quotients(
+    outputs: Callable[[Array], Array], x: Array, widths: Array, scheme: str, region: Region
+) -> tuple[Array, Array]:
+    """Equations (1)-(2) for each row of `widths`: quotients (rows, runs, d), and outputs (rows, runs) at or about x."""
+    first, second = ends(x, widths, scheme, region)
+
+    def moved(coordinate: int, values: Array) -> Array:
+        points = np.empty(widths.shape)
+        points[:] = x
+        points[:, coordinate] = values[:, coordinate]
+        return outputs(points)
+
+    base = None if scheme == "central" else moved(0, second)
+    columns = []
+    for coordinate in range(len(x)):
+        upper = moved(coordinate, first)
+        lower = moved(coordinate, second) if base is None else base
+        columns.append((upper - lower) / (first - second)[:, coordinate, None])
+    return np.stack(columns, axis=-1), (upper + lower) / 2 if base is None else base
+
+
+def simulated_quotients(
+    sim: Simulator, x: Array, widths: Array, scheme: str, path: int | None, runs: int = 1, theta: Theta | None = None
+) -> tuple[Array, Array]:
+    """With a `path`, every point meets the same random numbers."""
+    if (x + widths == x).any():
+        sim.refuse("perturbation", f"{widths.min():g} is too small to change x in floating point")
+    return quotients(lambda points: sim.run(points, runs, theta, path=path).values, x, widths, scheme, sim.region)

@@ -1,0 +1,1 @@
+"""Deterministic solves of ever larger samples."""

@@ -1,0 +1,111 @@
+"""Pasupathy, "On choosing parameters in retrospective-approximation algorithms"."""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import count
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from simopt_cli.algorithms.estimators.gradients import choose_method
+from simopt_cli.algorithms.retrospective.sample_path import SamplePath
+from simopt_cli.algorithms.retrospective.solvers import SOLVERS, Solution, solve
+from simopt_cli.core.algorithm import Algorithm, Answer, Setup
+from simopt_cli.core.simulator import Simulator
+from simopt_cli.errors import SettingError
+from simopt_cli.settings.budget import Budget
+from simopt_cli.settings.fields import Count, setting
+from simopt_cli.settings.sequences import PositiveSequence, SizeSequence
+from simopt_cli.theory import retrospective as theory
+from simopt_cli.theory.finding import Finding
+
+# `tolerance: auto` is this share of the sample-path solution's own standard error.
+_SHARE_OF_NOISE = 0.3
+
+
+class Retrospective(Algorithm):
+    """Iteration k solves the average of sample_size_k new runs to within tolerance_k, starting from the last solution.
+
+    It minimises, maximises or finds a root. `simulations` is the work W_k, and x has Theorem 4's standard error.
+    """
+
+    default_budget: ClassVar[Any] = [5, 10, 15, 20]
+
+    solver: Literal["newton", "gradient_descent", "diminishing"] = setting(
+        "newton", "The inner solver: of polynomial, linear or sublinear convergence."
+    )
+    sample_size: SizeSequence = setting("auto", "m_k.")
+    tolerance: PositiveSequence = setting("auto", "epsilon_k, a distance in x; it may name `sample_size`.")
+    gradient: Literal["auto", "pathwise", "central"] = setting("auto", "The problem's own derivatives, or differences.")
+    max_sample_size: Count = setting(1e8, "A sample size above this is refused.")
+    max_solver_steps: Count = setting(100, "After this many steps an inner solve counts as failed.")
+
+    def fixed_auto(self) -> dict[str, Any]:
+        return {"sample_size": {"start": 8, "next": "ceil(1.5 * previous)"}}
+
+    def needs(self) -> list[set[str]]:
+        return [{"outputs", "equations"}, {"box"}, *([{"gradients"}] if self.gradient == "pathwise" else [])]
+
+    def run(self, sim: Simulator, budget: Budget) -> Iterator[Answer]:
+        if "outputs" in sim.offers or self.gradient != "auto":
+            method = choose_method(sim, self.gradient)
+        else:  # the derivatives of equations are not checked
+            method = "pathwise" if "gradients" in sim.offers else "central"
+        x = trusted = sim.x
+        failures = 0
+        yield Answer(0, {"x": x, "sample_size": 0, "failed_solves": 0})
+        for k in count(1):
+            size = self._size(k)
+            scale = np.minimum(np.maximum(np.abs(trusted), sim.region.scale(sim.x) / 2), sim.region.width)
+            path = SamplePath(sim, size, method, scale)
+            # A failed solve may have ended in a trap, so the last good solution gets its chance too.
+            start = min(map(path.visit, [x] if x is trusted else [trusted, x]), key=lambda visit: visit.merit)
+            tolerance = partial(self._tolerance, sim, k, scale)
+            solution = solve(path, start, self.solver, tolerance, float(np.linalg.norm(scale)), self.max_solver_steps)
+            x = solution.visit.x
+            trusted, failures = (x, failures) if solution.solved else (trusted, failures + 1)
+            if not solution.solved and k in budget.checkpoints[-1:]:
+                sim.warn("the last inner solve failed, so x may not be a solution; see `failed_solves`")
+            errors = np.sqrt(np.abs(np.diag(solution.covariance())) / size)
+            yield Answer(k, {"x": x, "sample_size": size, "failed_solves": failures}, {"x": errors})
+
+    def _size(self, k: int) -> int:
+        size = self.sample_size.unchecked(k, k)
+        if len(size) and size[0] > self.max_sample_size:
+            limit = (
+                f"passes `max_sample_size`, {self.max_sample_size:,}; grow more slowly, or stop at a budget of {k - 1}"
+            )
+            raise SettingError("sample_size", f"is {size[0]:.3g} at k = {k}, which {limit}")
+        return int(self.sample_size.terms(k, k)[0])
+
+    def _tolerance(self, sim: Simulator, k: int, scale: Any, solution: Solution) -> float:
+        if not self.tolerance.is_auto:
+            return self.tolerance.at(k)
+        noise = float(np.sqrt(np.abs(np.trace(solution.covariance()))))
+        constant = _SHARE_OF_NOISE * min(noise if np.isfinite(noise) else np.inf, float(np.linalg.norm(scale)))
+        constant = max(constant, 1e-4 * float(np.linalg.norm(scale)))
+        sim.choose("tolerance", f"{constant:.3g} / sqrt(sample_size)")
+        return float(constant / np.sqrt(self.sample_size.at(k)))
+
+    def check(self, setup: Setup) -> None:
+        sizes = self.sample_size.unchecked(1, max(min(setup.steps, 10_000), 200))
+        for k in np.flatnonzero(sizes[: setup.steps] > self.max_sample_size)[:1]:
+            self._size(int(k) + 1)
+        super().check(setup)
+        if setup.budget.last > 1 and sizes.max() <= sizes[0] and not theory.grows(self.sample_size):
+            remedy = "a power of the previous size must start at 2; or try {start: 1, next: ceil(1.1 * previous)}"
+            raise SettingError(
+                "sample_size", f"never grows past {sizes[0]:g}, so the solutions cannot converge; {remedy}"
+            )
+
+    def advice(self, setup: Setup) -> list[Finding]:
+        return theory.conditions(self.sample_size, self.tolerance, SOLVERS[self.solver][1])
+
+    def calls(self, setup: Setup) -> float:
+        d, own = setup.dimension, "gradients" in setup.offers and self.gradient != "central"
+        if "equations" in setup.offers:
+            points = 1 if own else d + 1
+        else:
+            points = (1 if "hessians" in setup.offers else d + 1) if own else (d + 1) * (d + 2) // 2
+        visits = 2.5 if self.solver == "newton" else 5
+        return self.sample_size.total(setup.budget.last) * points * visits

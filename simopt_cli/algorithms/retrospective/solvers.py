@@ -1,0 +1,125 @@
+"""Deterministic solvers of a sample-path problem. They differ only in the direction that they search along."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from simopt_cli.algorithms.retrospective.sample_path import SamplePath, Visit
+from simopt_cli.arrays import Array
+from simopt_cli.core.region import Region
+
+_HALVINGS = 12
+
+
+@dataclass
+class Local:
+    """A convex quadratic model of the merit in the coordinates that no bound holds."""
+
+    free: Array
+    slope: Array
+    # The curvature's eigenvalues, and its eigenvectors as columns.
+    bends: Array
+    axes: Array
+    # False where the guard had to act: the Hessian is not positive definite, or the Jacobian is singular.
+    regular: bool
+
+    @classmethod
+    def at(cls, visit: Visit, region: Region, finds_root: bool, reach: float) -> "Local":
+        slope = visit.jacobian.T @ visit.residual if finds_root else visit.residual
+        curvature = visit.jacobian.T @ visit.jacobian if finds_root else visit.jacobian
+        free = ~(((visit.x <= region.low) & (slope > 0)) | ((visit.x >= region.high) & (slope < 0)))
+        values, vectors = np.linalg.eigh(curvature[free][:, free])
+        regular = bool((values > 1e-14 * np.abs(values).max(initial=0)).all())
+        # The guard: turn negative curvature round, and let no direction's step pass `reach`.
+        guarded = np.maximum(np.abs(values), np.abs(slope[free] @ vectors) / reach + 1e-300)
+        return cls(free, slope[free], guarded, vectors, regular and bool(free.all() or not finds_root))
+
+    def spread(self, step: Array) -> Array:
+        full = np.zeros(len(self.free))
+        full[self.free] = step
+        return full
+
+
+def newton(local: Local, _iteration: int) -> Array:
+    # A direction whose curvature is lost in rounding gets no step.
+    known = local.bends > 1e-15 * local.bends.max(initial=0)
+    return local.spread(-local.axes @ (known * (local.slope @ local.axes) / local.bends))
+
+
+def gradient_descent(local: Local, _iteration: int) -> Array:
+    """Steepest descent, as far as is best for the model."""
+    unit = local.slope / (np.linalg.norm(local.slope) or 1)
+    return local.spread(-local.slope / (local.bends @ (unit @ local.axes) ** 2 or 1))
+
+
+def diminishing(local: Local, iteration: int) -> Array:
+    """The error falls only as 1 / iteration."""
+    return newton(local, iteration) / (iteration + 1)
+
+
+# Name -> (direction, its rate of convergence).
+SOLVERS: dict[str, tuple[Callable[[Local, int], Array], str]] = {
+    "newton": (newton, "polynomial"),
+    "gradient_descent": (gradient_descent, "linear"),
+    "diminishing": (diminishing, "sublinear"),
+}
+
+
+@dataclass
+class Solution:
+    visit: Visit
+    local: Local
+    solved: bool
+
+    def covariance(self) -> Array:
+        """Theorem 4: that of sqrt(m) (X - x*), as J^-1 noise J^-T. A coordinate held by a bound has none."""
+        free = np.ix_(self.local.free, self.local.free)
+        result = np.zeros_like(self.visit.jacobian)
+        if not self.local.regular:
+            return result + np.nan
+        inverse = np.linalg.inv(self.visit.jacobian[free])
+        result[free] = inverse @ self.visit.noise[free] @ inverse.T
+        return result
+
+
+def solve(
+    path: SamplePath, visit: Visit, solver: str, tolerance: Callable[[Solution], float], reach: float, most_steps: int
+) -> Solution:
+    """Stops by section 6.2: when the Newton step, which estimates the distance to the solution, is within tolerance."""
+    region = path.sim.region
+    for iteration in range(1, most_steps + 2):
+        local = Local.at(visit, region, path.finds_root, reach)
+        solution = Solution(visit, local, local.regular)
+        distance = float(np.linalg.norm(newton(local, iteration)))
+        if distance < 0.99 * reach and distance <= max(tolerance(solution), 1e-13 * reach):
+            return solution
+        better = (
+            _backtrack(path, visit, local, SOLVERS[solver][0](local, iteration)) if iteration <= most_steps else None
+        )
+        if better is None:
+            break
+        reach *= 2 if np.linalg.norm(better.x - visit.x) > 0.9 * reach else 1
+        visit = better
+    return Solution(visit, local, False)
+
+
+def _backtrack(path: SamplePath, visit: Visit, local: Local, direction: Array) -> Visit | None:
+    """Armijo's rule along the projected direction.
+
+    Close to the solution a decrease is lost in rounding, or in the error of differences. So a short step that
+    halves the residual is taken too.
+    """
+    for halving in range(_HALVINGS):
+        x = path.sim.region.clip(visit.x + direction / 2**halving)
+        if np.array_equal(x, visit.x):
+            return None
+        trial = path.visit(x)
+        expected = -float(local.spread(local.slope) @ (x - visit.x))
+        if trial.merit < visit.merit - 1e-4 * max(expected, 0):
+            return trial
+        flatter = np.linalg.norm(trial.residual[local.free]) <= np.linalg.norm(visit.residual[local.free]) / 2
+        fine = np.abs(x - visit.x) <= (path.widths if not path.order else 1e-3 * path.widths)
+        if flatter and local.regular and fine.all():
+            return trial
+    return None

@@ -1,0 +1,1 @@
+"""Averages at one point: plain, or by importance sampling."""

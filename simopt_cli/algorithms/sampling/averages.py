@@ -1,0 +1,129 @@
+"""Bai, He, Lam, Jiang and Fu, "Importance sampling for rare-event gradient estimation", and plain Monte Carlo."""
+
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.random import Generator
+
+from simopt_cli.arrays import Array, Moments
+from simopt_cli.core.algorithm import Algorithm, Answer, Setup
+from simopt_cli.core.rare_event import Event
+from simopt_cli.core.simulator import Simulator
+from simopt_cli.settings.budget import Budget
+
+_FEW_HITS = 30
+
+
+class Mixture:
+    """Equation (2) in standard coordinates: N(centre, I) for each centre, with equal weights."""
+
+    def __init__(self, centres: Array) -> None:
+        self.centres, self.is_plain = centres, not centres.any()
+        self.halved_squares = (centres**2).sum(axis=1) / 2
+        # Likelihood ratios are kept in units of exp(log_unit), so that neither they nor their squares underflow.
+        self.log_unit = -float(self.halved_squares.min())
+
+    def draw(self, count: int, rng: Generator) -> Array:
+        z = rng.standard_normal((self.centres.shape[1], count))
+        if len(self.centres) > 1:
+            z += self.centres.T.take(rng.integers(len(self.centres), size=count), axis=1)
+        elif not self.is_plain:
+            z += self.centres.T
+        return z
+
+    def log_ratio(self, z: Array) -> Array:
+        logs = np.dot(self.centres, z)
+        logs -= (self.halved_squares - self.log_unit)[:, None]
+        if len(logs) == 1:
+            return np.asarray(np.negative(logs[0], out=logs[0]))
+        largest = logs.max(axis=0)
+        return np.asarray(-largest - np.log(np.exp(logs - largest).mean(axis=0)))
+
+
+class Sampling(Algorithm):
+    unit: ClassVar[str] = "samples"
+    solves: ClassVar[bool] = False
+    default_budget: ClassVar[Any] = [1000, 10_000, 100_000]
+
+    def calls(self, setup: Setup) -> float:
+        return setup.budget.last
+
+    def estimate(self, sim: Simulator, budget: Budget, event: Event, mixture: Mixture) -> Iterator[Answer]:
+        """Averages payoff x likelihood ratio x 1{event}, and likewise each gradient, from one sample."""
+        for note in event.notes:
+            sim.warn(note)
+        size = max(32_768 // max(mixture.centres.shape), 16)
+        sums: Any = 0.0
+        hits = 0
+        for first, last in budget.batches(lambda done: min(size, 64 + done // 6) if sim.is_foreign else size):
+            sim.charge(last - first + 1)
+            z = mixture.draw(last - first + 1, sim.rng)
+            z = z.take(np.flatnonzero(event.contains(z)), axis=1)
+            ratios = np.exp(mixture.log_ratio(z))
+            terms = event.outcomes(z)
+            terms *= ratios
+            rows = [ratios, *terms]
+            sums = sums + np.array([[row.sum() for row in rows], [row @ row for row in rows]])
+            hits += len(ratios)
+            if last == budget.last:
+                self._warn_of_few_hits(sim, hits, sums, mixture)
+            yield _answer(last, hits, sums, mixture.log_unit)
+
+    def _warn_of_few_hits(self, sim: Simulator, hits: int, sums: Array, mixture: Mixture) -> None:
+        remedy = "raise the budget" + ", or use importance_sampling" * isinstance(self, MonteCarlo)
+        if not hits:
+            sim.warn(f"no sample hit the event, so there is no estimate; {remedy}")
+        elif sums[0, 0] ** 2 < _FEW_HITS * sums[1, 0]:
+            sim.warn(f"fewer than {_FEW_HITS} effective hits: the estimate and its interval are unreliable; {remedy}")
+        if mixture.log_unit < -690:
+            sim.warn("the event is too rare for floating point; read `log10_probability`")
+
+
+def _answer(count: int, hits: int, sums: Array, log_unit: float) -> Answer:
+    unit, (means, squares) = np.exp(log_unit), sums / count
+    # With no hit the estimate is 0, which an average over replications needs, but its error is unknown.
+    known = hits and count > 1 and unit
+    errors = np.sqrt(np.maximum(squares - means**2, 0) / (count - 1)) if known else np.full(len(means), np.nan)
+    quantities = {"value": means[1] * unit, "gradient": means[2:] * unit, "probability": means[0] * unit, "hits": hits}
+    quantities["effective_sample_size"] = count * means[0] ** 2 / squares[0] if squares[0] else 0
+    quantities["relative_error"] = errors[1] / abs(means[1]) if means[1] else np.nan
+    if log_unit < -690 and means[0]:
+        quantities["log10_probability"] = (np.log(means[0]) + log_unit) / np.log(10)
+    return Answer(
+        count, quantities, {"value": errors[1] * unit, "gradient": errors[2:] * unit, "probability": errors[0] * unit}
+    )
+
+
+class ImportanceSampling(Sampling):
+    """Samples from the Gaussian mixture (2) on the event's dominating points, and corrects by the likelihood ratio.
+
+    The value and every gradient come from the same sample, with a relative error that grows only slowly with rarity.
+    """
+
+    def needs(self) -> list[set[str]]:
+        return [{"gaussian_event"}]
+
+    def run(self, sim: Simulator, budget: Budget) -> Iterator[Answer]:
+        event = sim.structure("gaussian_event")
+        return self.estimate(sim, budget, event, Mixture(event.centres))
+
+
+class MonteCarlo(Sampling):
+    """The average of independent runs at x, and of their pathwise gradients where the problem has them."""
+
+    def needs(self) -> list[set[str]]:
+        return [{"gaussian_event", "outputs"}]
+
+    def run(self, sim: Simulator, budget: Budget) -> Iterator[Answer]:
+        if "gaussian_event" in sim.offers:
+            event = sim.structure("gaussian_event")
+            yield from self.estimate(sim, budget, event, Mixture(np.zeros((1, event.dimension))))
+            return
+        order, moments = int("gradients" in sim.offers), None
+        for first, last in budget.batches(sim.batch_size):
+            outputs = sim.run(sim.x, last - first + 1, order=order)
+            columns = [outputs.values[0], *([outputs.gradients[0]] if order and outputs.gradients is not None else [])]
+            moments = Moments.of(np.column_stack(columns)).after(moments)
+            means, errors = moments.mean, moments.stderr
+            yield Answer(last, {"value": means[0], "gradient": means[1:]}, {"value": errors[0], "gradient": errors[1:]})

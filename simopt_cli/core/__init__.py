@@ -1,0 +1,1 @@
+"""The contract between problems and algorithms."""

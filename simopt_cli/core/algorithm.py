@@ -1,0 +1,114 @@
+"""What an algorithm is: settings, and one replication written as a generator."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
+
+from pydantic import ValidationInfo, model_validator
+
+from simopt_cli.core.region import Region
+from simopt_cli.core.risk import Risk
+from simopt_cli.core.simulator import Simulator
+from simopt_cli.inputs.source import Input
+from simopt_cli.settings.budget import Budget
+from simopt_cli.settings.fields import Settings, scope_of
+from simopt_cli.settings.sequences import read_sequence, sequences_of
+from simopt_cli.theory.finding import Finding
+
+
+@dataclass(slots=True)
+class Answer:
+    """What an algorithm would return if it were stopped after `step` steps.
+
+    An array named `x` is recorded as x_1, x_2 and so on, so it must not be changed after it is yielded.
+    """
+
+    step: int
+    quantities: dict[str, Any]
+    stderr: dict[str, Any] = field(default_factory=dict)
+    # The algorithm has converged, and this answer stands for every later checkpoint.
+    final: bool = False
+    # The simulator calls behind this answer, if it is yielded later than it was reached.
+    calls: int | None = None
+    # JSON from which a streaming algorithm can continue.
+    state: Any = None
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What may be known of a cell before it runs."""
+
+    budget: Budget
+    offers: frozenset[str]
+    region: Region | None
+    inputs: dict[str, Input]
+
+    @property
+    def dimension(self) -> int:
+        return 0 if self.region is None else len(self.region.low)
+
+    @property
+    def steps(self) -> int:
+        """The number of steps that is sure to be taken."""
+        return 1 if self.budget.in_simulations else self.budget.last
+
+
+class Algorithm(Settings):
+    # What one unit of `budget` is.
+    unit: ClassVar[str] = "iterations"
+    default_budget: ClassVar[Any] = 1000
+    # It answers with a solution `x`; otherwise with estimates at the problem's x.
+    solves: ClassVar[bool] = True
+    # It asks whether the simulator has gradients, which for the user's own takes a trial call.
+    may_use_gradients: ClassVar[bool] = True
+    # It reads its data epoch by epoch, and can continue from an answer's `state`.
+    streams_data: ClassVar[bool] = False
+
+    def run(self, sim: Simulator, budget: Budget) -> Iterator[Answer]:
+        """Yields the current answer after every step, or at least at every checkpoint."""
+        raise NotImplementedError
+
+    def needs(self) -> list[set[str]]:
+        """The problem must offer one capability out of each set."""
+        return [{"outputs"}]
+
+    @property
+    def plans_ahead(self) -> bool:
+        """Whether each checkpoint needs a run of its own. A formula that names `budget` implies it."""
+        return False
+
+    def measure(self, sign: float) -> Risk | None:
+        """The risk measure that it optimises or estimates, if any. `sign` is -1 on a problem that maximises."""
+        return None
+
+    def check(self, setup: Setup) -> None:
+        """Raises SettingError if this cell cannot run."""
+        for sequence in sequences_of(self).values():
+            sequence.check(setup.steps)
+
+    def advice(self, setup: Setup) -> list[Finding]:
+        """What theory says of the sequences."""
+        return []
+
+    def calls(self, setup: Setup) -> float | None:
+        """Roughly how many simulator calls one replication makes, for a budget in steps."""
+        return None
+
+    def fixed_auto(self) -> dict[str, Any]:
+        """What `auto` means for those sequences that need no simulation to be chosen."""
+        return {}
+
+    def named_numbers(self) -> dict[str, float]:
+        """The keys that a sequence may name beside its sibling sequences."""
+        return {key: value for key, value in self if type(value) in (int, float)}
+
+    @model_validator(mode="after")
+    def _bind_sequences(self, info: ValidationInfo) -> Self:
+        scope, sequences = scope_of(info), sequences_of(self)
+        for key, raw in self.fixed_auto().items():
+            if sequences[key].is_auto:
+                chosen = read_sequence(key, raw, scope)
+                sequences[key].formula, sequences[key].start = chosen.formula, chosen.start
+        for sequence in sequences.values():
+            sequence.bind(scope, sequences, self.named_numbers())
+        return self

@@ -1,0 +1,141 @@
+"""One replication's view of the inputs: its data, and the estimates and posteriors that follow from them."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.random import Generator
+
+from simopt_cli.arrays import Array, Theta
+from simopt_cli.core.streams import Streams
+from simopt_cli.errors import ConfigError
+from simopt_cli.files import digest
+from simopt_cli.inputs.families import Posterior
+from simopt_cli.inputs.source import Input
+
+Result = TypeVar("Result")
+# Posteriors of fixed data, which every replication in this process shares.
+_SHARED: dict[str, Posterior] = {}
+
+
+def true_parameters(inputs: dict[str, Input]) -> Theta | None:
+    known = {name: source.true for name, source in inputs.items() if source.true is not None}
+    return known if len(known) == len(inputs) else None
+
+
+def nominal_parameters(inputs: dict[str, Input]) -> Theta:
+    """What the simulator runs on when an algorithm names no parameters: the true ones, or else the MLE."""
+    return {
+        name: source.true or _naming(name, source.family.estimate, source.family.summarise(_all(source), None))
+        for name, source in inputs.items()
+    }
+
+
+def as_quantities(theta: Theta) -> dict[str, Any]:
+    return {f"{name}_{key}": value for name, parameters in theta.items() for key, value in parameters.items()}
+
+
+def from_quantities(inputs: dict[str, Input], quantities: dict[str, Any]) -> Theta | None:
+    try:
+        return {
+            name: {key: quantities[f"{name}_{key}"] for key in source.family.parameters}
+            for name, source in inputs.items()
+        }
+    except KeyError:
+        return None
+
+
+class InputData:
+    def __init__(self, inputs: dict[str, Input], streams: Streams, warn: Callable[[str], None]) -> None:
+        self._inputs, self._streams, self._warn = inputs, streams, warn
+
+    def __bool__(self) -> bool:
+        return bool(self._inputs)
+
+    def epochs(self, last: int) -> Iterator[tuple[int, Theta]]:
+        """For each epoch, the observations so far (of the input that has fewest) and the MLE from them."""
+        ends = {name: source.ends(last) for name, source in self._inputs.items()}
+        rngs = {name: self._streams.generator(f"data {name}") for name in self._inputs}
+        summaries: dict[str, Any] = dict.fromkeys(self._inputs)
+        for epoch in range(min(map(len, ends.values()))):
+            for name, source in self._inputs.items():
+                batch = _observations(source, ends[name][epoch - 1] if epoch else 0, ends[name][epoch], rngs[name])
+                summaries[name] = source.family.summarise(batch, summaries[name])
+            yield min(counts[epoch] for counts in ends.values()), self._estimates(summaries)
+
+    @cached_property
+    def summaries(self) -> dict[str, Any]:
+        """Of all the data: the user's, or a synthetic set of the input's `size`."""
+        return {
+            name: source.family.summarise(
+                _observations(source, 0, source.settings.size, self._streams.generator(f"data {name}")), None
+            )
+            for name, source in self._inputs.items()
+        }
+
+    @cached_property
+    def estimate(self) -> Theta:
+        """The MLE from all the data."""
+        return self._estimates(self.summaries)
+
+    def _estimates(self, summaries: dict[str, Any]) -> Theta:
+        theta = {name: _naming(name, source.family.estimate, summaries[name]) for name, source in self._inputs.items()}
+        for name, source in self._inputs.items():
+            for doubt in source.family.doubts(theta[name]):
+                self._warn(f"inputs.{name}: {doubt}")
+        return theta
+
+    @cached_property
+    def _posteriors(self) -> dict[str, Posterior]:
+        posteriors = {name: self._posterior(name, source) for name, source in self._inputs.items()}
+        for name, posterior in posteriors.items():
+            if posterior.faults:
+                self._warn(f"inputs.{name}: the posterior sample is poor: {'; '.join(posterior.faults)}. See `mcmc`")
+        return posteriors
+
+    def _posterior(self, name: str, source: Input) -> Posterior:
+        def build(streams: Streams) -> Posterior:
+            arguments = self.summaries[name], source.prior, source.settings.mcmc, streams.generator(f"posterior {name}")
+            return _naming(name, source.family.posterior, *arguments)
+
+        if source.observations is None:
+            return build(self._streams)
+        key = digest([name, self._streams.seed, source.identity(), source.data_digest(), source.family.identity()])
+        if key not in _SHARED:
+            if len(_SHARED) >= 8:
+                _SHARED.clear()
+            _SHARED[key] = build(self._streams.shared())
+        return _SHARED[key]
+
+    def draw(self, size: int, rng: Generator) -> Theta:
+        """`size` draws from the posterior."""
+        return {name: posterior.draw(size, rng) for name, posterior in self._posteriors.items()}
+
+    @property
+    def diagnostics(self) -> dict[str, float]:
+        return as_quantities({name: posterior.diagnostics for name, posterior in self._posteriors.items()})
+
+
+def for_all_rows(theta: Theta) -> Theta:
+    """One set of parameters, with the leading axis that a request wants."""
+    return {name: {key: np.asarray(value)[None] for key, value in values.items()} for name, values in theta.items()}
+
+
+def _all(source: Input) -> Array:
+    assert source.observations is not None
+    return source.observations
+
+
+def _observations(source: Input, start: int, stop: int | None, rng: Generator) -> Array:
+    if source.observations is not None:
+        return source.observations[start:stop]
+    assert source.true is not None and stop is not None
+    return source.family.sample(source.true, stop - start, rng)
+
+
+def _naming(name: str, function: Callable[..., Result], *arguments: Any) -> Result:
+    try:
+        return function(*arguments)
+    except ValueError as error:
+        raise ConfigError(f"inputs.{name}: {error}") from None

@@ -1,0 +1,37 @@
+"""The `gaussian_event` capability: a payoff on an event of a Gaussian vector, in standard normal coordinates."""
+
+from typing import Any, ClassVar
+
+from simopt_cli.arrays import Array
+from simopt_cli.core.problem import Problem
+
+
+class Event:
+    """Points are the columns of an array (dimension, count)."""
+
+    dimension: int
+    # The dominating points, one in each row.
+    centres: Array
+    notes: tuple[str, ...] = ()
+
+    def contains(self, z: Array) -> Array:
+        raise NotImplementedError
+
+    def outcomes(self, z: Array) -> Array:
+        """For points in the event: a row of payoffs, then a row of gradient estimates for each parameter."""
+        raise NotImplementedError
+
+    def faces(self) -> tuple[Array, Array] | None:
+        """For scoring: the planes normal . z = offset that bound the event, if quadrature can be used on it."""
+        return None
+
+    def known(self) -> dict[str, Any]:
+        """For scoring: `value` and `gradient`, where they are known by other means."""
+        return {}
+
+
+class RareEvent(Problem):
+    capabilities: ClassVar[frozenset[str]] = frozenset({"gaussian_event"})
+
+    def gaussian_event(self) -> Event:
+        raise NotImplementedError

@@ -1,0 +1,89 @@
+"""Risk measures over a posterior, and their nested estimators (Cakmak, Wu and Zhou, section 3.2)."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from itertools import product
+from typing import Literal
+
+import numpy as np
+
+from simopt_cli.arrays import Array
+
+RiskName = Literal["expectation", "mean_variance", "var", "cvar", "mean_var", "mean_cvar", "plug_in"]
+
+
+@dataclass(frozen=True)
+class Risk:
+    """A measure of the loss, `sign` times the output: for a profit the risk lies in the lower tail."""
+
+    name: RiskName
+    level: float = 0.9
+    weight: float = 0.5
+    sign: float = 1.0
+
+    @property
+    def tail(self) -> str | None:
+        return self.name.removeprefix("mean_") if self.name in ("var", "cvar", "mean_var", "mean_cvar") else None
+
+    @property
+    def tail_weight(self) -> float:
+        if self.tail is None:
+            return 0.0
+        return 1.0 if self.name == self.tail else self.weight
+
+    @cached_property
+    def _exact_level(self) -> Fraction:
+        return Fraction(self.level).limit_denominator(10**9)
+
+    def rank(self, count: int) -> int:
+        """floor(level * count), which floating point gets wrong for 0.7 * 170."""
+        return math.floor(self._exact_level * count)
+
+    def combine(self, mean: float, variance: float, tail: float) -> float:
+        """The measure in the output's own sign, from the mean, the variance and the VaR or CVaR of the loss."""
+        penalty = self.weight * variance if self.name == "mean_variance" else 0.0
+        return self.sign * ((1 - self.tail_weight) * mean + self.tail_weight * tail + penalty)
+
+    def estimate(self, values: Array, gradients: Array | None) -> Array:
+        """The measure followed by its gradient, from outputs (outer, inner) and gradients (outer, inner, d)."""
+        means = values.mean(axis=1)[:, None]
+        if gradients is not None:
+            means = np.concatenate([means, np.einsum("oid->od", gradients) / values.shape[1]], axis=1)
+        overall = means.mean(axis=0)  # equation (7)
+        if self.name == "mean_variance":
+            return np.asarray(overall + self.sign * self.weight * _variance(values, gradients, means - overall))
+        if self.tail is None:
+            return np.asarray(overall)
+        rank = self.rank(len(means))
+        order = np.argpartition(self.sign * means[:, 0], rank)
+        tail = means[order[rank]] if self.tail == "var" else means[order[rank:]].mean(axis=0)  # (10) and (12)
+        return np.asarray((1 - self.tail_weight) * overall + self.tail_weight * tail)
+
+    def jackknifed(self, values: Array, gradients: Array | None) -> Array:
+        """`estimate` without the bias of order 1 / outer + 1 / inner, which halving both sample sizes doubles."""
+        if self.tail is None or min(values.shape) < 2:
+            return self.estimate(values, gradients)
+        rows, runs = ((slice(size // 2), slice(size // 2, None)) for size in values.shape)
+        quarters = [
+            values[part].size * self.estimate(values[part], None if gradients is None else gradients[part])
+            for part in product(rows, runs)
+        ]
+        return np.asarray(2 * self.estimate(values, gradients) - sum(quarters) / values.size)
+
+
+def _variance(values: Array, gradients: Array | None, centred_means: Array) -> Array:
+    """Equation (9) averaged over every way to give the runs their roles, which keeps it unbiased.
+
+    That is the covariance between the inner means, less the share that the inner noise adds to it.
+    """
+    outer, inner = values.shape
+    between = centred_means[:, 0] @ centred_means / (outer - 1)
+    noise = values - values.mean(axis=1, keepdims=True)
+    within = np.array([np.einsum("oi,oi", noise, noise)])
+    if gradients is not None:
+        within = np.append(within, np.einsum("oi,oid->d", noise, gradients))
+    result = between - within / (outer * inner * (inner - 1))
+    result[1:] *= 2
+    return np.asarray(result)

@@ -1,0 +1,33 @@
+"""What the store holds of a replication; docs/results.md describes the keys."""
+
+from typing import Any, NotRequired, TypedDict
+
+
+class Row(TypedDict):
+    """The answer at one checkpoint. None stands for a number that is not finite."""
+
+    budget: int
+    values: dict[str, float | None]
+    stderr: dict[str, float | None]
+
+
+class ResumePoint(TypedDict):
+    """An epoch from which a streaming algorithm can go on."""
+
+    epoch: int
+    # A hash of the data up to it.
+    data: str
+    calls: int
+    state: Any
+
+
+class Record(TypedDict):
+    replication: int
+    rows: list[Row]
+    warnings: list[str]
+    chosen: dict[str, Any]
+    # It is incomplete.
+    stopped: bool
+    imports: NotRequired[dict[str, str]]
+    data: NotRequired[str]
+    resume: NotRequired[list[ResumePoint]]

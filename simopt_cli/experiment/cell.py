@@ -1,0 +1,93 @@
+"""One problem, one algorithm and one point of the sweep, ready to run."""
+
+import inspect
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from simopt_cli.core.algorithm import Algorithm, Setup
+from simopt_cli.core.problem import CAPABILITIES, Model, Problem
+from simopt_cli.experiment.yaml_reader import KeyPath
+from simopt_cli.files import PACKAGE, digest, source_digest
+from simopt_cli.inputs.likelihood import UserLikelihood
+from simopt_cli.inputs.source import Input
+from simopt_cli.settings.budget import Budget
+from simopt_cli.theory.finding import Finding
+from simopt_cli.user_code.imports import installed_hash
+
+
+@dataclass
+class Cell:
+    """An algorithm that plans for its budget has one cell for each checkpoint, all with the same labels."""
+
+    # `problem`, `algorithm` and each sweep key, as text.
+    labels: dict[str, str]
+    names: dict[str, str]
+    problem: Problem
+    algorithm: Algorithm
+    inputs: dict[str, Input]
+    budget: Budget
+    seed: int
+    post_replications: int
+    offers: frozenset[str]
+    algorithm_path: KeyPath
+    # Set where the data may grow: the budget as it was asked for, which `budget` cuts to the epochs at hand.
+    open_budget: Any = None
+    numbers: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def setup(self) -> Setup:
+        region = self.problem.feasible if isinstance(self.problem, Model) else None
+        return Setup(self.budget, self.offers, region, self.inputs)
+
+    @property
+    def runs_user_code(self) -> bool:
+        own_likelihood = any(isinstance(source.family, UserLikelihood) for source in self.inputs.values())
+        return self.problem.runs_user_code or own_likelihood
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        return self.algorithm.advice(self.setup)
+
+    def lacking(self) -> str | None:
+        """Why the algorithm cannot run on the problem, if so."""
+        for wanted in self.algorithm.needs():
+            if not wanted & self.offers:
+                needed = " or ".join(CAPABILITIES.get(name, name) for name in sorted(wanted))
+                return f"{self.names['algorithm']} needs {needed}, which the problem '{self.labels['problem']}' lacks"
+        return None
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """With every default filled in."""
+        return {
+            "problem": {"name": self.names["problem"], **self.problem.model_dump(mode="json")},
+            "algorithm": {"name": self.names["algorithm"], **self.algorithm.model_dump(mode="json")},
+            "inputs": {name: source.identity() for name, source in self.inputs.items()},
+        }
+
+    @cached_property
+    def code_hashes(self) -> dict[str, str]:
+        return self.problem.hashes() | _plugin_hash(self.problem) | _plugin_hash(self.algorithm)
+
+    def data_digest(self, epochs: int | None = None) -> str:
+        return digest({name: source.data_digest(epochs) for name, source in self.inputs.items()})
+
+    @cached_property
+    def key(self) -> str:
+        """Names all that decides a replication. Growing data are left out: each record says which it saw."""
+        extent = self.open_budget or [self.budget.dump(), self.data_digest()]
+        parts = [self.settings, self.code_hashes, extent, self.seed, self.post_replications, source_digest()]
+        return digest(parts)[:20]
+
+
+def describe_labels(labels: dict[str, str]) -> str:
+    sweep = [f"{key} = {text}" for key, text in labels.items() if key not in ("problem", "algorithm")]
+    return ", ".join([f"{labels['algorithm']} on {labels['problem']}", *sweep])
+
+
+def _plugin_hash(instance: object) -> dict[str, str]:
+    if Path(inspect.getfile(type(instance))).is_relative_to(PACKAGE):
+        return {}
+    return installed_hash(type(instance).__module__.partition(".")[0])

@@ -1,0 +1,111 @@
+"""Problems and algorithms by name. Nothing is imported until it is asked for."""
+
+from functools import cache
+from importlib import import_module
+from importlib.metadata import entry_points
+from typing import Any
+
+from simopt_cli.errors import suggest
+
+_BUILT_IN = {
+    "problem": {
+        "sine": ("problems.sine:Sine", "A sine wave in Gaussian noise, with exact finite-difference errors"),
+        "gaussian_event": ("problems.gaussian_event:GaussianEvent", "Your payoff on a rare event of a Gaussian vector"),
+        "toy_ipa": ("problems.gaussian_event:ToyIPA", "A rare event with a parameter in the payoff"),
+        "toy_lr": ("problems.gaussian_event:ToyLR", "A rare event with a parameter in the mean"),
+        "basket_option": (
+            "problems.basket_option:BasketOption",
+            "Price and deltas of a geometric or arithmetic basket call",
+        ),
+        "analytic_center": ("problems.analytic_center:AnalyticCenter", "The deepest point of a random polytope"),
+        "exponential_moments": (
+            "problems.exponential_moments:ExponentialMoments",
+            "A vector equation with a known root",
+        ),
+        "mm1c": ("problems.mm1c:MM1C", "The service rate of a finite queue whose arrival rate is learnt from data"),
+        "portfolio": ("problems.portfolio:Portfolio", "Mean-variance weights whose returns are learnt from data"),
+        "quadratic": ("problems.quadratic:Quadratic", "A parabola with uncertain coefficients and closed-form risks"),
+        "two_sided_market": (
+            "problems.two_sided_market:TwoSidedMarket",
+            "A platform's price under uncertain sensitivities",
+        ),
+        "python": ("models.python:PythonModel", "Your own Python function"),
+        "command": ("models.command:CommandModel", "Your own program, in any language"),
+        "testbed": ("models.testbed:TestbedProblem", "A problem of the SimOpt testbed (extra: testbed)"),
+    },
+    "algorithm": {
+        "iterative_fd": (
+            "algorithms.derivatives.finite_differences:IterativeFD",
+            "Online finite differences: stop at any time",
+        ),
+        "fixed_fd": (
+            "algorithms.derivatives.finite_differences:FixedFD",
+            "Finite differences with one perturbation, planned for a budget",
+        ),
+        "importance_sampling": (
+            "algorithms.sampling.averages:ImportanceSampling",
+            "Rare-event values and gradients by a Gaussian mixture",
+        ),
+        "monte_carlo": ("algorithms.sampling.averages:MonteCarlo", "Plain averages of the value and its gradient"),
+        "retrospective": (
+            "algorithms.retrospective.approximation:Retrospective",
+            "Optimisation and root finding on growing sample paths",
+        ),
+        "stochastic_approximation": (
+            "algorithms.descent.stochastic_approximation:StochasticApproximation",
+            "Projected gradient steps",
+        ),
+        "streaming_sa": (
+            "algorithms.descent.streaming:StreamingSA",
+            "Stochastic approximation while input data arrive",
+        ),
+        "solve_once": (
+            "algorithms.descent.streaming:SolveOnce",
+            "The streaming baseline that only uses the first batch",
+        ),
+        "bayesian_risk": (
+            "algorithms.descent.bayesian_risk:BayesianRisk",
+            "Optimises a risk measure over the inputs' posterior",
+        ),
+        "risk_sensitivity": (
+            "algorithms.descent.bayesian_risk:RiskSensitivity",
+            "A posterior risk measure and its gradient at a fixed x",
+        ),
+        "lbfgs": ("algorithms.baselines.scipy_optimisers:LBFGS", "SciPy's L-BFGS-B on fresh or fixed samples"),
+        "nelder_mead": (
+            "algorithms.baselines.scipy_optimisers:NelderMead",
+            "SciPy's Nelder-Mead on fresh or fixed samples",
+        ),
+        "expected_improvement": (
+            "algorithms.baselines.expected_improvement:ExpectedImprovement",
+            "Gaussian-process global search",
+        ),
+        "testbed_solver": (
+            "algorithms.baselines.testbed_solver:TestbedSolver",
+            "A solver of the SimOpt testbed (extra: testbed)",
+        ),
+    },
+}
+# `problem: {python: ...}` needs no `name`.
+NAMED_BY_KEY = ("python", "command", "testbed")
+
+
+@cache
+def entries(kind: str) -> dict[str, tuple[str, str]]:
+    """Name to ("module:Class", summary), with those that installed packages add."""
+    found = {name: (f"simopt_cli.{target}", summary) for name, (target, summary) in _BUILT_IN[kind].items()}
+    for point in entry_points(group=f"simopt_cli.{kind}s"):
+        found.setdefault(
+            point.name, (point.value, f"From the package {point.dist.name if point.dist else point.module}")
+        )
+    return found
+
+
+def load(kind: str, name: str) -> Any:
+    if name not in entries(kind):
+        raise ValueError(f"unknown {kind} '{name}'; {suggest(name, entries(kind))}")
+    module, _, attribute = entries(kind)[name][0].partition(":")
+    try:
+        return getattr(import_module(module), attribute)
+    except Exception as error:
+        raise ValueError(f"the {kind} '{name}' failed to load from {module}: {error!r}") from error

@@ -1,0 +1,138 @@
+"""YAML to plain containers, remembering the line of every key.
+
+Scalars stay text, and each key's own type reads them later. So `1e4` can be a number where one is wanted, while a
+label such as `no` or `1e5` is never turned into anything else.
+"""
+
+import re
+from typing import Any
+
+import yaml
+
+from simopt_cli import limits
+from simopt_cli.errors import ConfigError
+from simopt_cli.settings.fields import Quoted
+
+KeyPath = tuple[str | int, ...]
+_QUOTED_OR_SPACE = re.compile(r"""("[^"\n]*"|(?<!\w)'[^'\n]*')|[\t\u00a0]""")
+_CURLY_QUOTES = re.compile(
+    r"(?<=[\s\[{,])[\u201c\u2018]([^\n\"\u201c\u201d\u2018\u2019]*)[\u201d\u2019](?=\s*(?:[,\]}#]|$))", re.M
+)
+
+
+def read_yaml(text: str, name: str) -> tuple[Any, dict[KeyPath, int]]:
+    """The content, and the line of each key and list item."""
+    text = _without_tabs(_CURLY_QUOTES.sub(r'"\1"', text), name)
+    try:
+        _check_depth(text, name)
+        root = yaml.compose(text, Loader=yaml.SafeLoader)
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark or error.context_mark
+        begun = f" ({error.context} from line {error.context_mark.line + 1})" if error.context_mark else ""
+        raise ConfigError(f"{name}:{mark.line + 1 if mark else 1}: not valid YAML: {error.problem}{begun}") from None
+    except yaml.YAMLError as error:
+        line = text.count("\n", 0, getattr(error, "position", 0)) + 1
+        raise ConfigError(f"{name}:{line}: not valid YAML: {str(error).splitlines()[0]}") from None
+    reader = _Reader(name)
+    return (None if root is None else reader.convert(root, ())), reader.lines
+
+
+def _without_tabs(text: str, name: str) -> str:
+    """YAML forbids tabs. They are read as spaces unless a mix of both leaves the nesting in doubt."""
+    lines = text.split("\n")
+    indents = {
+        number: line[: len(line) - len(line.lstrip(" \t"))]
+        for number, line in enumerate(lines, 1)
+        if line.strip() and not line.lstrip().startswith("#")
+    }
+    tabbed = [number for number, indent in indents.items() if "\t" in indent]
+    if tabbed and any(" " in indent for indent in indents.values()):
+        raise ConfigError(f"{name}:{tabbed[0]}: the indentation mixes tabs and spaces; use spaces only")
+    text = re.sub(r"(?m)^\t+", lambda tabs: "  " * len(tabs[0]), text)
+    return _QUOTED_OR_SPACE.sub(lambda found: found[1] or " ", text)
+
+
+def _check_depth(text: str, name: str) -> None:
+    # On the event stream, before the composer can recurse.
+    depth = 0
+    for event in yaml.parse(text, Loader=yaml.SafeLoader):
+        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+        if depth > limits.YAML_DEPTH and event.start_mark:
+            raise ConfigError(
+                f"{name}:{event.start_mark.line + 1}: nested deeper than the limit of {limits.YAML_DEPTH}"
+            )
+
+
+def _is_open(value: Any) -> bool:
+    """Whether this is the first part of a formula that a comma split inside {...} or [...]."""
+    return type(value) is str and value.count("(") > value.count(")")
+
+
+def _is_thousands_group(node: yaml.Node) -> bool:
+    return isinstance(node, yaml.ScalarNode) and not node.style and bool(re.fullmatch(r"0[0-9]{2}", node.value))
+
+
+class _Reader:
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.lines: dict[KeyPath, int] = {}
+        self.values = 0
+
+    def error(self, node: yaml.Node, message: str) -> ConfigError:
+        return ConfigError(f"{self.name}:{node.start_mark.line + 1}: {message}")
+
+    def convert(self, node: yaml.Node, path: KeyPath, depth: int = 0) -> Any:
+        self.values += 1
+        if self.values > limits.YAML_VALUES:
+            raise self.error(node, f"more than the limit of {limits.YAML_VALUES:,} values once aliases are expanded")
+        if depth > limits.YAML_DEPTH:
+            raise self.error(node, f"an alias refers to itself, or nests deeper than the limit of {limits.YAML_DEPTH}")
+        if not node.tag.startswith("tag:yaml.org,2002:") or "python" in node.tag:
+            raise self.error(node, f"YAML tags such as '{node.tag}' are not supported")
+        if isinstance(node, yaml.MappingNode):
+            return self.mapping(node, path, depth + 1)
+        if isinstance(node, yaml.SequenceNode):
+            return self.sequence(node, path, depth + 1)
+        assert isinstance(node, yaml.ScalarNode)
+        if node.tag.endswith(":null"):
+            return None
+        return Quoted(node.value) if node.style else node.value
+
+    def sequence(self, node: yaml.SequenceNode, path: KeyPath, depth: int) -> list[Any]:
+        items: list[Any] = []
+        for child in node.value:
+            if node.flow_style and items and _is_open(items[-1]) and isinstance(child, yaml.ScalarNode):
+                items[-1] += f", {child.value}"
+                continue
+            if node.flow_style and items and _is_thousands_group(child):
+                raise self.error(child, f"'{items[-1]},{child.value}' is read as two items; drop the thousands comma")
+            self.lines[(*path, len(items))] = child.start_mark.line + 1
+            items.append(self.convert(child, (*path, len(items)), depth))
+        return items
+
+    def mapping(self, node: yaml.MappingNode, path: KeyPath, depth: int) -> dict[str, Any]:
+        merged: dict[str, Any] = {}
+        for key_node, child in node.value:
+            if key_node.tag.endswith(":merge"):
+                for source in reversed(child.value if isinstance(child, yaml.SequenceNode) else [child]):
+                    if not isinstance(source, yaml.MappingNode):
+                        raise self.error(key_node, "`<<` merges mappings only")
+                    merged.update(self.convert(source, path, depth))
+        own: dict[str, Any] = {}
+        key = ""
+        for key_node, child in node.value:
+            if not isinstance(key_node, yaml.ScalarNode):
+                raise self.error(key_node, "a key must be plain text; put quotes around a {placeholder}")
+            if key_node.tag.endswith(":merge"):
+                continue
+            if node.flow_style and child.value == "" and _is_open(own.get(key)):
+                own[key] += f", {key_node.value}"
+                continue
+            if node.flow_style and child.value == "" and own and re.match(r"[0-9]", key_node.value):
+                raise self.error(key_node, f"{key}: a comma splits '{own[key]},{key_node.value}'; write it without one")
+            key = key_node.value
+            if key in own:
+                raise self.error(key_node, f"duplicate key '{key}' (first on line {self.lines[(*path, key)]})")
+            self.lines[(*path, key)] = key_node.start_mark.line + 1
+            own[key] = self.convert(child, (*path, key), depth)
+        return merged | own

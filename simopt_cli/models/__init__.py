@@ -1,0 +1,1 @@
+"""The user's own simulators, and the SimOpt testbed's, as problems."""

@@ -1,0 +1,151 @@
+"""Any program as a problem."""
+
+import re
+import shutil
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, PrivateAttr, ValidationInfo, WithJsonSchema, model_validator
+
+from simopt_cli.arrays import Array, Theta
+from simopt_cli.core.problem import Outputs, Request
+from simopt_cli.errors import SettingError, SimulatorError, suggest
+from simopt_cli.files import digest
+from simopt_cli.inputs.source import Input
+from simopt_cli.models.user_model import UserModel, thetas_by_row
+from simopt_cli.settings.fields import scope_of, setting
+from simopt_cli.user_code import imports, programs, watch
+from simopt_cli.user_code.bundle import Bundle
+
+_PLACEHOLDER = re.compile(r"(?<![{$])\{([A-Za-z_][\w.]*)\}(?!\})")
+
+
+def _arguments(raw: Any) -> Any:
+    if not isinstance(raw, list):
+        raise ValueError('expected a list such as [./model, "{x}", "{seed}"]; no shell splits or expands it')
+    # YAML reads an unquoted {x} as a mapping.
+    return [
+        f"{{{next(iter(item))}}}" if isinstance(item, dict) and list(item.values()) == [None] else str(item)
+        for item in raw
+    ]
+
+
+class CommandModel(UserModel):
+    """A program that prints one run's output, optionally followed by its gradient, on one line. This runs your code.
+
+    Each run's request is the line `seed x_1 ... x_d theta...` on standard input. Arguments may hold {seed}, {x},
+    {x1}, an input's parameter such as {demand.rate}, or a key of `params`.
+    """
+
+    command: Annotated[list[str], BeforeValidator(_arguments), WithJsonSchema({"type": "array"})] = setting(
+        ..., "The program and its arguments, run in the config's folder.", min_length=1
+    )
+    mode: Literal["once", "persistent"] = setting(
+        "once", "A process for each run, or one that answers line after line."
+    )
+    _bundle: Bundle = PrivateAttr()
+    _outside: dict[str, str] = PrivateAttr()
+
+    @model_validator(mode="after")
+    def _find_files(self, info: ValidationInfo) -> Self:
+        folder, program = scope_of(info).folder, self.command[0]
+        found = shutil.which(str((folder / program).absolute()) if "/" in program else program)
+        if found is None:
+            hint = "it is not executable" if "/" in program else f"write ./{program} for a file beside the config"
+            raise SettingError(
+                "command", f"cannot run '{program}': {hint if (folder / program).is_file() else 'not found'}"
+            )
+        named = [text for text in self.command if len(text) < 200 and (folder / text).is_file()]
+        own = [folder / text for text in named if not Path(text).is_absolute()]
+        scripts = [path for path in own if path.suffix == ".py"]
+        try:
+            modules = imports.local_sources(scripts, [path.parent for path in scripts])
+        except ValueError as error:
+            raise SettingError("command", str(error)) from None
+        self._bundle = Bundle.of(folder, [*own, *modules, *self.files])
+        outside = [Path(text) for text in named if Path(text).is_absolute()] + [Path(found)] * ("/" not in program)
+        self._outside = {path.name: digest(path.read_bytes()) for path in outside}
+        return self
+
+    def hashes(self) -> dict[str, str]:
+        return self._outside | self._bundle.hashes()
+
+    def location(self) -> str:
+        return " ".join(self.command)
+
+    def check_inputs(self, inputs: dict[str, Input]) -> None:
+        super().check_inputs(inputs)
+        changing = self._values(
+            0, self.start, {name: dict.fromkeys(source.family.parameters, 0) for name, source in inputs.items()}
+        )
+        for name in _PLACEHOLDER.findall(" ".join(self.command)):
+            if name not in self.params and (name not in changing or self.mode == "persistent"):
+                hint = "a persistent program reads it from each line" if name in changing else suggest(name, changing)
+                raise SettingError("command", f"{{{name}}} has no value here; {hint}")
+
+    def _values(self, seed: int, x: Array, theta: Theta) -> dict[str, list[str]]:
+        values = {"seed": [str(seed)], "x": [repr(value) for value in x.tolist()]}
+        values |= {f"{stem}{index}": [text] for stem in ("x", "x_") for index, text in enumerate(values["x"], 1)}
+        for name, parameters in theta.items():
+            values |= {
+                f"{name}.{key}": [repr(item) for item in np.ravel(value).tolist()] for key, value in parameters.items()
+            }
+        return values | {
+            name: [str(item) for item in (value if isinstance(value, list) else [value])]
+            for name, value in self.params.items()
+        }
+
+    def _answer(self, seed: int, x: Array, theta: Theta, folder: Path, version: str) -> str:
+        values, arguments = self._values(seed, x, theta), []
+        for text in self.command:
+            whole = _PLACEHOLDER.fullmatch(text)
+            arguments += (
+                values[whole[1]] if whole else [_PLACEHOLDER.sub(lambda found: ",".join(values[found[1]]), text)]
+            )
+        request = " ".join(
+            text
+            for name, texts in values.items()
+            if name in ("seed", "x") or ("." in name and name not in self.params)
+            for text in texts
+        )
+        try:
+            if self.mode == "once":
+                return programs.Program(arguments, folder).run_once(request, self.timeout)
+            return programs.kept(arguments, folder, version).ask(request, self.timeout)
+        except programs.ProgramError as error:
+            raise SimulatorError(str(error), x, " ".join(arguments)) from None
+
+    def simulate(self, request: Request) -> Outputs:
+        width, dimension = int(np.prod(self.value_shape)), len(self.x)
+        seeds = request.rng.integers(1, 2**31 - 1, request.shape).tolist()
+        folder, version = self._bundle.folder(), digest(self.hashes())
+        results: list[list[float]] = []
+        with watch.calling(results, lambda done: request.x[min(done // request.runs, len(request.x) - 1)], timed=False):
+            for x, theta, row in zip(request.x, thetas_by_row(request.theta, len(request.x)), seeds, strict=True):
+                for seed in row:
+                    line = self._answer(seed, x, theta, folder, version)
+                    counts = [len(results[0])] if results else [width, width * (1 + dimension)][bool(request.order) :]
+                    results.append(self._numbers(line, counts, x))
+        numbers = np.array(results).reshape(*request.shape, -1)
+        gradients = (
+            numbers[..., width:].reshape(*request.shape, *self.value_shape, dimension)
+            if numbers.shape[2] > width
+            else None
+        )
+        return Outputs(numbers[..., :width].reshape(request.shape + self.value_shape), gradients)
+
+    def _numbers(self, line: str, counts: list[int], x: Array) -> list[float]:
+        # A bare comma between digits may be a decimal mark, so it separates nothing.
+        try:
+            numbers = [float(word) for word in re.split(r"[,;]?\s+|;", line)]
+        except ValueError:
+            numbers = []
+        if len(numbers) not in counts:
+            wanted = " or ".join(map(str, counts))
+            raise SimulatorError(
+                f"expected {wanted} numbers (decimal points, spaces between), but the program printed '{line[:200]}'",
+                x,
+                self.location(),
+            )
+        return numbers

@@ -1,0 +1,134 @@
+"""What the user's own simulators share, in Python or in any other language."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from pydantic import ValidationInfo, model_validator
+
+from simopt_cli.arrays import Array, Theta
+from simopt_cli.core.input_data import as_quantities, for_all_rows
+from simopt_cli.core.problem import Model, Request, Truth
+from simopt_cli.errors import SettingError
+from simopt_cli.inputs.source import Input
+from simopt_cli.settings.evaluate import derivative
+from simopt_cli.settings.fields import (
+    Expression,
+    Expressions,
+    Formula,
+    FreeValue,
+    Positive,
+    Scope,
+    Settings,
+    scope_of,
+    setting,
+)
+from simopt_cli.user_code import watch
+from simopt_cli.user_code.bundle import FilesField
+
+
+class Exact(Settings):
+    """Formulas in x (or x1, x2...), the numbers in `params`, and input parameters such as demand_rate."""
+
+    value: Expression | None = setting(None, "The mean output.")
+    gradient: Expressions = setting([], "Its gradient; by default, that of `value`.")
+    optimum: Expressions = setting([], "The optimal x, or the root.")
+
+    @property
+    def formulas(self) -> list[Formula]:
+        return [*filter(None, [self.value]), *self.gradient, *self.optimum]
+
+
+class UserModel(Model):
+    takes_any_inputs: ClassVar[bool] = True
+    vectorised: ClassVar[bool] = False
+
+    params: dict[str, FreeValue] = setting({}, "Your model's own settings.")
+    files: FilesField = setting([], "Other files that the model reads: they are hashed, and sent to a cluster.")
+    timeout: Positive = setting(watch.DEFAULT_TIMEOUT, "Seconds that one call may take.")
+    exact: Exact = setting({}, "Optional formulas `value`, `gradient` and `optimum`, for MSE and gap columns.")
+
+    @property
+    def runs_user_code(self) -> bool:
+        return True
+
+    def offers(self) -> frozenset[str]:
+        """Gradients are assumed until a trial call shows otherwise."""
+        return super().offers() - {"outputs"} | {"equations" if self.sense == "root" else "outputs", "gradients"}
+
+    def offers_on_trial(self, theta: Theta) -> frozenset[str]:
+        outputs = self.simulate(Request(self.start[None], 1, np.random.default_rng(0), for_all_rows(theta)))
+        return self.offers() - ({"gradients"} if outputs.gradients is None else set())
+
+    @property
+    def value_shape(self) -> tuple[int, ...]:
+        return (len(self.x),) if self.sense == "root" else ()
+
+    def numbers(self, x: Array) -> dict[str, Any]:
+        own = {name: value for name, value in self.params.items() if type(value) in (int, float)}
+        named = {f"{stem}{index}": value for stem in ("x", "x_") for index, value in enumerate(x, 1)}
+        return own | named | ({"x": x[0]} if len(x) == 1 else {})
+
+    @model_validator(mode="after")
+    def _bind_exact(self, info: ValidationInfo) -> Self:
+        scope, own = scope_of(info), self.numbers(self.start)
+        for formula in self.exact.formulas:
+            formula.bind(scope, formula.tree.names - scope.variables.keys() | own.keys())
+        for key in ("gradient", "optimum"):
+            if len(getattr(self.exact, key)) not in (0, len(self.x)):
+                raise SettingError(("exact", key), f"needs {len(self.x)} entries, like x")
+        return self
+
+    def check_inputs(self, inputs: dict[str, Input]) -> None:
+        names = [
+            *self.numbers(self.start),
+            *(f"{name}_{key}" for name, source in inputs.items() for key in source.family.parameters),
+        ]
+        for formula in self.exact.formulas:
+            try:
+                formula.bind(Scope(), names)
+            except ValueError as error:
+                raise SettingError("exact", str(error)) from None
+
+    def truth(self) -> Truth:
+        return FormulaTruth(self)
+
+
+@dataclass
+class FormulaTruth(Truth):
+    model: UserModel
+
+    def value(self, x: Array, theta: Theta) -> float | None:
+        formula = self.model.exact.value
+        return None if formula is None else float(formula(self.model.numbers(x) | as_quantities(theta)))
+
+    def gradient(self, x: Array, theta: Theta) -> Array | None:
+        exact, values = self.model.exact, self.model.numbers(x) | as_quantities(theta)
+        if exact.gradient or exact.value is None:
+            return np.array([formula(values) for formula in exact.gradient]) if exact.gradient else None
+        spellings = [{f"x{index}", f"x_{index}", "x"} for index in range(1, len(x) + 1)]
+        return np.array(
+            [
+                sum(exact.value(values, derivative(exact.value.tree, name)) for name in sorted(names))
+                for names in spellings
+            ]
+        )
+
+    def optimum(self, theta: Theta) -> Array | None:
+        values = self.model.numbers(self.model.start) | as_quantities(theta)
+        return np.array([formula(values) for formula in self.model.exact.optimum]) if self.model.exact.optimum else None
+
+
+def thetas_by_row(theta: Theta, rows: int) -> list[Theta]:
+    """Plain numbers for the user, and arrays only where a parameter is one."""
+    columns = {
+        name: {key: values.tolist() if values.ndim == 1 else list(values) for key, values in parameters.items()}
+        for name, parameters in theta.items()
+    }
+    return [
+        {
+            name: {key: values[row % len(values)] for key, values in parameters.items()}
+            for name, parameters in columns.items()
+        }
+        for row in range(rows)
+    ]

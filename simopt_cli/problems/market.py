@@ -1,0 +1,74 @@
+"""What the two-sided market's simulator and its exact answers share: its constants, rates and data."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from simopt_cli.arrays import Array, Moments
+from simopt_cli.inputs.families import Parameters
+from simopt_cli.inputs.likelihood import BoxedFamily
+
+
+def arrival_rate(side: str, potential: float, exponent: Any) -> Any:
+    """lambda or mu, where `exponent` is the sensitivity times the price. Never zero, so that it may divide."""
+    if side == "customers":
+        return 2 * potential / (1 + np.exp(np.minimum(exponent, 600)))
+    return potential * np.tanh(np.maximum(exponent, 1e-9) / 2)
+
+
+class Arrivals(BoxedFamily):
+    """Inter-arrival times on one side of the market, observed at one price."""
+
+    support = "zero or more"
+
+    def __init__(self, side: str, potential: float, price: float, prior: tuple[float, float]) -> None:
+        super().__init__({"sensitivity": list(prior)})
+        self.side, self.potential, self.price = side, potential, price
+
+    def rate(self, sensitivity: Any) -> Any:
+        return arrival_rate(self.side, self.potential, sensitivity * self.price)
+
+    def supports(self, data: Array) -> Array:
+        return data >= 0
+
+    def sample(self, theta: Parameters, size: int, rng: Generator) -> Array:
+        return rng.exponential(1 / self.rate(theta["sensitivity"]), (size, 1))
+
+    def log_likelihood(self, points: Array, summary: Moments) -> Array:
+        rate = self.rate(points[:, 0])
+        return np.asarray(summary.count * (np.log(rate) - rate * summary.mean[0]))
+
+    def estimate(self, summary: Moments) -> Parameters:
+        """The sensitivity that gives the observed rate, or nearly the highest rate that the model allows."""
+        customers = self.side == "customers"
+        share = 1 / max(summary.mean[0] * self.potential * (2 if customers else 1), 1 + 1e-6)
+        return {"sensitivity": float(np.log(1 / share - 1) if customers else 2 * np.arctanh(share)) / self.price}
+
+    def doubts(self, estimate: Parameters) -> list[str]:
+        runaway = (
+            "the MLE is negative: demand seems to rise with the price, so the plug-in price runs away to its bound"
+        )
+        return [runaway] if estimate["sensitivity"] <= 0 else []
+
+
+@dataclass(frozen=True)
+class Market:
+    potential_customers: float
+    potential_providers: float
+    customers: int
+    revenue_weight: float
+    data_price: float
+    prior: tuple[float, float]
+
+    def family(self, side: str) -> Arrivals:
+        potential = self.potential_customers if side == "customers" else self.potential_providers
+        return Arrivals(side, potential, self.data_price, self.prior)
+
+    def rates(self, price: Any, customers: Any, providers: Any) -> tuple[Any, Any]:
+        """lambda and mu, from the two sensitivities."""
+        return (
+            arrival_rate("customers", self.potential_customers, customers * price),
+            arrival_rate("providers", self.potential_providers, providers * price),
+        )

@@ -1,0 +1,1 @@
+"""What every config section is made of: fields, formulas, sequences and budgets."""

@@ -1,0 +1,92 @@
+import shutil
+
+import numba
+import numpy as np
+import pytest
+from scipy.stats import ks_2samp
+from support import ROOT, Z, assert_mean, cell_of, simulator_of
+
+from benchmarks.references import market_paths, simpy_rejected_share
+from simopt_cli.core.input_data import for_all_rows
+from simopt_cli.problems.kernels import compiled, generator
+
+
+@numba.njit
+def words(states, count):
+    a, b, c = states[:, 0].copy(), states[:, 1].copy(), states[:, 2].copy()
+    result = np.empty((count, len(states)), np.uint64)
+    for index in range(0, count, generator.BLOCK):
+        generator.fill_words(result[index:].reshape(-1), a, b, c, states[0, 3] + np.uint64(index))
+    return result.T
+
+
+@numba.njit
+def exponentials(inputs):
+    result, scratch = np.empty((2, len(inputs)), np.float32)
+    generator.fill_exponentials(result, inputs, scratch)
+    return result
+
+
+def test_the_generator_is_numpys_bit_for_bit():
+    lanes = [np.random.SFC64(seed) for seed in range(generator.LANES)]
+    states = np.array([bits.state["state"]["state"] for bits in lanes])
+    assert np.array_equal(words(states, 1000), [bits.random_raw(1000) for bits in lanes])
+
+
+def test_the_logarithms_error_and_its_tail():
+    inputs = np.concatenate([np.arange(5000), np.arange(0, 2**32, 1021), 2**32 - 1 - np.arange(5000)]).astype(np.uint32)
+    found = exponentials(inputs)
+    errors = found + np.log(((inputs >> 1) + 0.5) / 2**31)
+    assert np.abs(errors).max() < 4e-6
+    assert abs(errors[5000:-5000].mean()) < 2e-7
+    assert found.min() >= 0
+    assert found.max() == pytest.approx(32 * np.log(2))
+
+
+@pytest.mark.parametrize(("price", "customers", "providers"), [(5, 0.1, 0.05), (20, 0.1, 0.05), (40, 0.03, 0.2)])
+def test_the_market_kernel_against_the_reference_and_the_exact_objective(price, customers, providers):
+    cell, x = cell_of("problem: two_sided_market\nalgorithm: bayesian_risk"), np.array([float(price)])
+    theta = {"customers": {"sensitivity": customers}, "providers": {"sensitivity": providers}}
+    outputs = simulator_of(cell).run(x, 2_000_000, for_all_rows(theta), order=1)
+    assert_mean(outputs.values[0], cell.problem.truth().value(x, theta))
+    assert_mean(outputs.gradients[0], cell.problem.truth().gradient(x, theta))
+    reference = market_paths(price, customers, providers, 20_000, np.random.default_rng(1))
+    for ours, theirs in zip((outputs.values[0], outputs.gradients[0, :, 0]), reference, strict=True):
+        # Rounded, since the paths on which nobody waits all have one value.
+        assert ks_2samp(ours[:100_000].round(5), theirs.round(5)).pvalue > 1e-4
+
+
+@pytest.mark.parametrize("customers", [1, 7])
+def test_customers_that_do_not_fill_a_block(customers):
+    cell = cell_of(f"problem: {{name: two_sided_market, customers: {customers}}}\nalgorithm: bayesian_risk")
+    theta = {"customers": {"sensitivity": 0.1}, "providers": {"sensitivity": 0.05}}
+    values = simulator_of(cell).run(cell.problem.start, 100_000, for_all_rows(theta)).values[0]
+    assert_mean(values, cell.problem.truth().value(cell.problem.start, theta))
+
+
+def test_each_row_gets_its_own_parameters():
+    cell, sensitivities = cell_of("problem: two_sided_market\nalgorithm: bayesian_risk"), np.array([0.02, 0.1, 0.05])
+    theta = {"customers": {"sensitivity": sensitivities}, "providers": {"sensitivity": sensitivities[::-1]}}
+    for row, values in enumerate(simulator_of(cell).run(np.array([15.0]), 1003, theta).values):
+        own = {side: {"sensitivity": part["sensitivity"][row]} for side, part in theta.items()}
+        assert_mean(values, cell.problem.truth().value(np.array([15.0]), own))
+
+
+def test_the_queue_against_simpy():
+    rng = np.random.default_rng(1)
+    theirs = [simpy_rejected_share(0.7, 0.6, 20, 200, rng) for _ in range(300)]
+    sim = simulator_of(cell_of("problem: mm1c\nalgorithm: streaming_sa"))
+    ours = (sim.run(np.array([0.6]), 50_000).values - 0.36) / 14
+    assert abs(ours.mean() - np.mean(theirs)) < Z * ours.std() / np.sqrt(300)
+
+
+def test_any_kernel_file_renames_the_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    folders = set()
+    for name, addition in (("same", ""), ("edited", "# changed\n")):
+        copy = shutil.copytree(ROOT / "simopt_cli" / "problems" / "kernels", tmp_path / name)
+        with (copy / "generator.py").open("a") as file:
+            file.write(addition)
+        monkeypatch.setattr(compiled, "__file__", str(copy / "compiled.py"))
+        folders.add(compiled.cache_folder())
+    assert len(folders) == 2
