@@ -16,7 +16,7 @@ test: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest -q -n auto --maxprocesses 8
+	$(BIN)/pytest -q -n auto --dist loadgroup --maxprocesses 8
 
 reproduce-all: $(VENV)/.base
 	$(BIN)/simopt reproduce $(ARGS)

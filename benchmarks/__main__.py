@@ -9,11 +9,10 @@ from statistics import median
 import numpy as np
 from tabulate import tabulate
 
-from benchmarks.measure import calls_per_second, mean_seconds, python, simopt_run
+from benchmarks.measure import Row, calls_per_second, mean_seconds, python, simopt_run
 from benchmarks.references import market_paths, simpy_rejected_share
+from benchmarks.slow_models import parallel, resume
 
-# What is compared, ours, the baseline, their ratio, and the target.
-Row = tuple[str, str, str, float, str]
 MARKET = {
     "problem": "two_sided_market",
     "algorithm": {
@@ -74,7 +73,9 @@ def start() -> Iterator[Row]:
     yield "time of --help, against importing NumPy", f"{ours:.3f} s", f"{numpy:.3f} s", ours / numpy, "at most 2"
 
 
-BENCHMARKS = {function.__name__: function for function in (market, queue, workers, overhead, scaling, start)}
+BENCHMARKS = {
+    function.__name__: function for function in (market, queue, workers, parallel, resume, overhead, scaling, start)
+}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - BENCHMARKS.keys():

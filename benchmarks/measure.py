@@ -13,6 +13,9 @@ from typing import Any
 
 import pandas as pd
 
+# What is compared, ours, the baseline, their ratio, and the target.
+Row = tuple[str, str, str, float, str]
+
 
 @dataclass
 class Cost:

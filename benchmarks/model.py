@@ -1,4 +1,7 @@
-"""A plain Python model of about ten microseconds, and the loop that a user would write around it."""
+"""Plain Python models: one of about ten microseconds, with the loop that a user would write, and two of 50 ms."""
+
+import os
+import time
 
 import numpy as np
 from numpy.random import Generator
@@ -23,3 +26,19 @@ def bare_loop(pairs: int) -> float:
         quotient = (mean_wait(x + width, rng) - mean_wait(x - width, rng)) / (2 * width)
         estimate += (quotient - estimate) / k
     return estimate
+
+
+def busy(x: Array, rng: Generator) -> float:
+    """50 ms of computing."""
+    end = time.process_time() + 0.05
+    while time.process_time() < end:
+        pass
+    return float(((x - rng.normal(2, 1, len(x))) ** 2).sum())
+
+
+def waiting(x: Array, rng: Generator) -> float:
+    """50 ms of waiting, as for another machine. It adds a line to the file named by $CALL_LOG."""
+    time.sleep(0.05)
+    with open(os.environ.get("CALL_LOG", os.devnull), "a") as log:
+        log.write("\n")
+    return float(((x - rng.normal(2, 1, len(x))) ** 2).sum())

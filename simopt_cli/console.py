@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+_SECONDS_TO_FIRST_LINE = 5
 _SECONDS_BETWEEN_LINES = 15
 
 
@@ -25,32 +26,25 @@ class Console:
         self.note(f"warning: {message}")
 
     @contextmanager
-    def progress(self, name: str, done: int, total: int) -> Iterator[Callable[[int], None]]:
+    def progress(self, name: str) -> Iterator[Callable[[float, str], None]]:
+        """Yields a function that takes the share done and a line about it."""
         if not self.quiet and sys.stderr.isatty():
-            from rich import progress
             from rich.console import Console as Terminal
+            from rich.progress import BarColumn, Progress, TextColumn
 
-            label = progress.TextColumn("{task.description}", markup=False)
-            columns = (
-                label,
-                progress.BarColumn(),
-                progress.MofNCompleteColumn(),
-                progress.TimeElapsedColumn(),
-                progress.TimeRemainingColumn(),
-            )
-            with progress.Progress(
+            columns = BarColumn(bar_width=12), TextColumn("{task.description}", markup=False)
+            with Progress(
                 *columns, console=Terminal(stderr=True), transient=True, redirect_stdout=False, refresh_per_second=4
             ) as bar:
-                task = bar.add_task(printable(name), total=total, completed=done)
-                yield lambda count: bar.advance(task, count)
+                task = bar.add_task(printable(name), total=1)
+                yield lambda share, text: bar.update(task, completed=share, description=printable(f"{name}: {text}"))
             return
-        started = reported = time.monotonic()
+        due = time.monotonic() + _SECONDS_TO_FIRST_LINE
 
-        def advance(count: int) -> None:
-            nonlocal done, reported
-            done += count
-            if time.monotonic() - reported > _SECONDS_BETWEEN_LINES:
-                reported = time.monotonic()
-                self.note(f"{name}: {done:,} of {total:,} replications after {reported - started:.0f} s")
+        def show(_share: float, text: str) -> None:
+            nonlocal due
+            if time.monotonic() > due:
+                due = time.monotonic() + _SECONDS_BETWEEN_LINES
+                self.note(f"{name}: {text}")
 
-        yield advance
+        yield show

@@ -35,6 +35,9 @@ class SimulatorError(RunError):
         point = ", ".join(repr(float(coordinate)) for coordinate in x)
         super().__init__(cause + f"\n  at x = [{point}]" * bool(point) + f"\n  in {line}" * bool(line))
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return SimulatorError, (str(self), ())
+
 
 class Halt(BaseException):
     """Ends a replication from inside a simulator call. Not an Exception, so a model cannot swallow it."""

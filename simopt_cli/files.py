@@ -4,7 +4,8 @@ import codecs
 import hashlib
 import json
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -72,20 +73,26 @@ def _encodings(content: bytes) -> list[str]:
     return ["utf-8", "cp1252", "latin-1"]
 
 
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield
+    except OSError as error:
+        raise RunError(
+            f"{path}: cannot be written: {error.strerror}. What was stored is kept, and the same command resumes."
+        ) from error
+
+
 def write_atomically(path: Path, content: bytes | str) -> None:
     """After a crash or a full disk the file is the old one or the new one, never a part."""
     temporary = path.with_name(f".{path.name}.simopt-tmp")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+    with writing(path):
         try:
             temporary.write_bytes(content.encode() if isinstance(content, str) else content)
             os.replace(temporary, path)
         finally:
             temporary.unlink(missing_ok=True)
-    except OSError as error:
-        raise RunError(
-            f"{path}: cannot be written: {error.strerror}. What was stored is kept, and the same command resumes."
-        ) from error
 
 
 def digest(content: Any) -> str:
@@ -103,3 +110,11 @@ def digest_files(root: Path, paths: Iterable[Path]) -> str:
 def source_digest(location: Path = PACKAGE) -> str:
     """A hash of one Python file, or of all those under a folder."""
     return digest_files(location, location.rglob("*.py")) if location.is_dir() else digest(location.read_bytes())
+
+
+def relative_name(path: Path | str, root: Path) -> str:
+    """With forward slashes. A path on another drive has no relative form, and stays as it is."""
+    try:
+        return Path(os.path.relpath(path, root)).as_posix()
+    except ValueError:
+        return Path(path).as_posix()

@@ -15,3 +15,6 @@ REPLICATIONS = 1_000_000
 BUDGET = 10**15
 # Outputs held in memory at once: one nested estimate, one batch of data, one posterior sample.
 BATCH = 20_000_000
+# The runs of one replication that its journal keeps, and the rows of runs.csv.
+JOURNALLED_RUNS = 2_000_000
+LISTED_RUNS = 100_000

@@ -2,24 +2,25 @@
 
 import shlex
 import tempfile
-from collections.abc import Callable, Iterator
-from concurrent.futures import wait
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from simopt_cli.console import Console
 from simopt_cli.engine.control import Control
-from simopt_cli.engine.schedule import Scheduler, Work
+from simopt_cli.engine.jobs import Action, Failure, Reply, Workers
+from simopt_cli.engine.preflight import Preflight
+from simopt_cli.engine.progress import Tally
+from simopt_cli.engine.schedule import Scheduler
 from simopt_cli.engine.store import Store
-from simopt_cli.engine.tasks import Failure, Outcome, Task
-from simopt_cli.engine.trial import trial_offers
-from simopt_cli.engine.workers import LocalWorkers, WorkerDiedError, Workers
+from simopt_cli.engine.work import Work
+from simopt_cli.engine.workers import LocalWorkers
+from simopt_cli.errors import Stopped
 from simopt_cli.experiment.cell import Cell, describe_labels
 from simopt_cli.experiment.config import Experiment
 from simopt_cli.report import manifest
-from simopt_cli.report.build import Report, build
+from simopt_cli.report.build import Report, build, planned_files
 from simopt_cli.report.folder import locked
 
 
@@ -53,7 +54,7 @@ class Runner:
         else:
             from loky import cpu_count
 
-            workers = LocalWorkers(options.jobs or cpu_count(), lambda: control.interrupted)
+            workers = LocalWorkers(options.jobs or cpu_count())
         try:
             with control.catching_signals():
                 yield cls(options, console, control, workers)
@@ -68,9 +69,12 @@ class Runner:
             folder = (
                 stack.enter_context(locked(out, self.console.note, lambda: self.control.interrupted)) if out else None
             )
+            if folder:
+                folder.require_free(planned_files(experiment, self.options.latex))
             store = Store(out or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="simopt-"))))
             works = self._works(experiment, store)
-            self.try_models(experiment, [work.cell for work in works.values() if work.pending])
+            with self.control.warming_up():
+                self.try_models(experiment, list(works.values()), store)
             if folder:
                 folder.describe(manifest.describe(experiment, works, "running"))
             self._compute(experiment, list(works.values()), store)
@@ -96,47 +100,51 @@ class Runner:
 
     def _works(self, experiment: Experiment, store: Store) -> dict[str, Work]:
         """Cells that differ only in their labels share their work."""
-        works = {}
+        works, parts = dict[str, Work](), dict[str, bytes]()
         for cell in experiment.cells:
-            if cell.key not in works:
-                store.forget(cell.key, None if self.options.fresh else "stopped")
-                works[cell.key] = Work.of(cell, experiment.config.replications, store, experiment.document.folder)
+            journal = store.journal(cell.journal_key) if cell.journal_key else None
+            works.setdefault(cell.key, Work(cell, experiment.config.replications, journal, parts))
+        for work in works.values():
+            if self.options.fresh:
+                store.forget(work.cell.key)
+                if work.journal:
+                    work.journal.clear()
+            work.load(store, experiment.document.folder)
         return works
+
+    @property
+    def preflight(self) -> Preflight:
+        return Preflight(self.workers, self.control, self.console.note)
+
+    def try_models(self, experiment: Experiment, works: list[Work], store: Store | None = None) -> None:
+        outdated = self.preflight.prepare(works, store)
+        for work in works:
+            if store and any(work is other for other in outdated):
+                work.load(store, experiment.document.folder)
+            if store and work.fingerprint:
+                store.write(work.cell.key, "fingerprint", work.fingerprint)
+            if lack := work.cell.lacking():
+                raise experiment.document.error(work.cell.algorithm_path, lack)
 
     def _compute(self, experiment: Experiment, works: list[Work], store: Store) -> None:
         done, total = sum(len(work.finished) for work in works), len(works) * experiment.config.replications
         if done:
             self.console.note(f"{experiment.name}: {done:,} of {total:,} replications are stored already")
-        self.control.start_clock()
-        with self.console.progress(experiment.name, done, total) as advance:
-            Scheduler(works, store, self.workers, self.control).run(advance)
-        for work in works:
-            if work.stopped and not work.finished:
-                store.write(work.cell.key, "stopped", work.stopped)
+        unfinished = [work for work in works if work.pending]
+        if any(work.journal and work.journal.holds(work.pending[0]) for work in unfinished):
+            self.console.note(f"{experiment.name}: going on from the simulator calls that are stored")
+        with self.console.progress(experiment.name) as display:
+            Scheduler(works, store, self.workers, self.control, Tally(works, display)).run()
+        if self.workers.slots > 1:
+            self.preflight.review(unfinished)
 
-    def try_models(self, experiment: Experiment, cells: list[Cell]) -> None:
-        """Learns whether the user's models have gradients. A call that fails here will fail again, with its details."""
-        outcomes: dict[int, Outcome] = {}
-        for cell in cells:
-            if cell.problem.runs_user_code and "gradients" in cell.offers and cell.algorithm.may_use_gradients:
-                if id(cell.problem) not in outcomes:
-                    outcomes[id(cell.problem)] = self.perform(cell, job=trial_offers)
-                offers = outcomes[id(cell.problem)].result
-                needed = {"gradients"} in cell.algorithm.needs()
-                cell.offers = offers or (cell.offers if needed else cell.offers - {"gradients"})
-                if lack := cell.lacking():
-                    raise experiment.document.error(cell.algorithm_path, lack)
-
-    def perform(self, cell: Cell, job: Callable[[Cell], Any] | None = None, replication: int | None = None) -> Outcome:
-        """One task, outside the store."""
-        future = self.workers.submit(Task(cell, [replication] if replication else [], job=job, trace=True))
-        while not wait([future], timeout=0.1).done:
-            if self.control.interrupted:
-                raise KeyboardInterrupt
+    def perform(self, work: Work, action: Action) -> Reply:
+        """One job, outside the store. A worker's death comes back as a failure."""
         try:
-            return self.workers.outcome(future)
-        except WorkerDiedError as error:
-            return Outcome(failure=Failure(str(error), replication))
+            reply = self.preflight.replies([work.job(action)])[0]
+        except Stopped:
+            raise KeyboardInterrupt from None
+        return Reply(failure=Failure(reply.death.describe(work.cell))) if reply.death else reply
 
 
 def broken_conditions(experiment: Experiment) -> list[str]:
@@ -156,4 +164,4 @@ def explain(experiment: Experiment, cell: Cell, failure: Failure) -> str:
     number = next(number for number, other in enumerate(experiment.cells, 1) if other is cell)
     replay = ["simopt", "replay", str(document.path), "--cell", str(number), "--replication", str(failure.replication)]
     replay += [word for assignment in document.overrides for word in ("--set", assignment)]
-    return f"{where}: {failure.message}\n  Finished replications are kept. To run this one again: {shlex.join(replay)}"
+    return f"{where}: {failure.message}\n  Finished calls are kept. To run this one again: {shlex.join(replay)}"

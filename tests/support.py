@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pytest
 from click.testing import CliRunner
 
 import simopt_cli
@@ -21,6 +22,7 @@ from simopt_cli.experiment.yaml_reader import read_yaml
 ROOT = Path(__file__).parent.parent
 # Standard errors that a seeded statistical test allows: about one false alarm in 16,000 comparisons.
 Z = 4
+posix_only = pytest.mark.skipif(os.name != "posix", reason="it sends or uses POSIX signals")
 
 
 def parsed(text):
@@ -109,3 +111,12 @@ def code_blocks(page):
     """(the line above, language, text) of each fenced block in a page of the docs."""
     text = (ROOT / page).read_text(encoding="utf-8")
     return re.findall(r"([^\n]*)\n\n```(\w+)\n(.*?)```", text, re.S)
+
+
+def count(name):
+    """The lines that a model has added to its log."""
+    return len(Path(name).read_text().splitlines()) if Path(name).exists() else 0
+
+
+def same_files(first, second, *names):
+    return all(Path(first, name).read_bytes() == Path(second, name).read_bytes() for name in names)

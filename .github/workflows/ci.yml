@@ -6,6 +6,23 @@ on:
 permissions:
   contents: read
 jobs:
+  # No make on Windows, so these run the same tests directly.
+  other-systems:
+    runs-on: ${{ matrix.system }}
+    timeout-minutes: 30
+    strategy:
+      fail-fast: false
+      matrix:
+        system: [macos-latest, windows-latest]
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.12"
+          cache: pip
+          cache-dependency-path: constraints.txt
+      - run: python -m pip install -c constraints.txt -e ".[dev,cluster]"
+      - run: python -m pytest -q -n auto --dist loadgroup
   test:
     runs-on: ubuntu-latest
     timeout-minutes: 30

@@ -1,19 +1,24 @@
 """`simopt check` and `simopt replay`."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import click
 
 from simopt_cli.console import Console, printable
-from simopt_cli.core.problem import Model
+from simopt_cli.engine.jobs import Failure, Reply
+from simopt_cli.engine.progress import duration
 from simopt_cli.engine.records import Record
 from simopt_cli.engine.replicate import replicate
-from simopt_cli.engine.trial import diagnose
+from simopt_cli.engine.tasks import Task
+from simopt_cli.engine.trial import examine
+from simopt_cli.engine.work import Work
 from simopt_cli.errors import ConfigError, RunError
 from simopt_cli.experiment.cell import Cell, describe_labels
 from simopt_cli.experiment.config import Experiment, load
 from simopt_cli.report import text
 from simopt_cli.runner import Options, Runner, explain
+from simopt_cli.scoring.effort import expected_calls
 
 _MODELS_TRIED = 8
 
@@ -31,30 +36,28 @@ def check(configs: tuple[Path, ...], overrides: tuple[str, ...], seed: int | Non
 
 def _try_models(experiment: Experiment) -> float | None:
     """The seconds that a call of the user's model takes."""
-    own = {
-        id(cell.problem): cell
-        for cell in experiment.cells
-        if cell.problem.runs_user_code and isinstance(cell.problem, Model)
-    }
-    timings, doubts = [], dict[str, None]()
-    for tried in list(own.values())[:_MODELS_TRIED]:
-        with Runner.start(Options(jobs=1), Console()) as runner:
-            outcome = runner.perform(tried, job=diagnose)
-        if outcome.failure:
-            raise (ConfigError if outcome.failure.bad_input else RunError)(
-                f"a trial call failed: {explain(experiment, tried, outcome.failure)}"
+    own = {id(cell.problem): Work(cell) for cell in experiment.cells if cell.called_model}
+    works, doubts = list(own.values())[:_MODELS_TRIED], dict[str, None]()
+    with Runner.start(Options(jobs=1), Console()) as runner:
+        runner.try_models(experiment, works)
+        for work in works:
+            reply = Reply([], work.failure or (Failure(work.trial_fault) if work.trial_fault else None))
+            if work.repeats and not reply.failure:
+                reply = runner.perform(work, examine)
+            if reply.failure:
+                message = f"a trial call failed: {explain(experiment, work.cell, reply.failure)}"
+                raise (ConfigError if reply.failure.bad_input else RunError)(message)
+            doubts |= dict.fromkeys(
+                f"{work.cell.labels['problem']}: {text}" for text in [*work.warnings, *reply.result]
             )
-        offers, seconds, found = outcome.result
-        timings.append(seconds)
-        doubts |= dict.fromkeys(f"{tried.labels['problem']}: {doubt}" for doubt in found)
-        for cell in experiment.cells:
-            if cell.problem is tried.problem:
-                cell.offers = offers
-                if lack := cell.lacking():
-                    raise experiment.document.error(cell.algorithm_path, lack)
+    for cell in experiment.cells:
+        if id(cell.problem) in own:
+            cell.offers = own[id(cell.problem)].cell.offers
+            if lack := cell.lacking():
+                raise experiment.document.error(cell.algorithm_path, lack)
     for doubt in doubts:
         Console().warn(doubt)
-    return max(timings, default=None)
+    return max((work.call_seconds for work in works), default=None)
 
 
 def _advise(cells: list[Cell]) -> int:
@@ -78,9 +81,14 @@ def _advise(cells: list[Cell]) -> int:
 
 def _cost(experiment: Experiment, seconds: float | None) -> str:
     cells = {cell.key: cell for cell in experiment.cells}.values()
-    each = [cell.budget.last if cell.budget.in_simulations else cell.algorithm.calls(cell.setup) for cell in cells]
-    total = sum(calls or 0 for calls in each) * experiment.config.replications
-    message = f"about {total:,.0f} simulator calls" + (f", or {seconds * total:,.3g} s on one core" if seconds else "")
+    each = [expected_calls(cell) for cell in cells]
+    search, scoring = (experiment.config.replications * sum(calls[part] for calls in each if calls) for part in (0, 1))
+    total = search + scoring
+    message = f"about {total:,.0f} simulator calls" + (
+        f" ({scoring:,} of them to score the answers)" if scoring else ""
+    )
+    if seconds and not any("batches" in cell.offers for cell in cells):
+        message += f", or {duration(seconds * total)} on one core"
     if None in each:
         unknown = "cannot tell the simulator calls in advance; `budget: {simulations: N}` bounds them"
         return f"{message}; for {each.count(None)} more cells, {unknown}" if total else unknown
@@ -92,14 +100,14 @@ def replay(config: Path, cell: int, replication: int, overrides: tuple[str, ...]
     if cell > len(experiment.cells):
         raise ConfigError(f"--cell {cell}: {config} has {len(experiment.cells)} cells")
     chosen = experiment.cells[cell - 1]
+    work = Work(chosen)
     with Runner.start(Options(jobs=1), Console()) as runner:
-        runner.try_models(experiment, [chosen])
-        outcome = None if debug else runner.perform(chosen, replication=replication)
-    if outcome and outcome.failure:
-        raise (ConfigError if outcome.failure.bad_input else RunError)(
-            explain(experiment, chosen, outcome.failure).partition("\n  Finished")[0]
-        )
-    record = outcome.records[0] if outcome else _debug(chosen, replication)
+        runner.try_models(experiment, [work])
+        reply = None if debug else runner.perform(work, Task(indices=[replication]))
+    if reply and (failure := reply.failure or reply.result.failure):
+        message = explain(experiment, chosen, replace(failure, replication=None))
+        raise (ConfigError if failure.bad_input else RunError)(message)
+    record = reply.result.records[0] if reply else _debug(chosen, replication)
     names = list(dict.fromkeys(name for row in record["rows"] for name in row["values"]))
     rows = [[str(row["budget"]), *(str(row["values"].get(name, "")) for name in names)] for row in record["rows"]]
     click.echo(printable(f"{describe_labels(chosen.labels)}, replication {replication}\n"))

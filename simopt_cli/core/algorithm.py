@@ -61,6 +61,8 @@ class Algorithm(Settings):
     solves: ClassVar[bool] = True
     # It asks whether the simulator has gradients, which for the user's own takes a trial call.
     may_use_gradients: ClassVar[bool] = True
+    # False if it runs the problem's code itself, so that its calls can be neither spread nor journalled.
+    asks_for_runs: ClassVar[bool] = True
     # It reads its data epoch by epoch, and can continue from an answer's `state`.
     streams_data: ClassVar[bool] = False
 

@@ -102,11 +102,11 @@ class InputData:
         if source.observations is None:
             return build(self._streams)
         key = digest([name, self._streams.seed, source.identity(), source.data_digest(), source.family.identity()])
-        if key not in _SHARED:
+        if (posterior := _SHARED.get(key)) is None:
             if len(_SHARED) >= 8:
                 _SHARED.clear()
-            _SHARED[key] = build(self._streams.shared())
-        return _SHARED[key]
+            posterior = _SHARED[key] = build(self._streams.shared())
+        return posterior
 
     def draw(self, size: int, rng: Generator) -> Theta:
         """`size` draws from the posterior."""

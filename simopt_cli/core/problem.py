@@ -1,7 +1,9 @@
 """What a problem is: settings, a simulator, and exact answers kept apart from it."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -9,12 +11,14 @@ from pydantic import model_validator
 
 from simopt_cli import limits
 from simopt_cli.arrays import Array, Theta
+from simopt_cli.core.calls import Calls, Returned, generators
 from simopt_cli.core.region import Bounds, Region
 from simopt_cli.core.risk import Risk
-from simopt_cli.errors import SettingError
+from simopt_cli.errors import SettingError, SimulatorError
 from simopt_cli.inputs.families import Family
 from simopt_cli.inputs.source import Input
 from simopt_cli.settings.fields import Settings, Vector, setting
+from simopt_cli.user_code.function import deepest_user_line
 
 CAPABILITIES = {
     "outputs": "a simulator that returns one number at any x",
@@ -61,12 +65,20 @@ class Outputs:
     gradients: Array | None = None
     hessians: Array | None = None
 
+    def changed(self, change: Callable[[Array], Array]) -> "Outputs":
+        gradients, hessians = (None if part is None else change(part) for part in (self.gradients, self.hessians))
+        return Outputs(change(self.values), gradients, hessians)
+
 
 class Truth:
     """Exact answers, for scoring only. Each is None where it is not known."""
 
     # The relative step of the central difference that gives the gradient of `risk`.
     risk_step: ClassVar[float] = 1e-6
+
+    def knows(self, answer: str) -> bool:
+        """Whether the method of this name may give anything but None."""
+        return getattr(type(self), answer) is not getattr(Truth, answer)
 
     def value(self, x: Array, theta: Theta) -> float | None:
         return None
@@ -103,10 +115,6 @@ class Problem(Settings):
     def offers(self) -> frozenset[str]:
         return self.capabilities
 
-    def offers_on_trial(self, theta: Theta) -> frozenset[str]:
-        """As `offers`, where only calling the simulator can tell."""
-        return self.offers()
-
     def truth(self) -> Truth:
         return Truth()
 
@@ -125,13 +133,31 @@ class Problem(Settings):
         """Hashes of whatever decides the results beyond the settings, such as the user's files."""
         return {}
 
+    def folder(self) -> Path | None:
+        """Where this process finds the user's files."""
+        return None
+
+    def place_in(self, stack: Sequence[tuple[str, int]]) -> str | None:
+        """The user's own line, to name when a process ended with these (file, line) frames."""
+        return deepest_user_line(stack, self.folder())
+
+    @property
+    def timeout_hint(self) -> str:
+        return ""
+
+    def fingerprint(self) -> list[float]:
+        """A few results of user code that no journal holds, to show whether it still behaves as it did."""
+        return []
+
 
 class Model(Problem):
     """A problem with a simulator that runs at any x."""
 
     capabilities: ClassVar[frozenset[str]] = frozenset({"outputs"})
-    # False where each run is a call of its own: batches then start small, so that a slow model can stop early.
+    # False where each run is a call of its own. The engine then spreads the calls over workers, and journals them.
     vectorised: ClassVar[bool] = True
+    # False where a call returns all that it has, whatever order of derivatives is asked for.
+    derives_on_request: ClassVar[bool] = True
 
     x: Vector = setting(..., "The point of interest, or an optimiser's start.")
     bounds: Bounds | None = setting(None, "[low, high], or one pair for each coordinate; inf for no limit.")
@@ -142,6 +168,59 @@ class Model(Problem):
 
     def simulate(self, request: Request) -> Outputs:
         raise NotImplementedError
+
+    def caller(self, calls: Calls) -> Callable[[int], Any]:
+        """Where runs are calls: a function that makes the call at a position, and whose results `read` takes."""
+        generator_of = generators(calls.seeds)
+
+        def call(position: int) -> Outputs:
+            one = calls[position : position + 1]
+            return self.simulate(
+                Request(one.x.copy(), calls.size, generator_of(position), one.theta, calls.order, True)
+            )
+
+        return call
+
+    def read(self, results: list[Any], calls: Calls) -> Returned:
+        parts = {"value": [one.values for one in results]}
+        if calls.order >= 1:
+            parts["gradient"] = [one.gradients for one in results]
+        if calls.order >= 2:
+            parts["hessian"] = [one.hessians for one in results]
+        return Returned.of(
+            {name: np.concatenate(part, dtype=float) for name, part in parts.items() if part[0] is not None}
+        )
+
+    def outputs(self, returned: Returned, x: Array) -> Outputs:
+        """With a row for each call."""
+        shape, dimension = self.value_shape, x.shape[1]
+        values = returned.part("value", shape)
+        assert values is not None
+        return Outputs(
+            values, returned.part("gradient", (*shape, dimension)), returned.part("hessian", (dimension,) * 2)
+        )
+
+    def require_finite(self, outputs: Outputs, x: Array) -> None:
+        for kind, values in (("value", outputs.values), ("gradient", outputs.gradients)):
+            if values is not None and not np.isfinite(values).all():
+                where = tuple(np.argwhere(~np.isfinite(values))[0])
+                raise SimulatorError(f"the model returned {values[where]} as its {kind}", x[where[0]], self.location())
+
+    def offers_when_loaded(self) -> frozenset[str]:
+        """As `offers`, where only the loaded code can tell. `batches` means that one call can return many runs."""
+        return self.offers()
+
+    def call_settings(self) -> dict[str, Any]:
+        """The settings that decide what a call returns."""
+        return self.model_dump(mode="json", exclude={"timeout", "on_failure", "exact"})
+
+    @property
+    def failure_policy(self) -> str:
+        return "stop"
+
+    @property
+    def value_shape(self) -> tuple[int, ...]:
+        return (len(self.start),) if self.sense == "root" else ()
 
     def location(self) -> str | None:
         """The user's own line of code, to name when an output is wrong."""

@@ -1,18 +1,24 @@
 """An algorithm's only access to its problem. It counts the calls, and has no way to the exact answers."""
 
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Iterable
+from functools import cached_property, partial
 from typing import Any, NoReturn
 
 import numpy as np
 
 from simopt_cli import limits
 from simopt_cli.arrays import Array, Theta
+from simopt_cli.core.attempt import call_directly
+from simopt_cli.core.calls import SEED_END, Calls, Returned, map_theta
 from simopt_cli.core.input_data import InputData, for_all_rows, nominal_parameters
 from simopt_cli.core.problem import Model, Outputs, Problem, Request
 from simopt_cli.core.streams import Streams, path_generator
-from simopt_cli.errors import BudgetSpent, SettingError, SimulatorError, Stopped
+from simopt_cli.errors import BudgetSpent, SettingError, SimulatorError
 from simopt_cli.inputs.source import Input
+
+_ROUND = 16
+# The coordinates that one batch of calls may hold.
+_BATCH_NUMBERS = 2**21
 
 
 class Simulator:
@@ -23,9 +29,10 @@ class Simulator:
         streams: Streams,
         offers: frozenset[str],
         call_limit: float = np.inf,
-        should_stop: Callable[[], bool] = lambda: False,
+        tick: Callable[[], None] = lambda: None,
+        serve: Callable[[Calls], Returned] | None = None,
     ) -> None:
-        self._problem, self._streams, self._call_limit, self._should_stop = problem, streams, call_limit, should_stop
+        self._problem, self._streams, self._call_limit, self._tick = problem, streams, call_limit, tick
         self.offers = offers
         # Built-in problems are tested; anyone else's gradient is checked before `auto` relies on it.
         self.is_foreign = problem.runs_user_code
@@ -41,6 +48,7 @@ class Simulator:
             self._model = problem
             self.x, self.region, self.dimension = problem.start.copy(), problem.feasible, len(problem.start)
             self.sign = problem.sign
+            self._serve = serve or partial(call_directly, problem)
 
     def branch(self, purpose: str, *indices: int) -> None:
         """Moves to fresh streams that do not depend on how much of the old ones was used."""
@@ -60,36 +68,83 @@ class Simulator:
         return int(self._noise.integers(2**63))
 
     def batch_size(self, done: int) -> int:
-        """How many steps to take at once after `done`. A slow simulator loses little when it is stopped."""
+        """How many steps to take at once after `done`. Calls come in numbers that divide among workers."""
         largest = max(16_384 // self.dimension, 1)
-        return largest if self._model.vectorised else min(max(done // 6, 1), largest)
+        return largest if self._model.vectorised else min(_ROUND * max(done // (3 * _ROUND), 1), largest)
 
     def charge(self, calls: int) -> None:
         """Counts calls that are about to be made. Ends the replication if time or budget is up."""
-        if self._should_stop():
-            raise Stopped
+        self._tick()
         if self.calls + calls > self._call_limit:
             raise BudgetSpent
         self.calls += calls
 
     def run(self, x: Array, runs: int, theta: Theta | None = None, order: int = 0, path: int | None = None) -> Outputs:
         """`runs` runs at each row of `x` or of `theta`, whose arrays have a leading axis; one row serves all."""
+        return self.run_each([x], runs, theta, order, path)[0]
+
+    def run_each(
+        self,
+        sides: Iterable[Array],
+        runs: int,
+        theta: Theta | None = None,
+        order: int = 0,
+        path: int | None = None,
+        common: bool = False,
+    ) -> list[Outputs]:
+        """As `run` at each of `sides`, which have one shape, in one batch that workers can share.
+
+        With `common`, the sides meet the same random numbers, and no later batch does.
+        """
         theta = self._nominal if theta is None else theta
+        sides = (self._rows(x, runs, theta) for x in sides)
+        if self._model.vectorised:
+            path = self.new_path() if common and path is None else path
+            return [self._simulate(x, runs, theta, order, path) for x in sides]
+        results: list[Outputs] = []
+        group: list[Array] = []
+        for x in sides:
+            if len(group) * x.size * runs > _BATCH_NUMBERS:
+                path = self.new_path() if common and path is None else path
+                results += self._call(np.array(group), runs, theta, order, path, common)
+                group = []
+            group.append(x)
+        return results + self._call(np.array(group), runs, theta, order, path, common)
+
+    def _rows(self, x: Array, runs: int, theta: Theta) -> Array:
         if x.ndim == 1:
             rows = max((len(values) for parameters in theta.values() for values in parameters.values()), default=1)
             x = x[None].repeat(rows, axis=0)
         if len(x) * runs > limits.BATCH:
             self.refuse("", f"{len(x) * runs:,} runs at once pass the limit of {limits.BATCH:,}")
+        return x
+
+    def _simulate(self, x: Array, runs: int, theta: Theta, order: int, path: int | None) -> Outputs:
         self.charge(len(x) * runs)
         rng = self._noise if path is None else path_generator(path)
         outputs = self._model.simulate(Request(x, runs, rng, theta, order, path is not None))
-        for kind, values in (("value", outputs.values), ("gradient", outputs.gradients)):
-            if values is not None and not np.isfinite(values).all():
-                where = tuple(np.argwhere(~np.isfinite(values))[0])
-                raise SimulatorError(
-                    f"the model returned {values[where]} as its {kind}", x[where[0]], self._model.location()
-                )
+        self._model.require_finite(outputs, x)
         return outputs
+
+    def _call(
+        self, points: Array, runs: int, theta: Theta, order: int, path: int | None, common: bool
+    ) -> list[Outputs]:
+        """The sides change fastest, so that a run's seed does not depend on where a batch ends."""
+        (sides, rows, dimension), model = points.shape, self._model
+        self.charge(sides * rows * runs)
+        size, repeats = (runs, 1) if "batches" in self.offers else (1, runs)
+        rng = self._noise if path is None else path_generator(path)
+        if common or path is not None:
+            seeds = rng.integers(1, SEED_END, rows * repeats).repeat(sides)
+        else:
+            seeds = rng.integers(1, SEED_END, rows * repeats * sides)
+        x = points.swapaxes(0, 1).repeat(repeats, axis=0).reshape(-1, dimension).astype(float, copy=False)
+        theta = map_theta(theta, lambda values: values if len(values) == 1 else values.repeat(repeats * sides, axis=0))
+        outputs = model.outputs(self._serve(Calls(x, seeds, theta, size, order * model.derives_on_request)), x)
+        model.require_finite(outputs, x)
+        if order and outputs.gradients is None:
+            raise SimulatorError("the model returned no gradient", x[0], model.location())
+        return [outputs.changed(partial(_side, side, sides, rows)) for side in range(sides)]
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:
@@ -101,3 +156,7 @@ class Simulator:
 
     def refuse(self, key: str, message: str) -> NoReturn:
         raise SettingError(key or (), message)
+
+
+def _side(side: int, sides: int, rows: int, array: Array) -> Array:
+    return array[side::sides].reshape(rows, -1, *array.shape[2:])

@@ -1,73 +1,142 @@
-"""The same tasks on a Dask cluster. A task carries the user's files and data, so no disk need be shared."""
+"""The same jobs on a Dask cluster. A job brings the user's files and data, so no disk need be shared."""
 
 import logging
-import time
+import pickle
+import threading
+import uuid
+import warnings
 from collections.abc import Callable
-from concurrent.futures import CancelledError, Future
+from concurrent.futures import Future
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
 
-from threadpoolctl import threadpool_limits
-
-from simopt_cli.engine.tasks import Failure, Outcome, Task
-from simopt_cli.engine.workers import WorkerDiedError
+from simopt_cli.engine import cluster_agent
+from simopt_cli.engine.jobs import Death, Job, Listener, Reply, in_thread
 from simopt_cli.errors import ConfigError, RunError
-from simopt_cli.files import source_digest
+
+_EXCHANGE_SECONDS = 0.25
+_CONNECT_SECONDS = 10
 
 
 class ClusterWorkers:
+    in_process = False
+
     def __init__(self, address: str, note: Callable[[str], None]) -> None:
         try:
             from distributed import Client
         except ImportError:
             raise ConfigError("--scheduler needs Dask: pip install 'simopt-cli[cluster]'") from None
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        self._address, self._name, self._state = address, uuid.uuid4().hex, "running"
+        self._listeners: dict[str, Listener] = {}
+        self._over = threading.Event()
         try:
-            self._client = Client(address, timeout=10, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise ConfigError(f"--scheduler {address}: cannot connect: {error}") from None
-        self._executor = self._client.get_executor(pure=False)
-        self._address, self._threads, self._counted = address, 0, -1.0
-        if self.slots and not self._threads:
+            with warnings.catch_warnings(action="ignore"):  # unlike versions get a message of our own
+                self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+            self._threads = self._count_threads()
+        except Exception as error:
+            remedy = "is a scheduler there, with this version of Dask?"
+            raise ConfigError(f"--scheduler {address}: cannot connect; {remedy} ({error})") from None
+        if unlike := self._unlike_versions():
+            self._client.close()
+            raise ConfigError(f"--scheduler {address}: {unlike}")
+        if not self._threads:
             note(f"waiting for workers to join {address}")
+        self._exchanging = in_thread(self._keep_in_touch)
 
     @property
     def slots(self) -> int:
-        """Twice the cluster's threads, so that none waits for the network. Workers may come and go."""
-        if time.monotonic() - self._counted > 2:
-            try:
-                self._threads = sum(self._client.nthreads().values())
-            except (OSError, RuntimeError, AttributeError):
-                raise self._lost() from None
-            self._counted = time.monotonic()
-        return max(2 * self._threads, 1)
+        """Workers may come and go."""
+        return max(self._threads, 1)
 
-    def submit(self, task: Task) -> "Future[Outcome]":
-        future: Future[Outcome] = self._executor.submit(_perform, task, source_digest())
-        return future
+    def _count_threads(self) -> int:
+        return int(sum(self._client.nthreads().values()))
 
-    def outcome(self, future: "Future[Outcome]") -> Outcome:
+    def _unlike_versions(self) -> str | None:
+        try:
+            found: Any = self._client.get_versions()
+        except Exception:
+            return None
+        places = {"the scheduler": found["scheduler"]} | {
+            f"the worker {at}": own for at, own in found["workers"].items()
+        }
+        here = _versions(found["client"])
+        for place, versions in places.items():
+            if "packages" in versions and (there := _versions(versions)) != here:
+                return f"{place} has {there}, but this machine has {here}; install the same on all of them"
+        return None
+
+    def _keep_in_touch(self) -> None:
+        """Nothing waits for an answer here, so that one silent worker cannot let the others' leases run out."""
+        while not self._over.wait(_EXCHANGE_SECONDS):
+            with suppress(Exception):  # a lost scheduler is reported by the jobs
+                self._threads = self._count_threads()
+                in_thread(self._exchange).result(timeout=2)
+
+    def _exchange(self) -> None:
+        answers = self._client.run(cluster_agent.exchange, self._name, self._state, on_error="ignore")
+        for messages in answers.values():
+            for job_name, message in messages:
+                self._listeners[job_name](pickle.loads(message))
+
+    def submit(self, job: Job, listen: Listener = lambda _: None) -> "Future[Reply]":
+        # Messages may come after the reply, so listeners stay. Jobs that share one share its name.
+        name = str(id(listen))
+        self._listeners[name] = listen
+        return in_thread(lambda: self._run(job, name))
+
+    def _run(self, job: Job, name: str) -> Reply:
         from distributed import KilledWorker
 
-        try:
-            return future.result()
-        except KilledWorker:
-            raise WorkerDiedError("every worker that tried it died") from None
-        except (CancelledError, OSError):
-            raise self._lost() from None
-        except Exception as error:
-            raise RunError(f"a worker could not run the task; has it this version of simopt-cli? {error!r}") from None
+        listed = pickle.dumps(replace(job, cell=replace(job.cell, parts=dict.fromkeys(job.cell.parts, b""))))
+        parts: dict[str, bytes] = {}
+        while True:
+            try:
+                kind, content = self._relay(self._name, name, cluster_agent.identity(), listed, parts)
+            except KilledWorker:
+                return Reply(death=Death("every Dask worker that took the job died"))
+            except Exception as error:
+                raise self._explained(error) from None
+            if kind == "reply":
+                reply: Reply = pickle.loads(content)
+                return reply
+            if kind == "unlike":
+                here = cluster_agent.identity()
+                raise RunError(f"a worker has {content}, but this machine has {here}; install the same on all of them")
+            parts |= {missing: job.cell.parts[missing] for missing in content}
 
-    def _lost(self) -> RunError:
-        return RunError(f"the scheduler at {self._address} is gone. What was stored is kept; the same command resumes.")
+    def _relay(self, *arguments: Any) -> tuple[str, Any]:
+        with warnings.catch_warnings(action="ignore"):  # of a large task, which a worker gets once
+            future = self._client.submit(cluster_agent.relay, *arguments, pure=False)
+        while True:
+            with suppress(TimeoutError):
+                answer: tuple[str, Any] = future.result(timeout=1)
+                return answer
+            if self._client.status != "running":
+                raise ConnectionError
+
+    def _explained(self, error: Exception) -> RunError:
+        try:
+            self._count_threads()
+        except Exception:
+            kept = "What was stored is kept; the same command resumes."
+            return RunError(f"the scheduler at {self._address} is gone. {kept}")
+        remedy = "have the scheduler and every worker this version of simopt-cli?"
+        return RunError(self._unlike_versions() or f"the cluster could not run a job; {remedy} ({error!r})")
 
     def ask_to_stop(self) -> None:
-        """Tasks on a cluster end by their own time limit, or are dropped on `close`."""
+        self._state = "stopping"
 
     def close(self) -> None:
-        self._client.close(timeout=5)
+        self._over.set()
+        self._state = "over"
+        with suppress(Exception):
+            in_thread(self._exchange).result(timeout=5)
+        with suppress(Exception):
+            self._client.close(timeout=5)
 
 
-def _perform(task: Task, source: str) -> Outcome:
-    if source != source_digest():
-        return Outcome(failure=Failure("a worker has another version of simopt-cli; install the same on all of them"))
-    with threadpool_limits(1):
-        return task.perform()
+def _versions(report: dict[str, Any]) -> str:
+    packages = report["packages"]
+    return f"Python {'.'.join(packages['python'].split('.')[:2])} and Dask {packages['distributed']}"

@@ -8,6 +8,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
+# For the start of the workers and a model's imports.
+_WARM_UP_SECONDS = 5
+
 
 class Control:
     def __init__(self, time_limit: float | None = None) -> None:
@@ -18,6 +21,16 @@ class Control:
         """The limit counts from the first replication, so that reading configs does not use it up."""
         if self._time_limit is not None and self._deadline == math.inf:
             self._deadline = time.monotonic() + self._time_limit
+
+    @contextmanager
+    def warming_up(self) -> Iterator[None]:
+        """If the clock has not started yet, the first seconds in this block do not count."""
+        if self._time_limit is None or self._deadline < math.inf:
+            yield
+            return
+        self._deadline = time.monotonic() + self._time_limit + _WARM_UP_SECONDS
+        yield
+        self._deadline = min(self._deadline, time.monotonic() + self._time_limit)
 
     @property
     def remaining(self) -> float:

@@ -29,5 +29,8 @@ class Record(TypedDict):
     # It is incomplete.
     stopped: bool
     imports: NotRequired[dict[str, str]]
+    # The calls that failed without ending it, scoring included, and the cause of the first.
+    failed_calls: NotRequired[int]
+    fault: NotRequired[str]
     data: NotRequired[str]
     resume: NotRequired[list[ResumePoint]]

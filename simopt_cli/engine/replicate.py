@@ -1,7 +1,7 @@
 """One replication: run the algorithm, keep its answer at each checkpoint, and score those answers."""
 
 import math
-from collections.abc import Callable, Iterator
+import time
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,95 +10,142 @@ from simopt_cli.arrays import flatten
 from simopt_cli.core.algorithm import Answer
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.core.streams import Streams
+from simopt_cli.engine.call_server import CallServer, Executor
+from simopt_cli.engine.jobs import Line
+from simopt_cli.engine.journal import Batch, Entry
+from simopt_cli.engine.recorder import Recorder
 from simopt_cli.engine.records import Record, ResumePoint, Row
 from simopt_cli.errors import BudgetSpent, SettingError, Stopped
 from simopt_cli.experiment.cell import Cell
-from simopt_cli.scoring.scores import Scorer
-from simopt_cli.settings.budget import Budget
+from simopt_cli.scoring.effort import post_replications
+from simopt_cli.scoring.scores import Scorer, Scores
 from simopt_cli.user_code.function import LOADED
 
-# With more checkpoints than this, only the last answer gets post-replications.
-_POST_REPLICATED = 20
+# New calls are sent to the journal this often, which bounds what a kill can lose.
+_REPORT_SECONDS = 0.4
 
 
-@dataclass
-class Recorder:
-    budget: Budget
-    checkpoints: list[int]
-    kept: list[tuple[int, Answer]] = field(default_factory=list)
-    latest: Answer | None = None
-    # The last epoch may still gain rows, so the one before it is kept too.
-    resumable: list[Answer] = field(default_factory=list)
+@dataclass(frozen=True)
+class Past:
+    """What earlier runs left of a replication."""
 
-    def follow(self, answers: Iterator[Answer], sim: Simulator) -> None:
-        for answer in answers:
-            calls = answer.calls = sim.calls if answer.calls is None else answer.calls
-            if self.budget.in_simulations:
-                self.keep(calls - 1)
-            self.latest = answer
-            if answer.state is not None:
-                self.resumable = [*self.resumable[-1:], answer]
-            if answer.final or not self.budget.in_simulations:
-                self.keep(math.inf if answer.final else answer.step)
-            if not self.checkpoints:
-                return
-
-    def keep(self, reached: float) -> None:
-        while self.checkpoints and self.checkpoints[-1] <= reached:
-            checkpoint = self.checkpoints.pop()
-            if self.latest is not None:
-                self.kept.append((checkpoint, self.latest))
-
-    def keep_latest(self) -> None:
-        """The answer so far, under the budget that it really used."""
-        if self.latest is not None and self.latest.step:
-            reached = self.latest.calls or 0 if self.budget.in_simulations else self.latest.step
-            if not self.kept or self.kept[-1][0] < reached:
-                self.kept.append((reached, self.latest))
+    # The replication over a shorter start of its data.
+    record: Record | None = None
+    calls: list[Batch] = field(default_factory=list)
+    fatal: dict[bytes, str] = field(default_factory=dict)
 
 
-def replicate(
-    cell: Cell, index: int, should_stop: Callable[[], bool] = lambda: False, earlier: Record | None = None
-) -> Record:
-    """A record with `stopped` set is incomplete. `earlier` is this replication over a shorter start of its data."""
-    budget, streams = cell.budget, Streams(cell.seed, index)
-    limit = budget.last if budget.in_simulations else math.inf
-    sim = Simulator(cell.problem, cell.inputs, streams, cell.offers, limit, should_stop)
-    done, rows = _resume(cell, sim, earlier)
-    recorder = Recorder(budget, [checkpoint for checkpoint in reversed(budget.checkpoints) if checkpoint > done])
-    stopped = False
-    try:
-        recorder.follow(cell.algorithm.run(sim, budget), sim)
-    except BudgetSpent:
-        pass
-    except Stopped:
-        stopped = True
-        recorder.keep_latest()
-    if budget.in_simulations and not stopped:
-        recorder.keep(math.inf)
-    if not (stopped or any(answer.step for _, answer in recorder.kept)):
-        raise SettingError((), f"the budget of {budget.last:,} is too small for one step")
-    scorer = Scorer(cell, streams, sim.data, should_stop)
-    for checkpoint, answer in recorder.kept:
-        simulate = not stopped and (len(budget.checkpoints) <= _POST_REPLICATED or checkpoint == budget.last)
+@dataclass(frozen=True)
+class Progress:
+    calls: int
+    # Of the algorithm's budget.
+    share: float
+    so_far: Record
+
+
+class Replication:
+    def __init__(self, cell: Cell, index: int, line: Line, past: Past, executor: Executor | None) -> None:
+        """With no `executor` the model is called directly, and its first fault is raised as it is."""
+        self.cell, self.index, self.line = cell, index, line
+        self.server = CallServer(executor, past.calls, past.fatal, self._tick) if executor else None
+        self.sim = self._simulator(cell.budget.last if cell.budget.in_simulations else math.inf)
+        self.resumed_at, self.resumed_rows = _resume(cell, self.sim, past.record)
+        self.recorder = Recorder(
+            cell.budget, [end for end in reversed(cell.budget.checkpoints) if end > self.resumed_at]
+        )
+        self._reported, self._has_reported = time.monotonic(), False
+
+    def _simulator(self, call_limit: float = math.inf) -> Simulator:
+        cell, streams = self.cell, Streams(self.cell.seed, self.index)
+        return Simulator(cell.problem, cell.inputs, streams, cell.offers, call_limit, self._tick, self.server)
+
+    @property
+    def calls(self) -> int:
+        return self.server.served if self.server else self.sim.calls
+
+    def run(self) -> Record:
+        """A record with `stopped` set is incomplete."""
+        budget, recorder = self.cell.budget, self.recorder
         try:
-            scores, errors = scorer.score(answer.quantities, simulate)
+            recorder.follow(map(self._counted, self.cell.algorithm.run(self.sim, budget)), self.sim)
+        except BudgetSpent:
+            pass
         except Stopped:
-            stopped, scores, errors = True, {}, {}
+            return self._scored(recorder.so_far(), stopped=True)
+        if budget.in_simulations:
+            recorder.keep(math.inf)
+        if not any(answer.step for _, answer in recorder.kept):
+            raise SettingError((), f"the budget of {budget.last:,} is too small for one step")
+        return self._scored(recorder.kept, stopped=False)
+
+    def _counted(self, answer: Answer) -> Answer:
+        if self.server and self.server.goes_on_after_faults:
+            answer.quantities = answer.quantities | {"failed_calls": self.server.failed}
+        return answer
+
+    def so_far(self) -> Record:
+        """Without scores, so it runs nothing."""
+        return self._record([self._row(*kept, {}, {}) for kept in self.recorder.so_far()], stopped=True)
+
+    def _scored(self, answers: list[tuple[int, Answer]], stopped: bool) -> Record:
+        scorer, rows = Scorer(self.cell, self.sim.data, self._simulator), []
+        if self.server:
+            self.server.purpose = "scoring"
+        for checkpoint, answer in answers:
+            runs = 0 if stopped else post_replications(self.cell, checkpoint, self.sim.calls)
+            try:
+                scores, errors = scorer.score(answer.quantities, runs)
+            except Stopped:
+                stopped, scores, errors = True, {}, {}
+            rows.append(self._row(checkpoint, answer, scores, errors))
+        return self._record(rows, stopped)
+
+    def _row(self, checkpoint: int, answer: Answer, scores: Scores, errors: Scores) -> Row:
         values = flatten(answer.quantities | scores | {"simulations": answer.calls})
-        rows.append(Row(budget=checkpoint, values=values, stderr=flatten(answer.stderr | errors)))
-    record = Record(replication=index, rows=rows, warnings=sim.warnings, chosen=sim.chosen, stopped=stopped)
-    if cell.runs_user_code:
-        record["imports"] = LOADED.sources()
-    if cell.open_budget:
-        record["data"] = cell.data_digest(budget.last)
-        record["resume"] = [
-            ResumePoint(
-                epoch=answer.step, data=cell.data_digest(answer.step), calls=answer.calls or 0, state=answer.state
-            )
-            for answer in recorder.resumable
-        ]
-    return record
+        return Row(budget=checkpoint, values=values, stderr=flatten(answer.stderr | errors))
+
+    def _record(self, rows: list[Row], stopped: bool) -> Record:
+        cell, sim, server = self.cell, self.sim, self.server
+        rows, warnings, chosen = [*self.resumed_rows, *rows], list(sim.warnings), dict(sim.chosen)
+        record = Record(replication=self.index, rows=rows, warnings=warnings, chosen=chosen, stopped=stopped)
+        if cell.runs_user_code:
+            record["imports"] = server.sources() if server and not cell.likelihoods else LOADED.sources()
+        if server and server.failed:
+            record["failed_calls"], record["fault"] = server.failed, server.first_fault
+        if cell.open_budget:
+            record["data"] = cell.data_digest(cell.budget.last)
+            record["resume"] = [
+                ResumePoint(epoch=one.step, data=cell.data_digest(one.step), calls=one.calls or 0, state=one.state)
+                for one in self.recorder.resumable
+            ]
+        return record
+
+    def _tick(self) -> None:
+        """Runs before each batch and between slow calls."""
+        if time.monotonic() - self._reported > _REPORT_SECONDS:
+            self._save_calls()
+            budget, latest = self.cell.budget, self.recorder.latest
+            steps = latest.step if latest else 0
+            done = self.calls if budget.in_simulations else steps
+            self.line.tell(Progress(self.calls, min(done / budget.last, 1), self.so_far()))
+            self._reported, self._has_reported = time.monotonic(), True
+        if self.line.stop_asked():
+            raise Stopped
+
+    def _save_calls(self) -> None:
+        if self.server and (entry := self.server.unsaved(self.index)):
+            self.line.tell(entry)
+
+    def close(self, finished: bool) -> Entry | None:
+        """The listing of its calls. That is all the journal needs of a replication that was over in a moment."""
+        if self._has_reported or not finished or time.monotonic() - self._reported > _REPORT_SECONDS:
+            self._save_calls()
+        return self.server.listing(self.index, self.cell.key, bool(self.resumed_at)) if self.server else None
+
+
+def replicate(cell: Cell, index: int, line: Line | None = None) -> Record:
+    """In this process, and with no journal."""
+    return Replication(cell, index, line or Line(), Past(), None).run()
 
 
 def _resume(cell: Cell, sim: Simulator, earlier: Record | None) -> tuple[int, list[Row]]:

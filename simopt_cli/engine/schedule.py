@@ -1,140 +1,220 @@
 """Hands the missing replications to the workers, cell by cell in turn, and stores what comes back."""
 
+import importlib
+import math
+import queue
 import time
 from collections import deque
-from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from dataclasses import dataclass, field
-from pathlib import Path
+from dataclasses import dataclass
+from functools import partial
 
+from threadpoolctl import threadpool_limits
+
+from simopt_cli import limits
 from simopt_cli.engine.control import Control
+from simopt_cli.engine.jobs import Death, Failure, Line, Listener, Reply, Workers, in_thread, perform
+from simopt_cli.engine.journal import Entry
+from simopt_cli.engine.parcels import unpack
+from simopt_cli.engine.progress import Tally
 from simopt_cli.engine.records import Record
+from simopt_cli.engine.replicate import Past, Progress
+from simopt_cli.engine.spread import Spread
 from simopt_cli.engine.store import Store
-from simopt_cli.engine.tasks import Failure, Outcome, Task
-from simopt_cli.engine.workers import WorkerDiedError, Workers
-from simopt_cli.experiment.cell import Cell
-from simopt_cli.scoring.exact import ExactAnswers
-from simopt_cli.user_code import imports
+from simopt_cli.engine.tasks import Outcome, Task
+from simopt_cli.engine.work import Work
 
 _LARGEST_TASK = 1000
+# Where each replication brings its journalled calls along.
+_LARGEST_RESUMED_TASK = 20
 # How long tasks get to hand in their answers so far, once asked to stop.
 _GRACE_SECONDS = 5
+# A call of this length is worth sending to another process.
+_SLOW_CALL_SECONDS = 0.004
 
 
-@dataclass
-class Work:
-    """The state of one cell."""
-
-    cell: Cell
-    finished: dict[int, Record] = field(default_factory=dict)
-    earlier: dict[int, Record] = field(default_factory=dict)
-    pending: deque[int] = field(default_factory=deque)
-    # Were under way when a worker died: each now runs alone, to find the one at fault.
-    suspects: set[int] = field(default_factory=set)
-    exact: ExactAnswers | None = None
-    exact_asked: bool = False
-    started: bool = False
-    # The replication that got furthest before it was stopped.
-    stopped: Record | None = None
-    failure: Failure | None = None
-
-    @classmethod
-    def of(cls, cell: Cell, replications: int, store: Store, folder: Path) -> "Work":
-        work, data = cls(cell), cell.data_digest(cell.budget.last) if cell.open_budget else None
-        current: dict[str, bool] = {}
-        for record in store.records(cell.key):
-            index, modules = record["replication"], record.get("imports", {})
-            if str(modules) not in current:
-                current[str(modules)] = imports.unchanged(folder, modules)
-            if index <= replications and current[str(modules)]:
-                (work.finished if record.get("data") == data else work.earlier)[index] = record
-        work.pending.extend(index for index in range(1, replications + 1) if index not in work.finished)
-        work.exact = store.read(cell.key, "exact") if work.finished else None
-        work.exact_asked, work.started = work.exact is not None, bool(work.finished)
-        return work
-
-    @property
-    def has_more(self) -> bool:
-        return self.failure is None and (bool(self.pending) or not self.exact_asked)
+@dataclass(frozen=True)
+class _Running:
+    work: Work
+    task: Task
 
 
 class Scheduler:
-    def __init__(self, works: list[Work], store: Store, workers: Workers, control: Control) -> None:
-        self.works, self.store, self.workers, self.control = works, store, workers, control
+    def __init__(self, works: list[Work], store: Store, workers: Workers, control: Control, tally: Tally) -> None:
+        self.store, self.workers, self.control, self.tally = store, workers, control, tally
         self.queue = deque(work for work in works if work.has_more)
         self.queued = {id(work) for work in self.queue}
-        self.running: dict[Future[Outcome], tuple[Work, Task]] = {}
-        self.pending = sum(len(work.pending) for work in works)
-        self.unstarted = sum(not work.started for work in works)
+        self.running: dict[Future[Reply], _Running] = {}
+        self.pending = sum(len(work.pending) for work in self.queue)
+        self.unstarted = sum(not work.started for work in self.queue)
+        self.one_at_a_time = any(work.alone for work in self.queue)
+        self.messages: queue.SimpleQueue[tuple[Work, Entry | Progress]] = queue.SimpleQueue()
+        self.listeners: dict[int, Listener] = {id(work): partial(self._post, work) for work in self.queue}
+        self.over = False
 
-    def run(self, advance: Callable[[int], None]) -> None:
-        """`advance` is told how many more replications have finished, several times a second."""
-        give_up = None
-        while self.running or (self.queue and not self.control.stopped):
-            while self.queue and len(self.running) < self.workers.slots and not self.control.stopped:
-                self._submit(self.queue.popleft())
-            done, _ = wait(self.running, timeout=0.1, return_when=FIRST_COMPLETED)
-            advance(sum(self._collect(future) for future in done))
-            if self.control.stopped and give_up is None:
-                self.workers.ask_to_stop()
-                give_up = time.monotonic() + _GRACE_SECONDS
-            if give_up is not None and (time.monotonic() > give_up or self.control.insisted):
-                return
+    @property
+    def slots(self) -> int:
+        return 1 if self.one_at_a_time else self.workers.slots
+
+    def run(self) -> None:
+        give_up = math.inf
+        try:
+            with threadpool_limits(1):
+                while self.running or (self.queue and not self.control.stopped):
+                    while self.queue and len(self.running) < self.slots and not self.control.stopped:
+                        self._submit(self.queue.popleft())
+                    done, _ = wait(self.running, timeout=0.1, return_when=FIRST_COMPLETED)
+                    self._read_messages()
+                    for future in done:
+                        self._collect(self.running.pop(future), future.result())
+                    self.tally.show()
+                    if self.control.stopped:
+                        self.workers.ask_to_stop()
+                        give_up = min(give_up, time.monotonic() + _GRACE_SECONDS)
+                    if time.monotonic() > give_up or self.control.insisted:
+                        return
+        finally:
+            self.over = True
 
     def _submit(self, work: Work) -> None:
         self.queued.discard(id(work))
         if not work.has_more:
             return
-        slots = self.workers.slots
-        size = min(-(-self.pending // (2 * slots)), _LARGEST_TASK, len(work.pending))
-        alone = bool(work.pending) and work.pending[0] in work.suspects
-        indices = [work.pending.popleft() for _ in range(1 if alone else size)]
-        self.pending -= len(indices)
+        # With few replications left, whole ones would leave workers idle.
+        spread = self.slots > 1 and self.pending < 2 * self.slots and _can_spread(work)
+        indices = self._next_indices(work)
         # Under a time limit each cell first gets its share, so that every one has an answer to show.
-        share = 1.0 if work.started else min(slots / self.unstarted, 1.0)
+        share = 1.0 if work.started else min(self.slots / self.unstarted, 1.0)
         self.unstarted -= not work.started
-        earlier = {index: work.earlier[index] for index in indices if index in work.earlier}
-        seconds = self.control.remaining * share
-        task = Task(work.cell, indices, with_exact=not work.exact_asked, earlier=earlier, seconds=seconds, trace=alone)
+        pasts = {index: past for index in indices if (past := _past(work, index))}
+        task = Task(
+            indices=indices, with_exact=not work.exact_asked, pasts=pasts, seconds=self.control.remaining * share
+        )
         work.started = work.exact_asked = True
-        self.running[self.workers.submit(task)] = work, task
+        if spread or (self.workers.in_process and not work.cell.runs_user_code):
+            future = in_thread(partial(self._perform_here, work, task, spread))
+        else:
+            future = self.workers.submit(work.job(task), self.listeners[id(work)])
+        self.running[future] = _Running(work, task)
         self._enqueue(work)
+
+    def _next_indices(self, work: Work) -> list[int]:
+        resumed = work.pending and work.journal and work.journal.holds(work.pending[0])
+        largest = _LARGEST_RESUMED_TASK if resumed else _LARGEST_TASK
+        if work.call_seconds > _SLOW_CALL_SECONDS:
+            largest = 1
+        size = min(math.ceil(self.pending / (2 * self.slots)), largest, len(work.pending))
+        self.pending -= size
+        return [work.pending.popleft() for _ in range(size)]
+
+    def _perform_here(self, work: Work, task: Task, spread: bool) -> Reply:
+        if spread:  # SciPy's own BLAS must keep to one thread too, as in a worker, or its sums may differ
+            importlib.import_module("scipy.linalg")
+        threadpool_limits(1)
+        line = Line(self.listeners[id(work)], lambda: self.control.stopped or self.over)
+        if not spread:
+            return perform(partial(task, work.cell, line))
+        # A copy for each thread, since sequences remember their latest terms.
+        parcel = work.job(task).cell
+        return perform(partial(task, unpack(parcel.name, parcel.parts), line, Spread(work, self.workers)))
 
     def _enqueue(self, work: Work) -> None:
         if work.has_more and id(work) not in self.queued:
             self.queue.append(work)
             self.queued.add(id(work))
 
-    def _collect(self, future: "Future[Outcome]") -> int:
-        work, task = self.running.pop(future)
-        try:
-            outcome = self.workers.outcome(future)
-        except WorkerDiedError as error:
-            certain = task.trace or not task.indices
-            outcome = Outcome(failure=Failure(str(error), next(iter(task.indices), None)) if certain else None)
-            work.suspects.update(task.indices)
-        finished = [record for record in outcome.records if not record["stopped"]]
-        if finished:
-            self.store.add(work.cell.key, finished)
-            work.finished.update((record["replication"], record) for record in finished)
-        if outcome.exact is not None:
-            self.store.write(work.cell.key, "exact", outcome.exact)
-            work.exact = outcome.exact
-        elif task.with_exact:
+    def _post(self, work: Work, message: Entry | Progress) -> None:
+        self.messages.put((work, message))
+
+    def _read_messages(self) -> None:
+        for _ in range(self.messages.qsize()):
+            work, message = self.messages.get()
+            if isinstance(message, Entry):
+                assert work.journal is not None
+                work.journal.append(message)
+            elif message.so_far["replication"] not in work.finished:
+                self.tally.advance(work, message)
+                self._keep_if_furthest(work, message.so_far)
+
+    def _keep_if_furthest(self, work: Work, record: Record, scored: bool = False) -> None:
+        further = _reach(record) > _reach(work.stopped) or (scored and _reach(record) == _reach(work.stopped))
+        if record["rows"] and further and not (work.finished or work.failure):
+            self._keep(work, record)
+
+    def _keep(self, work: Work, stopped: Record | None) -> None:
+        work.stopped = stopped
+        if stopped is None:
+            self.store.forget(work.cell.key, "stopped")
+            return
+        if work.journal and not work.journal.vouches_for(work.cell.key):
+            work.journal.append(Entry(stopped["replication"], [], cell=work.cell.key))
+        self.store.write(work.cell.key, "stopped", stopped)
+
+    def _collect(self, running: _Running, reply: Reply) -> None:
+        work, task = running.work, running.task
+        work.shared_scratch.update(reply.shared_scratch)
+        outcome: Outcome = reply.result or Outcome(failure=reply.failure)
+        if reply.death and not reply.death.stopped:
+            outcome.failure = _after_death(work, reply.death)
+        self._store(work, outcome)
+        if task.with_exact and outcome.exact is None:
             work.exact_asked = False
-        for record in outcome.records:
-            if record["stopped"] and _reach(record) > _reach(work.stopped):
-                work.stopped = record
-        if outcome.failure and (
-            not work.failure or (outcome.failure.replication or 0) < (work.failure.replication or 0)
-        ):
+        unfinished = next((record for record in outcome.records if record["stopped"]), None)
+        if outcome.failure and (not work.failure or _order(outcome.failure) < _order(work.failure)):
             work.failure = outcome.failure
+            self._keep(work, unfinished)
+        elif unfinished:
+            self._keep_if_furthest(work, unfinished, scored=True)
         left = [index for index in task.indices if index not in work.finished]
         work.pending.extendleft(reversed(left))
         self.pending += len(left)
         self._enqueue(work)
-        return len(finished)
+
+    def _store(self, work: Work, outcome: Outcome) -> None:
+        key = work.cell.key
+        if work.journal and outcome.listings:
+            listed = work.journal.listed_before(key, outcome.listings[0].replication)
+            for listing in outcome.listings:
+                if listed < limits.LISTED_RUNS:
+                    work.journal.append(listing)
+                    listed += sum(batch.runs for batch in listing.batches)
+        if finished := [record for record in outcome.records if not record["stopped"]]:
+            self.store.add(key, finished)
+            for record in finished:
+                work.finished[record["replication"]] = record
+                self.tally.finish(work, record, outcome.calls[record["replication"]])
+            if work.stopped and not work.failure:
+                self._keep(work, None)
+        if outcome.exact is not None:
+            self.store.write(key, "exact", outcome.exact)
+            work.exact = outcome.exact
+
+
+def _can_spread(work: Work) -> bool:
+    """The algorithm then runs in this process, so it must call none of the user's code itself."""
+    cell = work.cell
+    return work.call_seconds > _SLOW_CALL_SECONDS and cell.algorithm.asks_for_runs and not cell.likelihoods
+
+
+def _past(work: Work, index: int) -> Past | None:
+    calls = work.journal.calls(index) if work.journal else []
+    known = calls or index in work.earlier or index in work.fatal
+    return Past(work.earlier.get(index), calls, work.fatal.get(index, {})) if known else None
+
+
+def _after_death(work: Work, death: Death) -> Failure | None:
+    """The replication runs again from its journal. A call that is at fault then fails as if it had raised."""
+    if not work.blame.falls_on(death):
+        return None
+    if death.call and death.call.key and death.replication:
+        work.fatal.setdefault(death.replication, {})[death.call.key] = death.describe(work.cell)
+        return None
+    return Failure(death.describe(work.cell), death.replication or None)
+
+
+def _order(failure: Failure) -> int:
+    return failure.replication or 0
 
 
 def _reach(record: Record | None) -> int:
-    return int(record["rows"][-1]["budget"]) if record and record["rows"] else 0
+    return record["rows"][-1]["budget"] if record and record["rows"] else 0

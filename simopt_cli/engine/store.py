@@ -6,12 +6,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from simopt_cli.engine.journal import Journal
 from simopt_cli.engine.records import Record
 from simopt_cli.errors import ConfigError
 from simopt_cli.files import digest, write_atomically
 
 FORMAT = 1
-_OWN_NAME = re.compile(r"([0-9]+-[0-9a-f]{8}|exact|stopped)\.json")
+_OWN_NAME = re.compile(r"([0-9]+-[0-9a-f]{8}|exact|stopped|fingerprint)\.json")
 
 
 def require_readable(version: Any, path: Path) -> None:
@@ -22,6 +23,12 @@ def require_readable(version: Any, path: Path) -> None:
 class Store:
     def __init__(self, results: Path) -> None:
         self.root = results / "replications"
+        self._journals: dict[str, Journal] = {}
+
+    def journal(self, key: str) -> Journal:
+        if key not in self._journals:
+            self._journals[key] = Journal(self.root / "calls" / f"{key}.journal")
+        return self._journals[key]
 
     def add(self, key: str, records: list[Record]) -> None:
         indices = [record["replication"] for record in records]

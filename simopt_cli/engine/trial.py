@@ -1,38 +1,162 @@
-"""A few calls of the user's simulator, made in a worker before any replication."""
+"""A few calls of the user's code, made in a worker before any replication."""
 
 import time
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
 from simopt_cli.algorithms.estimators.gradients import is_pathwise
-from simopt_cli.core.input_data import nominal_parameters
+from simopt_cli.core.attempt import call_directly
+from simopt_cli.core.calls import SEED_END, Calls, Returned
+from simopt_cli.core.input_data import for_all_rows, nominal_parameters
+from simopt_cli.core.problem import Model
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.core.streams import Streams
+from simopt_cli.engine.jobs import Line
+from simopt_cli.engine.journal import Witness, by_column, call_of
+from simopt_cli.errors import SimulatorError
 from simopt_cli.experiment.cell import Cell
+from simopt_cli.inputs.likelihood import UserLikelihood
+from simopt_cli.user_code.opened import OPENED
+from simopt_cli.user_code.workspace import WORKSPACE, WriteDetector
 
-_RUNS = 8
+# Longer than the tick of a file system's clock.
+_CLOCK_TICK_SECONDS = 0.02
+Columns = dict[str, list[float]]
 
 
-def trial_offers(cell: Cell) -> frozenset[str]:
-    return cell.problem.offers_on_trial(nominal_parameters(cell.inputs)) | (cell.offers & {"inputs"})
+@dataclass
+class Findings:
+    offers: frozenset[str]
+    # Of the quickest call: the first may have had to compile or load something.
+    seconds: float = 0.0
+    fault: str | None = None
+    # A stored call gives something else now.
+    changed: bool = False
+    # The same call gave the same twice.
+    repeats: bool = True
+    # Scratch files of which each worker can have its own, and those of which it cannot.
+    private: tuple[str, ...] = ()
+    shared: tuple[str, ...] = ()
+    fingerprint: list[float] = field(default_factory=list)
 
 
-def diagnose(cell: Cell) -> tuple[frozenset[str], float, list[str]]:
-    """What it offers, the seconds that a run takes, and what looks wrong."""
-    offers = trial_offers(cell)
-    sim, doubts = Simulator(cell.problem, cell.inputs, Streams(cell.seed, 0), offers), []
-    started = time.perf_counter()
-    first, again, other = (sim.run(sim.x, _RUNS, path=path).values for path in (1, 1, 2))
-    seconds = (time.perf_counter() - started) / sim.calls
-    if not np.array_equal(first, again):
-        doubts.append(
-            "the model ignores its `rng` (or seed): the same one gave different outputs. Results will not repeat, and "
-            "common random numbers will not work"
-        )
-    elif np.array_equal(first, other):
-        doubts.append(
-            f"the model may ignore its `rng` (or seed): {2 * _RUNS} runs with two different ones gave the same outputs"
-        )
-    if {"outputs", "gradients"} <= offers and np.array_equal(first, again) and not is_pathwise(sim, None):
+@dataclass(frozen=True, kw_only=True)
+class Trial:
+    # Stored calls to make again. With none, it makes one at the start.
+    witnesses: list[Witness] = field(default_factory=list)
+    # Also make one call twice, and watch which files that writes.
+    thorough: bool = False
+    number: int = 0
+
+    def __call__(self, cell: Cell, line: Line) -> Findings:
+        model, findings = cell.called_model, Findings(cell.offers)
+        try:
+            findings.fingerprint = _fingerprint(cell)
+            if model:
+                findings.offers = model.offers_when_loaded() | (cell.offers & {"inputs"})
+                self._try(cell, model, findings)
+        except SimulatorError as error:
+            findings.fault = str(error)
+        return findings
+
+    def _try(self, cell: Cell, model: Model, findings: Findings) -> None:
+        timings: list[float] = []
+
+        def make(call: Calls) -> Returned:
+            started = time.perf_counter()
+            returned = call_directly(model, call)
+            timings.append(time.perf_counter() - started)
+            findings.seconds = min(timings)
+            return returned
+
+        root = model.folder() if self.thorough else None
+        detector = WriteDetector(root) if root else None
+        OPENED.rewrites.clear()
+        witnesses: list[Witness | None] = [*self.witnesses] or [None]
+        for seen in witnesses:
+            call = call_of(seen) if seen else self._first_call(cell, model)
+            returned = make(call)
+            if seen and (unlike := _differing(seen["returned"], by_column(returned))):
+                unsteady = _differing(by_column(returned), by_column(make(call)))
+                findings.changed |= bool(unlike - unsteady)
+                findings.repeats &= not unsteady
+        if not model.derives_on_request and model.outputs(returned, call.x).gradients is None:
+            findings.offers -= {"gradients"}
+        if self.thorough:
+            _scratch_of(detector)
+            findings.repeats &= not _differing(by_column(returned), by_column(make(call)))
+            findings.private = tuple(sorted(_scratch_of(detector)))
+            if findings.private:
+                findings.shared = _still_shared(model, call, findings.private, detector)
+            findings.shared += tuple(path.name for path in OPENED.shared_scratch() if not findings.private)
+
+    def _first_call(self, cell: Cell, model: Model) -> Calls:
+        seeds = Streams(cell.seed, 0).generator("trial", self.number).integers(1, SEED_END, 1)
+        return Calls(model.start[None], seeds, for_all_rows(nominal_parameters(cell.inputs)))
+
+
+def _scratch_of(detector: WriteDetector | None) -> set[str]:
+    if detector is None:
+        return set()
+    read_back = {path for path in OPENED.shared_scratch() if detector.root in path.parents}
+    found = detector.reused() | {path.relative_to(detector.root).as_posix() for path in read_back}
+    time.sleep(_CLOCK_TICK_SECONDS)
+    return found
+
+
+def _still_shared(
+    model: Model, call: Calls, private: tuple[str, ...], detector: WriteDetector | None
+) -> tuple[str, ...]:
+    """What a call in a mirror of the folder still writes outside it, as it does by a full path."""
+    before = OPENED.rewrites.copy()
+    WORKSPACE.private = private
+    try:
+        call_directly(model, call)
+    except OSError:  # links cannot be made here
+        return private
+    except SimulatorError:  # it cannot work in a mirror
+        return private
+    finally:
+        WORKSPACE.private = ()
+    outside = {path.name for path in OPENED.shared_scratch() if OPENED.rewrites[path] > before[path]}
+    rewritten = {Path(name).name or "its folder" for name in (detector.reused() if detector else set()) & set(private)}
+    return tuple(sorted(outside | rewritten))
+
+
+def same(first: list[float], second: list[float]) -> bool:
+    """But for rounding, in which processors differ."""
+    return len(first) == len(second) and bool(np.allclose(first, second, rtol=1e-9, atol=0, equal_nan=True))
+
+
+def _differing(first: Columns, second: Columns) -> set[str]:
+    return {name for name in first.keys() | second.keys() if not same(first.get(name, []), second.get(name, []))}
+
+
+def _fingerprint(cell: Cell) -> list[float]:
+    numbers = cell.problem.fingerprint()
+    for source in cell.likelihoods:
+        family = source.family
+        assert isinstance(family, UserLikelihood) and source.observations is not None
+        with suppress(ValueError):  # the run will say what is wrong
+            points = family.low + np.array([[0.4], [0.7]]) * (family.high - family.low)
+            numbers += family.log_likelihood(points, source.observations[: family.fewest_observations + 1]).tolist()
+    return [number for number in numbers if np.isfinite(number)]
+
+
+def examine(cell: Cell, line: Line) -> list[str]:
+    """For `simopt check`: what looks wrong in a model that repeats."""
+    sim, doubts = Simulator(cell.problem, cell.inputs, Streams(cell.seed, 0), cell.offers), []
+    started = time.monotonic()
+    first = sim.run(sim.x, 1, path=1).values[0, 0]
+    # Another seed may give the same output by chance.
+    while sim.calls < 16 and time.monotonic() - started < 10:
+        if not np.array_equal(first, sim.run(sim.x, 1).values[0, 0]):
+            break
+    else:
+        doubts.append(f"the model may ignore its `rng` (or seed): {sim.calls} different ones gave the same output")
+    if {"outputs", "gradients"} <= cell.offers and not is_pathwise(sim, None):
         doubts.append("the model's gradient disagrees with differences on common random numbers, run by run")
-    return offers, seconds, doubts
+    return doubts

@@ -29,7 +29,7 @@ class Cell:
     inputs: dict[str, Input]
     budget: Budget
     seed: int
-    post_replications: int
+    post_replications: int | None
     offers: frozenset[str]
     algorithm_path: KeyPath
     # Set where the data may grow: the budget as it was asked for, which `budget` cuts to the epochs at hand.
@@ -42,9 +42,18 @@ class Cell:
         return Setup(self.budget, self.offers, region, self.inputs)
 
     @property
+    def likelihoods(self) -> list[Input]:
+        """The inputs whose likelihood is the user's own code."""
+        return [source for source in self.inputs.values() if isinstance(source.family, UserLikelihood)]
+
+    @property
     def runs_user_code(self) -> bool:
-        own_likelihood = any(isinstance(source.family, UserLikelihood) for source in self.inputs.values())
-        return self.problem.runs_user_code or own_likelihood
+        return self.problem.runs_user_code or bool(self.likelihoods)
+
+    @property
+    def called_model(self) -> Model | None:
+        """The problem, if its runs are made one call at a time."""
+        return self.problem if isinstance(self.problem, Model) and not self.problem.vectorised else None
 
     @cached_property
     def findings(self) -> list[Finding]:
@@ -80,6 +89,14 @@ class Cell:
         extent = self.open_budget or [self.budget.dump(), self.data_digest()]
         parts = [self.settings, self.code_hashes, extent, self.seed, self.post_replications, source_digest()]
         return digest(parts)[:20]
+
+    @cached_property
+    def journal_key(self) -> str | None:
+        """Cells that differ only in how far they go, or in how they are scored, share their calls."""
+        if self.called_model is None:
+            return None
+        model = self.names["problem"], self.called_model.call_settings()
+        return digest([model, self.settings["algorithm"], self.code_hashes, self.seed, source_digest()])[:20]
 
 
 def describe_labels(labels: dict[str, str]) -> str:

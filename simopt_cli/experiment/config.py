@@ -24,7 +24,11 @@ class Config(Presentation):
     budget: Any = setting(None, "Checkpoints in the algorithm's own steps, or {simulations: checkpoints}.")
     replications: Count = setting(1, "Independent runs of each cell.", le=limits.REPLICATIONS)
     seed: Whole = setting(1, "With the replication's index, it decides every random number.", lt=2**128)
-    post_replications: Whole = setting(200, "Fresh runs that score a solution with no exact value.", le=limits.BATCH)
+    post_replications: Whole | None = setting(
+        None,
+        "Fresh runs that score a solution with no exact value; by default, in proportion to the budget.",
+        le=limits.BATCH,
+    )
 
 
 @dataclass

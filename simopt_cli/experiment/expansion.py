@@ -40,7 +40,7 @@ def _implied_name(kind: str, label: str | None, raw: dict[str, Any]) -> str | No
 class Expansion:
     document: Document
     seed: int
-    post_replications: int
+    post_replications: int | None
     growing: bool
     # The sweep keys and inputs that had an effect somewhere.
     used: set[str] = field(default_factory=set)

@@ -28,6 +28,8 @@ class Family:
     parameters: tuple[str, ...]
     positive: ClassVar[tuple[str, ...]] = ()
     support = "a finite number"
+    # Each parameter is one number.
+    scalar: ClassVar[bool] = True
     # The conjugate prior's keys, with the defaults that make it Jeffreys's or the reference prior.
     prior: ClassVar[dict[str, float]] = {}
     fewest_observations = 1
@@ -219,6 +221,7 @@ class Gamma(Family):
 
 class MultivariateNormal(Family):
     parameters = ("mean", "covariance")
+    scalar = False
     fewest_observations = 2
 
     def check(self, theta: Parameters) -> None:

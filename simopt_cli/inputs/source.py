@@ -193,7 +193,7 @@ def _true_parameters(settings: InputSettings, family: Family) -> Parameters | No
     if len(true) < len(family.parameters):
         raise SettingError("parameters", f"give {' and '.join(family.parameters)}")
     family.check(true)
-    return true
+    return {name: true[name] for name in family.parameters}
 
 
 def _inline(raw: Any, family: Family, scope: Scope) -> Array:

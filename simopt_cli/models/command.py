@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -9,14 +10,15 @@ import numpy as np
 from pydantic import BeforeValidator, PrivateAttr, ValidationInfo, WithJsonSchema, model_validator
 
 from simopt_cli.arrays import Array, Theta
-from simopt_cli.core.problem import Outputs, Request
+from simopt_cli.core.calls import Calls, Returned
 from simopt_cli.errors import SettingError, SimulatorError, suggest
 from simopt_cli.files import digest
 from simopt_cli.inputs.source import Input
 from simopt_cli.models.user_model import UserModel, thetas_by_row
 from simopt_cli.settings.fields import scope_of, setting
-from simopt_cli.user_code import imports, programs, watch
+from simopt_cli.user_code import imports, programs
 from simopt_cli.user_code.bundle import Bundle
+from simopt_cli.user_code.workspace import WORKSPACE
 
 _PLACEHOLDER = re.compile(r"(?<![{$])\{([A-Za-z_][\w.]*)\}(?!\})")
 
@@ -50,9 +52,13 @@ class CommandModel(UserModel):
     @model_validator(mode="after")
     def _find_files(self, info: ValidationInfo) -> Self:
         folder, program = scope_of(info).folder, self.command[0]
-        found = shutil.which(str((folder / program).absolute()) if "/" in program else program)
+        found = shutil.which(str((folder / program).absolute()) if programs.is_path(program) else program)
         if found is None:
-            hint = "it is not executable" if "/" in program else f"write ./{program} for a file beside the config"
+            hint = (
+                "it is not executable"
+                if programs.is_path(program)
+                else f"write ./{program} for a file beside the config"
+            )
             raise SettingError(
                 "command", f"cannot run '{program}': {hint if (folder / program).is_file() else 'not found'}"
             )
@@ -64,7 +70,9 @@ class CommandModel(UserModel):
         except ValueError as error:
             raise SettingError("command", str(error)) from None
         self._bundle = Bundle.of(folder, [*own, *modules, *self.files])
-        outside = [Path(text) for text in named if Path(text).is_absolute()] + [Path(found)] * ("/" not in program)
+        outside = [Path(text) for text in named if Path(text).is_absolute()] + [Path(found)] * (
+            not programs.is_path(program)
+        )
         self._outside = {path.name: digest(path.read_bytes()) for path in outside}
         return self
 
@@ -73,6 +81,13 @@ class CommandModel(UserModel):
 
     def location(self) -> str:
         return " ".join(self.command)
+
+    def place_in(self, stack: Sequence[tuple[str, int]]) -> str:
+        return self.location()
+
+    @property
+    def timeout_hint(self) -> str:
+        return "; does it flush its output?" if self.mode == "persistent" else ""
 
     def check_inputs(self, inputs: dict[str, Input]) -> None:
         super().check_inputs(inputs)
@@ -111,29 +126,26 @@ class CommandModel(UserModel):
         )
         try:
             if self.mode == "once":
-                return programs.Program(arguments, folder).run_once(request, self.timeout)
-            return programs.kept(arguments, folder, version).ask(request, self.timeout)
+                return programs.Program(arguments, folder).run_once(request)
+            return programs.kept(arguments, folder, version).ask(request)
         except programs.ProgramError as error:
             raise SimulatorError(str(error), x, " ".join(arguments)) from None
 
-    def simulate(self, request: Request) -> Outputs:
+    def folder(self) -> Path:
+        return self._bundle.folder()
+
+    def caller(self, calls: Calls) -> Callable[[int], Any]:
+        folder, version = WORKSPACE.folder(self.folder()), digest(self.hashes())
+        thetas, seeds = thetas_by_row(calls.theta, len(calls)), calls.seeds.tolist()
+        return lambda position: self._answer(seeds[position], calls.x[position], thetas[position], folder, version)
+
+    def read(self, results: list[Any], calls: Calls) -> Returned:
         width, dimension = int(np.prod(self.value_shape)), len(self.x)
-        seeds = request.rng.integers(1, 2**31 - 1, request.shape).tolist()
-        folder, version = self._bundle.folder(), digest(self.hashes())
-        results: list[list[float]] = []
-        with watch.calling(results, lambda done: request.x[min(done // request.runs, len(request.x) - 1)], timed=False):
-            for x, theta, row in zip(request.x, thetas_by_row(request.theta, len(request.x)), seeds, strict=True):
-                for seed in row:
-                    line = self._answer(seed, x, theta, folder, version)
-                    counts = [len(results[0])] if results else [width, width * (1 + dimension)][bool(request.order) :]
-                    results.append(self._numbers(line, counts, x))
-        numbers = np.array(results).reshape(*request.shape, -1)
-        gradients = (
-            numbers[..., width:].reshape(*request.shape, *self.value_shape, dimension)
-            if numbers.shape[2] > width
-            else None
-        )
-        return Outputs(numbers[..., :width].reshape(request.shape + self.value_shape), gradients)
+        first = self._numbers(results[0], [width, width * (1 + dimension)], calls.x[0])
+        numbers = np.array([self._numbers(line, [len(first)], x) for line, x in zip(results, calls.x, strict=True)])
+        shape = (len(calls), 1, *self.value_shape)
+        gradients = numbers[:, width:].reshape(*shape, dimension) if len(first) > width else None
+        return Returned.of({"value": numbers[:, :width].reshape(shape), "gradient": gradients})
 
     def _numbers(self, line: str, counts: list[int], x: Array) -> list[float]:
         # A bare comma between digits may be a decimal mark, so it separates nothing.

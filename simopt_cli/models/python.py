@@ -3,14 +3,14 @@
 import inspect
 import reprlib
 from collections.abc import Callable
-from functools import cached_property, partial
-from itertools import chain, repeat
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from simopt_cli.arrays import Array
-from simopt_cli.core.problem import Outputs, Request
+from simopt_cli.core.calls import Calls, Returned, generators
 from simopt_cli.errors import ConfigError, SimulatorError, suggest
 from simopt_cli.inputs.source import Input
 from simopt_cli.models.user_model import UserModel, thetas_by_row
@@ -69,59 +69,43 @@ class PythonModel(UserModel):
         second = bool(named) and named[0].name == generator and named[0].kind is not named[0].KEYWORD_ONLY
         return generator, frozenset(names), keywords, second
 
-    def simulate(self, request: Request) -> Outputs:
-        _, names, _, _ = self._arguments
-        if request.theta and "theta" not in names:
-            raise ConfigError(f"{self.location()}: the config has `inputs`, so the function must take `theta`")
-        batched = "size" in names
-        points = request.x if batched or request.runs == 1 else request.x.repeat(request.runs, axis=0)
-        results = self.python.call_for_each(points, partial(self._caller, request, len(points)))
-        outputs = self._read(results, points, (request.runs,) if batched else (), request.shape)
-        if request.order and outputs.gradients is None:
-            raise SimulatorError("the model returned no gradient", points[0], self.location())
-        return outputs
+    def folder(self) -> Path:
+        return self.python.bundle.folder()
 
-    def _caller(self, request: Request, calls: int, function: Callable[..., Any]) -> Callable[[Array], Any]:
+    def offers_when_loaded(self) -> frozenset[str]:
+        return self.offers() | ({"batches"} if "size" in self._arguments[1] else set())
+
+    def caller(self, calls: Calls) -> Callable[[int], Any]:
         generator, names, keywords, second = self._arguments
-        rng = request.rng
-        keywords = keywords | ({"size": request.runs} if "size" in names else {})
-        if generator and not second:
-            keywords[generator] = rng
-        leading = (rng,) if second else ()
-        call: Callable[[Array], Any]
-        if "theta" in names:
-            thetas = chain.from_iterable(
-                map(repeat, thetas_by_row(request.theta, len(request.x)), repeat(calls // len(request.x)))
-            )
-            call = lambda x: function(x, *leading, theta=next(thetas), **keywords)  # noqa: E731
-        elif keywords or not second:
-            call = lambda x: function(x, *leading, **keywords)  # noqa: E731
-        else:
-            call = lambda x: function(x, rng)  # noqa: E731
-        if not request.common or calls == 1:
-            return call
-        # Each call starts a stream of its own, so that one which draws more at another x cannot shift the rest.
-        bits, state = rng.bit_generator, dict(rng.bit_generator.state)
-        starts = iter(bits.random_raw((calls, 4)))
+        function, points, generator_of = self.python.load(), calls.x.copy(), generators(calls.seeds)
+        if calls.theta and "theta" not in names:
+            raise ConfigError(f"{self.location()}: the config has `inputs`, so the function must take `theta`")
+        keywords = keywords | ({"size": calls.size} if "size" in names else {})
+        if second and not keywords and "theta" not in names:
+            return lambda position: function(points[position], generator_of(position))
+        thetas = thetas_by_row(calls.theta, len(calls))
 
-        def synchronised(x: Array) -> Any:
-            state["state"] = {"state": next(starts)}
-            bits.state = state
-            return call(x)
+        def call(position: int) -> Any:
+            rng, own = generator_of(position), {"theta": thetas[position]} if "theta" in names else {}
+            if second:
+                return function(points[position], rng, **own, **keywords)
+            return function(points[position], **({generator: rng} if generator else {}), **own, **keywords)
 
-        return synchronised
+        return call
 
-    def _read(self, results: list[Any], points: Array, batch: tuple[int, ...], shape: tuple[int, int]) -> Outputs:
-        value_shape, paired = self.value_shape, self._is_pair(results[0])
-        if not paired:
-            return Outputs(self._stack(results, points, batch + value_shape, "value").reshape(shape + value_shape))
-        for point, result in zip(points, results, strict=True):
-            if type(result) is not tuple or len(result) != 2:
-                raise SimulatorError("the model returned (value, gradient) before, but not now", point, self.location())
-        values = self._stack([result[0] for result in results], points, batch + value_shape, "value")
-        slope_shape = (*value_shape, len(self.x))
-        gradients = self._stack([result[1] for result in results], points, batch + slope_shape, "gradient")
-        return Outputs(values.reshape(shape + value_shape), gradients.reshape(shape + slope_shape))
+    def read(self, results: list[Any], calls: Calls) -> Returned:
+        batch, leading = (calls.size,) if "size" in self._arguments[1] else (), (len(calls), calls.size)
+
+        def stacked(parts: list[Any], shape: tuple[int, ...], kind: str) -> Array:
+            return self._stack(parts, calls.x, batch + shape, kind).reshape(leading + shape)
+
+        if not self._is_pair(results[0]):
+            return Returned.of({"value": stacked(results, self.value_shape, "value")})
+        if not all(map(self._is_pair, results)):
+            raise SimulatorError("the model returns a gradient in some calls only", calls.x[0], self.location())
+        values = stacked([result[0] for result in results], self.value_shape, "value")
+        gradients = stacked([result[1] for result in results], (*self.value_shape, len(self.x)), "gradient")
+        return Returned.of({"value": values, "gradient": gradients})
 
     def _is_pair(self, result: Any) -> bool:
         if type(result) is not tuple or len(result) != 2:

@@ -1,14 +1,14 @@
 """What the user's own simulators share, in Python or in any other language."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import ValidationInfo, model_validator
 
 from simopt_cli.arrays import Array, Theta
-from simopt_cli.core.input_data import as_quantities, for_all_rows
-from simopt_cli.core.problem import Model, Request, Truth
+from simopt_cli.core.input_data import as_quantities
+from simopt_cli.core.problem import Model, Truth
 from simopt_cli.errors import SettingError
 from simopt_cli.inputs.source import Input
 from simopt_cli.settings.evaluate import derivative
@@ -23,7 +23,7 @@ from simopt_cli.settings.fields import (
     scope_of,
     setting,
 )
-from simopt_cli.user_code import watch
+from simopt_cli.user_code import pulse
 from simopt_cli.user_code.bundle import FilesField
 
 
@@ -42,10 +42,12 @@ class Exact(Settings):
 class UserModel(Model):
     takes_any_inputs: ClassVar[bool] = True
     vectorised: ClassVar[bool] = False
+    derives_on_request: ClassVar[bool] = False
 
     params: dict[str, FreeValue] = setting({}, "Your model's own settings.")
     files: FilesField = setting([], "Other files that the model reads: they are hashed, and sent to a cluster.")
-    timeout: Positive = setting(watch.DEFAULT_TIMEOUT, "Seconds that one call may take.")
+    timeout: Positive = setting(pulse.DEFAULT_TIMEOUT, "Seconds that one call may take.")
+    on_failure: Literal["stop", "retry"] = setting("stop", "When a call fails: stop, or try again with another seed.")
     exact: Exact = setting({}, "Optional formulas `value`, `gradient` and `optimum`, for MSE and gap columns.")
 
     @property
@@ -56,13 +58,9 @@ class UserModel(Model):
         """Gradients are assumed until a trial call shows otherwise."""
         return super().offers() - {"outputs"} | {"equations" if self.sense == "root" else "outputs", "gradients"}
 
-    def offers_on_trial(self, theta: Theta) -> frozenset[str]:
-        outputs = self.simulate(Request(self.start[None], 1, np.random.default_rng(0), for_all_rows(theta)))
-        return self.offers() - ({"gradients"} if outputs.gradients is None else set())
-
     @property
-    def value_shape(self) -> tuple[int, ...]:
-        return (len(self.x),) if self.sense == "root" else ()
+    def failure_policy(self) -> str:
+        return self.on_failure
 
     def numbers(self, x: Array) -> dict[str, Any]:
         own = {name: value for name, value in self.params.items() if type(value) in (int, float)}
@@ -97,6 +95,9 @@ class UserModel(Model):
 @dataclass
 class FormulaTruth(Truth):
     model: UserModel
+
+    def knows(self, answer: str) -> bool:
+        return bool(getattr(self.model.exact, answer, None))
 
     def value(self, x: Array, theta: Theta) -> float | None:
         formula = self.model.exact.value

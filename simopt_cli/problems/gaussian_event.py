@@ -63,6 +63,11 @@ class GaussianEvent(RareEvent):
     def hashes(self) -> dict[str, str]:
         return self.payoff.function.hashes() if isinstance(self.payoff, PythonPayoff) else {}
 
+    def fingerprint(self) -> list[float]:
+        return (
+            self._built.outcomes(self._built.centres[:1].T * [1.1, 1.5]).ravel().tolist() if self.runs_user_code else []
+        )
+
     def gaussian_event(self) -> Event:
         return self._built
 

@@ -2,7 +2,6 @@
 
 import inspect
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -74,7 +73,7 @@ class PythonPayoff(Payoff):
             if "size" in taken:
                 values = self.function.call(x[:, 0], x.T.copy(), size=x.shape[1], **keywords)
             else:
-                values = self.function.call_for_each(x.T, lambda function: partial(function, **keywords))
+                values = self.function.call_for_each(x.T, **keywords)
             try:
                 return np.array(values, dtype=float).reshape(x.shape[1])
             except (TypeError, ValueError):

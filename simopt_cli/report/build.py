@@ -8,15 +8,20 @@ from typing import cast
 from simopt_cli.engine.store import Store
 from simopt_cli.errors import ConfigError, RunError
 from simopt_cli.experiment.cell import describe_labels
+from simopt_cli.experiment.config import Experiment
 from simopt_cli.experiment.document import Document
 from simopt_cli.experiment.presentation import Presentation
 from simopt_cli.report import defaults, expect, html, manifest, tables, text
-from simopt_cli.report.folder import Folder, locked
+from simopt_cli.report.folder import FIXED_FILES, Folder, locked
 from simopt_cli.report.junit import Check
 from simopt_cli.report.manifest import Manifest, Stored
+from simopt_cli.report.runs import runs_csv
 from simopt_cli.report.summary import Summary
 from simopt_cli.report.tables import Table
 from simopt_cli.settings.fields import Scope
+
+_FAILED_CALLS = "calls failed, and leaving them out may bias the result if their outputs would have been unusual"
+_FAILED_CELL = "a cell failed. Any numbers for it are partial: the answers of one replication before the fault"
 
 
 @dataclass
@@ -42,15 +47,27 @@ def notes(described: Manifest) -> list[str]:
     for cell in cells:
         where = describe_labels(cell["labels"])
         for warning, count in cell["warnings"].items():
-            places.setdefault(warning, []).append(
-                where + (f", in {count} of {total} replications" if total > 1 else "")
-            )
+            share = f", in {count} of {total} replications" if total > 1 and count else ""
+            places.setdefault(warning, []).append(where + share)
+        if failed := cell.get("failed_calls"):
+            cause = cell["fault"].partition("\n")[0]
+            places.setdefault(_FAILED_CALLS, []).append(f"{where}: {failed:,} failed, the first because {cause}")
         if cell["failure"]:
-            places.setdefault("a cell failed and is left out of the results", []).append(where)
+            places.setdefault(_FAILED_CELL, []).append(where)
     for warning, where_found in places.items():
         more = f"; and {len(where_found) - 3} more cells" if len(where_found) > 3 else ""
         result.append(f"{warning} ({'; '.join(where_found[:3])}{more})")
     return result
+
+
+def planned_files(experiment: Experiment, latex: bool) -> list[str]:
+    """The files that the report is sure to write. Others are left out if their names are taken."""
+    config = experiment.config
+    usual = ["solution" if cell.algorithm.solves else "estimates" for cell in experiment.cells]
+    stems = map(text.file_stem, usual if config.tables is None else config.tables)
+    endings = ["csv", "md", "tex"] if latex else ["csv", "md"]
+    files = [f"{stem}.{ending}" for stem in stems for ending in endings]
+    return [*FIXED_FILES, *files, *(f"{text.file_stem(name)}.png" for name in config.figures or ())]
 
 
 def build(
@@ -86,10 +103,23 @@ def build(
             files |= _figures(presentation, summary, document, described)
     finally:
         if folder:
+            _add_runs(files, described, cells, summary, folder)
+            for name in folder.taken(files):
+                del files[name]
+                described["figures"].pop(name, None)
+                described["notes"].append(f"{name} is left out, because a file of your own has that name")
             images = {name: content for name, content in files.items() if isinstance(content, bytes)}
             files["report.html"] = html.experiment_page(described, images, report.checks)
             folder.publish(described, files)
     return report
+
+
+def _add_runs(
+    files: dict[str, bytes | str], described: Manifest, cells: list[Stored], summary: Summary, folder: Folder
+) -> None:
+    """A table of the same name keeps its file."""
+    if "runs.csv" not in files and (runs := runs_csv(cells, Store(folder.path), summary.label_columns)):
+        files["runs.csv"], described["runs_cut"] = runs
 
 
 def _figures(presentation: Presentation, summary: Summary, document: Document, described: Manifest) -> dict[str, bytes]:

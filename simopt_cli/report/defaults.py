@@ -58,6 +58,7 @@ def tables(summary: Summary) -> dict[str, TableSpec]:
             *learnt[:4],
             *_present(summary, "observations", "sample_size", "objective"),
             *["failed_solves"] * failed,
+            *_present(summary, "failed_calls"),
             "simulations",
         ]
         specs["solution"] = {"title": "Solution", "quantity": coordinates + extra, "columns": "quantity"}

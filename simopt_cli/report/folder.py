@@ -1,7 +1,7 @@
 """A results folder. Its manifest lists the files that simopt wrote, and no other is ever replaced or deleted."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,8 @@ from simopt_cli.errors import ConfigError
 from simopt_cli.files import write_atomically
 
 MANIFEST = "manifest.json"
+FIXED_FILES = ("summary.csv", "rates.csv", "report.html")
+_SPARE_LIST = "replications/files.txt"
 _TOOL = "simopt-cli"
 
 
@@ -32,27 +34,41 @@ class Folder:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.manifest = read_manifest(path)
-        self.owned: set[str] = {name for name in (self.manifest or {}).get("files", ()) if Path(name).name == name}
-        # With the manifest damaged or deleted, stored replications still show whose folder it is.
-        self.recovering = self.manifest is None and any(path.glob("replications/*/exact.json"))
-        if self.manifest is None and not self.recovering:
-            self._require_free([MANIFEST, "summary.csv", "report.html"])
+        listed = self.manifest.get("files", ()) if self.manifest else self._recovered()
+        self.owned: set[str] = {name for name in listed if Path(name).name == name}
+        if self.manifest is None:
+            self.require_free([MANIFEST, "summary.csv", "report.html"])
 
-    def _require_free(self, names: list[str]) -> None:
-        for name in names:
-            if name not in self.owned and (self.path / name).exists() and not self.recovering:
-                raise ConfigError(
-                    f"{self.path / name} was not written by simopt and would be replaced; move it, or use another --out"
-                )
+    def _recovered(self) -> list[str]:
+        """With the manifest damaged or deleted, the store still shows whose folder it is."""
+        if not any(self.path.glob("replications/*/*.json")):
+            return []
+        try:
+            return [MANIFEST, *(self.path / _SPARE_LIST).read_text(encoding="utf-8").splitlines()]
+        except (OSError, ValueError):
+            return [MANIFEST, *FIXED_FILES]
+
+    def taken(self, names: Iterable[str]) -> list[str]:
+        """Those that a file of someone else's has."""
+        return [name for name in names if name not in self.owned and (self.path / name).exists()]
+
+    def require_free(self, names: Iterable[str]) -> None:
+        for name in self.taken(names):
+            raise ConfigError(
+                f"{self.path / name} was not written by simopt and would be replaced; move it, or use another --out"
+            )
 
     def describe(self, manifest: Mapping[str, Any]) -> None:
-        self.manifest = {"tool": _TOOL, "format_version": FORMAT, **manifest, "files": sorted(self.owned)}
+        files = sorted(self.owned - {MANIFEST})
+        self.manifest = {"tool": _TOOL, "format_version": FORMAT, **manifest, "files": files}
         write_atomically(self.path / MANIFEST, json.dumps(self.manifest, indent=1, default=_name_of) + "\n")
+        if (self.path / _SPARE_LIST).parent.is_dir():
+            write_atomically(self.path / _SPARE_LIST, "\n".join(files))
 
     def publish(self, manifest: Mapping[str, Any], files: Mapping[str, bytes | str], keep_others: bool = False) -> None:
         """The manifest claims each file before it is written, so that a crash leaves none unaccounted for."""
-        self._require_free(list(files))
-        outdated = set() if keep_others else self.owned - files.keys()
+        self.require_free(files)
+        outdated = set() if keep_others else self.owned - files.keys() - {MANIFEST}
         self.owned |= files.keys()
         self.describe(manifest)
         for name, content in files.items():

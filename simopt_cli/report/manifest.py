@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from importlib import metadata
 from typing import Any, Literal, NotRequired, TypedDict
 
+from simopt_cli.arrays import flatten
 from simopt_cli.engine.records import Record
-from simopt_cli.engine.schedule import Work
 from simopt_cli.engine.store import Store
+from simopt_cli.engine.work import Work
 from simopt_cli.experiment.cell import Cell
 from simopt_cli.experiment.config import Experiment
 from simopt_cli.files import source_digest
@@ -40,9 +41,15 @@ class CellEntry(TypedDict):
     findings: list[FindingEntry]
     finished: int
     chosen: dict[str, Any]
-    # Each warning, with the number of replications that gave it.
+    # Each warning, with the number of replications that gave it, or 0 if it is about the cell.
     warnings: dict[str, int]
     failure: str | None
+    # The calls that failed and were made again, and the cause of the first.
+    failed_calls: NotRequired[int]
+    fault: NotRequired[str]
+    # The name of its journal, and of each number in a call's key from x on; None for the checksum of an array.
+    journal: NotRequired[str | None]
+    arguments: NotRequired[list[str | None]]
 
 
 class ShownTable(TypedDict):
@@ -69,6 +76,8 @@ class Manifest(TypedDict):
     tables: NotRequired[dict[str, ShownTable]]
     # File name to title.
     figures: NotRequired[dict[str, str]]
+    # runs.csv ends at its limit.
+    runs_cut: NotRequired[bool]
 
 
 @dataclass
@@ -97,7 +106,9 @@ def describe(experiment: Experiment, works: dict[str, Work], status: Status) -> 
 
 
 def _entry(cell: Cell, work: Work) -> CellEntry:
-    records = [work.finished[index] for index in sorted(work.finished)] or [*filter(None, [work.stopped])]
+    records = work.shown
+    warnings = Counter(warning for record in records for warning in record["warnings"])
+    failed = sum(record.get("failed_calls", 0) for record in records)
     return {
         "labels": cell.labels,
         "numbers": cell.numbers,
@@ -117,13 +128,26 @@ def _entry(cell: Cell, work: Work) -> CellEntry:
         ],
         "finished": len(work.finished),
         "chosen": records[0]["chosen"] if records else {},
-        "warnings": dict(Counter(warning for record in records for warning in record["warnings"])),
+        "warnings": dict(warnings) | dict.fromkeys(work.warnings, 0),
+        "failed_calls": failed,
+        "fault": next((record["fault"] for record in records if record.get("fault")), ""),
+        "journal": cell.journal_key,
+        "arguments": _arguments(cell),
         "failure": work.failure.message if work.failure else None,
     }
 
 
+def _arguments(cell: Cell) -> list[str | None]:
+    if cell.called_model is None:
+        return []
+    names: list[str | None] = [*flatten({"x": cell.called_model.start})]
+    for name, source in cell.inputs.items():
+        names += [f"{name}_{key}" if source.family.scalar else None for key in source.family.parameters]
+    return names
+
+
 def in_memory(entry: CellEntry, work: Work) -> Stored:
-    return _stored(entry, work.finished, work.stopped, work.exact)
+    return Stored(entry, work.shown, work.exact)
 
 
 def from_store(entry: CellEntry, store: Store, replications: int) -> Stored:
@@ -136,13 +160,7 @@ def from_store(entry: CellEntry, store: Store, replications: int) -> Stored:
         and all(known.get(name, value) == value for name, value in record.get("imports", {}).items())
     }
     stopped = store.read(entry["key"], "stopped")
-    usable = stopped and stopped["replication"] <= replications
-    return _stored(entry, finished, stopped if usable else None, store.read(entry["key"], "exact"))
-
-
-def _stored(
-    entry: CellEntry, finished: dict[int, Record], stopped: Record | None, exact: ExactAnswers | None
-) -> Stored:
-    """A failed cell shows nothing: its surviving replications would be a biased sample."""
-    records = [finished[index] for index in sorted(finished)] or [*filter(None, [stopped])]
-    return Stored(entry, [] if entry["failure"] else records, exact)
+    records = [] if entry["failure"] else [finished[index] for index in sorted(finished)]
+    if not records and stopped and stopped["replication"] <= replications:
+        records = [stopped]
+    return Stored(entry, records, store.read(entry["key"], "exact"))

@@ -3,10 +3,13 @@
 The estimate is a weighted sum of independent quotients, so both follow the same recursion as the estimate itself.
 """
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 
 from simopt_cli.algorithms.derivatives.finite_differences import FiniteDifferences, recursion_weights
 from simopt_cli.algorithms.estimators.differences import calls_per_quotient, ends, quotients
+from simopt_cli.arrays import Array
 from simopt_cli.core.problem import Model
 from simopt_cli.problems.sine import SineTruth
 from simopt_cli.settings.budget import Budget
@@ -29,9 +32,13 @@ def moments(
     noise = 0.0 if algorithm.random_numbers == "common" else 2 * truth.noise_sd**2
     mean, variance = np.zeros((2, len(x)))
     result = {}
+
+    def outputs(sides: Iterable[Array]) -> Iterator[Array]:
+        return (truth.means(points)[:, None] for points in sides)
+
     for first, last in Budget(tuple(wanted)).batches(lambda _: max(65_536 // len(x), 1)) if wanted else ():
         widths = np.repeat(algorithm.perturbation.terms(first, last)[:, None], len(x), axis=1)
-        means = quotients(lambda points: truth.means(points)[:, None], x, widths, algorithm.scheme, region)[0][:, 0]
+        means = quotients(outputs, x, widths, algorithm.scheme, region)[0][:, 0]
         upper, lower = ends(x, widths, algorithm.scheme, region)
         kept, weights = recursion_weights(algorithm.gains(first, last)[:, None])
         mean = kept * mean + (weights * means).sum(axis=0)

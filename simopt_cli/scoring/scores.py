@@ -11,11 +11,10 @@ from simopt_cli.core.input_data import InputData, for_all_rows, from_quantities,
 from simopt_cli.core.problem import Model
 from simopt_cli.core.risk import Risk
 from simopt_cli.core.simulator import Simulator
-from simopt_cli.core.streams import Streams
 from simopt_cli.experiment.cell import Cell
+from simopt_cli.scoring.effort import RISK_BATCHES, nested_sizes
 
 Scores = dict[str, Any]
-_RISK_BATCHES = 10
 
 
 class Goal:
@@ -74,13 +73,12 @@ class Goal:
 
 
 class Scorer:
-    def __init__(self, cell: Cell, streams: Streams, data: InputData, should_stop: Callable[[], bool]) -> None:
-        self.cell, self.streams, self.data, self.should_stop = cell, streams, data, should_stop
+    def __init__(self, cell: Cell, data: InputData, new_simulator: Callable[[], Simulator]) -> None:
+        self.cell, self.data, self.new_simulator = cell, data, new_simulator
         self.goal = Goal(cell, cell.problem, data) if isinstance(cell.problem, Model) else None
-        self.simulated: dict[bytes, tuple[float, float]] = {}
 
-    def score(self, quantities: dict[str, Any], simulate: bool) -> tuple[Scores, Scores]:
-        """New quantities, and the standard errors of those that were simulated."""
+    def score(self, quantities: dict[str, Any], runs: int) -> tuple[Scores, Scores]:
+        """New quantities, and the standard errors of those that took `runs` fresh runs."""
         goal = self.goal
         if goal is None:
             return {}, {}
@@ -90,10 +88,8 @@ class Scorer:
         value = goal.value(x)
         if value is not None:
             scores["objective"] = value
-        elif simulate and self._can_simulate(goal):
-            if x.tobytes() not in self.simulated:
-                self.simulated[x.tobytes()] = self._post_replicate(goal, x)
-            scores["objective"], errors["objective"] = self.simulated[x.tobytes()]
+        elif runs > 1 and goal.problem.sense != "root" and goal.theta is not None:
+            scores["objective"], errors["objective"] = self._post_replicate(goal, x, runs)
         if goal.optimum is not None:
             scores["squared_error"] = float(np.sum((x - goal.optimum) ** 2))
         if value is not None and goal.best is not None:
@@ -121,17 +117,13 @@ class Scorer:
             return {}
         return {"plug_in_error": abs(value - goal.best)} | goal.best_possible(estimate)
 
-    def _can_simulate(self, goal: Goal) -> bool:
-        return self.cell.post_replications > 1 and goal.problem.sense != "root" and goal.theta is not None
-
-    def _post_replicate(self, goal: Goal, x: Array) -> tuple[float, float]:
+    def _post_replicate(self, goal: Goal, x: Array, count: int) -> tuple[float, float]:
         """On streams that no algorithm sees, and that every cell's replication of this index shares."""
-        cell, count = self.cell, self.cell.post_replications
-        sim = Simulator(cell.problem, cell.inputs, self.streams, cell.offers, should_stop=self.should_stop)
+        sim = self.new_simulator()
         sim.branch("post-replication")
         if goal.risk:
-            draws = (self.data.draw(count, sim.rng) for _ in range(_RISK_BATCHES))
-            inner = max(count // 2, 2)
+            outer, inner = nested_sizes(self.cell, count)
+            draws = (self.data.draw(outer, sim.rng) for _ in range(RISK_BATCHES))
             values = np.array([goal.risk.estimate(sim.run(x, inner, theta).values, None)[0] for theta in draws])
         else:
             values = sim.run(x, count, for_all_rows(goal.theta or {}), path=sim.new_path()).values[0]

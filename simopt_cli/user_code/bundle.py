@@ -1,20 +1,19 @@
 """The user's files that a model needs: hashed for the store, and carried to workers that share no disk."""
 
-import atexit
 import glob
 import os
-import shutil
-import tempfile
 from collections.abc import Iterable
 from dataclasses import dataclass
-from pathlib import Path
+from functools import cached_property
+from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any
 
 from pydantic import PlainSerializer, PlainValidator, ValidationInfo
 
 from simopt_cli import limits
-from simopt_cli.files import digest, read_bytes
+from simopt_cli.files import digest, read_bytes, relative_name
 from simopt_cli.settings.fields import listed, one_or_many, scope_of
+from simopt_cli.user_code.workspace import WORKSPACE
 
 _FOLDERS: dict[str, Path] = {}
 
@@ -29,11 +28,15 @@ class Bundle:
     @classmethod
     def of(cls, root: Path, paths: Iterable[Path]) -> "Bundle":
         root = root.resolve()
-        found = {Path(os.path.relpath(path.parent.resolve() / path.name, root)).as_posix(): path for path in paths}
+        found = {relative_name(path.parent.resolve() / path.name, root): path for path in paths}
         contents = {name: read_bytes(path, limits.DATA_BYTES) for name, path in sorted(found.items())}
         return cls(root, contents, frozenset(name for name, path in found.items() if os.access(path, os.X_OK)))
 
     def hashes(self) -> dict[str, str]:
+        return self._hashes
+
+    @cached_property
+    def _hashes(self) -> dict[str, str]:
         return {name: digest(content) for name, content in self.files.items()}
 
     def folder(self) -> Path:
@@ -52,12 +55,12 @@ class Bundle:
             return False
 
     def _unpack(self) -> Path:
-        top = Path(tempfile.mkdtemp(prefix="simopt-"))
-        atexit.register(shutil.rmtree, top, ignore_errors=True)
         # As deep as the original, so that a name such as ../lib/model.py stays inside the copy.
-        root = top.joinpath(*self.root.parts[1:])
+        root = WORKSPACE.new_folder().joinpath(*(part.replace(":", "") for part in self.root.parts[1:]))
         root.mkdir(parents=True, exist_ok=True)
         for name, content in self.files.items():
+            if PureWindowsPath(name).drive:  # it has no place in the copy
+                continue
             path = Path(os.path.normpath(root / name))
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(content)

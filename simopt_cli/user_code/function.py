@@ -15,17 +15,21 @@ from pathlib import Path
 from types import FrameType
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import PlainSerializer, PlainValidator, ValidationInfo, WithJsonSchema
 
 from simopt_cli.arrays import Array
 from simopt_cli.errors import ConfigError, SimulatorError, suggest
-from simopt_cli.files import digest
+from simopt_cli.files import digest, relative_name
 from simopt_cli.settings.fields import scope_of
-from simopt_cli.user_code import imports, watch
+from simopt_cli.user_code import imports
 from simopt_cli.user_code.bundle import Bundle
+from simopt_cli.user_code.opened import OPENED
+from simopt_cli.user_code.pulse import POSITION, PULSE
+from simopt_cli.user_code.workspace import WORKSPACE
 
 _REFERENCE = re.compile(r"(.+):([^\W\d][\w.]*)")
-FAILURES = (Exception, SystemExit, watch.HangError)
+FAILURES = (Exception, SystemExit)
 
 
 class _Loaded:
@@ -37,6 +41,8 @@ class _Loaded:
         self.functions: dict[str, Callable[..., Any]] = {}
         self.hashes: dict[Path, str] = {}
         self.path: list[str] = []
+        # The local modules, and how many modules there were in all when they were looked for.
+        self._modules: tuple[int, list[Path]] = 0, []
 
     def switch_to(self, folder: Path, hashes: dict[str, str]) -> None:
         edited = any(self.hashes.get(folder / name, value) != value for name, value in hashes.items())
@@ -46,23 +52,30 @@ class _Loaded:
                     del sys.modules[name]
                 sys.path[:] = self.path
             self.folder, self.known, self.path = folder, set(sys.modules), list(sys.path)
-            self.functions, self.hashes = {}, {}
+            self.functions, self.hashes, self._modules = {}, {}, (0, [])
             # Bytecode is checked by size and whole seconds, so a quick edit could otherwise run the old code.
             sys.dont_write_bytecode = True
             sys.path.insert(0, str(folder))
             importlib.invalidate_caches()
-            os.chdir(folder)
+            OPENED.forget()
+            OPENED.watch()
         self.hashes |= {folder / name: value for name, value in hashes.items()}
 
     def sources(self) -> dict[str, str]:
-        """Hashes of the local modules that were really imported, however they were found."""
+        """Hashes of the local modules that were really imported, however they were found, and of the files read."""
         if self.folder is None:
             return {}
-        paths = imports.local_modules(set(sys.modules) - self.known).values()
+        if self._modules[0] != len(sys.modules):
+            self._modules = len(sys.modules), list(imports.local_modules(set(sys.modules) - self.known).values())
+        paths = self._modules[1]
         for path in paths:
             if path not in self.hashes:
                 self.hashes[path] = digest(path.read_bytes())
-        return {Path(os.path.relpath(path, self.folder)).as_posix(): self.hashes[path] for path in sorted(paths)}
+        used = {path: self.hashes[path] for path in paths}
+        # What a mirror holds of its own is scratch.
+        in_mirror = WORKSPACE.private and WORKSPACE.home
+        used |= {path: value for path, value in OPENED.read.items() if not (in_mirror and in_mirror in path.parents)}
+        return {relative_name(path, self.folder): used[path] for path in sorted(used)}
 
 
 LOADED = _Loaded()
@@ -106,8 +119,9 @@ class UserFunction:
         if self._checked is None or self._checked != LOADED.folder:
             self._checked = self.bundle.folder()
             LOADED.switch_to(self._checked, self.bundle.hashes())
+        os.chdir(WORKSPACE.folder(self._checked))
         if self.reference not in LOADED.functions:
-            with watch.calling([], lambda _: ()):
+            with PULSE.calling(np.zeros((1, 0))):
                 LOADED.functions[self.reference] = self.given or self._import(self._checked)
         return LOADED.functions[self.reference]
 
@@ -129,31 +143,31 @@ class UserFunction:
             raise ConfigError(f"{self.reference} is not a function")
         return function
 
-    def call(self, x: Iterable[float], *arguments: Any, **keywords: Any) -> Any:
+    def call(self, x: Array, *arguments: Any, **keywords: Any) -> Any:
         """One watched call; `x` is the point to name if it fails."""
         function = self.load()
         try:
-            with watch.calling([], lambda _: x):
+            with PULSE.calling(np.array([x], dtype=float)):
                 return function(*arguments, **keywords)
         except FAILURES as error:
             raise failure(error, x) from error
 
-    def call_for_each(self, points: Array, prepare: Callable[[Any], Callable[[Array], Any]]) -> list[Any]:
-        """Watched calls at each row. `prepare` turns the user's function into one of x alone."""
-        function, results = watch.traced(prepare(self.load())), list[Any]()
+    def call_for_each(self, points: Array, **keywords: Any) -> list[Any]:
+        """Watched calls at each row."""
+        function, results, room = self.load(), list[Any](), PULSE.room(points.shape[1])
         try:
-            with watch.calling(results, lambda done: points[min(done, len(points) - 1)]):
-                # A copy, in case the model changes its x; and `extend` keeps what came before an exception.
-                results.extend(map(function, points.copy()))
+            for start in range(0, len(points), room):
+                some = points[start : start + room].copy()  # the function may change its x
+                with PULSE.calling(some):
+                    for PULSE.words[POSITION], point in enumerate(some):
+                        results.append(function(point, **keywords))
         except FAILURES as error:
-            raise failure(error, points[min(len(results), len(points) - 1)]) from error
-        if len(results) < len(points):
-            raise SimulatorError("the model raised StopIteration", points[len(results)], self.definition())
+            raise failure(error, points[len(results)]) from error
         return results
 
     def definition(self) -> str:
-        """Where the function is defined, for a fault that has no traceback."""
-        function = self.load()
+        """Where the function is defined, for a fault that has no traceback. It imports nothing."""
+        function = LOADED.functions.get(self.reference)
         code = getattr(getattr(function, "py_func", function), "__code__", None)
         return source_line(code.co_filename, code.co_firstlineno) if code else self.reference
 
@@ -184,15 +198,17 @@ def describe(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}"
 
 
-def source_line(file: str, number: int) -> str:
-    shown = os.path.relpath(file, LOADED.folder) if LOADED.folder and os.path.isabs(file) else file
+def source_line(file: str, number: int, folder: Path | None = None) -> str:
+    folder = folder or LOADED.folder
+    shown = relative_name(file, folder) if folder and os.path.isabs(file) else file
+    linecache.checkcache(file)
     return f"{shown}:{number}: {linecache.getline(file, number).strip()}".rstrip(": ")
 
 
-def deepest_user_line(places: Iterable[tuple[str, int]]) -> str | None:
+def deepest_user_line(places: Iterable[tuple[str, int]], folder: Path | None = None) -> str | None:
     """Of (file, line) pairs from the outermost call inwards, the last that is the user's own."""
     own = [(file, number) for file, number in places if imports.is_local(file)]
-    return source_line(*own[-1]) if own else None
+    return source_line(*own[-1], folder) if own else None
 
 
 def user_line(error: BaseException) -> str | None:
@@ -203,8 +219,9 @@ def user_line(error: BaseException) -> str | None:
 
 
 def failure(error: BaseException, x: Iterable[float]) -> SimulatorError:
-    cause = str(error) if isinstance(error, watch.HangError) else f"the model raised {describe(error)}"
-    return SimulatorError(cause, x, user_line(error))
+    if isinstance(error, SimulatorError):
+        return error
+    return SimulatorError(f"the model raised {describe(error)}", x, user_line(error))
 
 
 def _find(raw: Any, info: ValidationInfo) -> UserFunction:

@@ -1,6 +1,7 @@
 """Which local modules a model imports: read from its source before a run, and seen in the worker after one."""
 
 import ast
+import hashlib
 import importlib.util
 import os
 import site
@@ -75,6 +76,10 @@ def installed_hash(package: str) -> dict[str, str]:
 
 def unchanged(root: Path, hashes: dict[str, str]) -> bool:
     try:
-        return all(digest((root / name).read_bytes()) == value for name, value in hashes.items())
+        for name, value in hashes.items():
+            with (root / name).open("rb") as file:
+                if hashlib.file_digest(file, "sha256").hexdigest() != value:
+                    return False
     except OSError:
         return False
+    return True

@@ -1,10 +1,10 @@
-"""Runs the user's program, never through a shell, and leaves none of its processes behind."""
+"""Runs the user's program, never through a shell. The worker's supervisor ends one that takes too long."""
 
 import atexit
 import contextlib
 import os
 import queue
-import signal
+import shutil
 import subprocess
 import tempfile
 import threading
@@ -18,19 +18,37 @@ class ProgramError(Exception):
     pass
 
 
+def kill_descendants(pid: int) -> None:
+    import psutil
+
+    with contextlib.suppress(psutil.Error):
+        for child in psutil.Process(pid).children(recursive=True):
+            with contextlib.suppress(psutil.Error):
+                child.kill()
+
+
+def is_path(program: str) -> bool:
+    return bool(os.path.dirname(program))
+
+
+def _located(program: str, folder: Path) -> str:
+    """Windows looks for a relative program in the parent's folder, not in `cwd`."""
+    wanted = str(folder / program) if is_path(program) else program
+    return shutil.which(wanted) or wanted
+
+
 class Program:
     def __init__(self, arguments: list[str], folder: Path) -> None:
         self.errors = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the process
         try:
             self.process = subprocess.Popen(
-                arguments,
+                [_located(arguments[0], folder), *arguments[1:]],
                 cwd=folder,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=self.errors,
                 text=True,
                 errors="replace",
-                start_new_session=True,
             )
         except OSError as error:
             self.errors.close()
@@ -38,19 +56,17 @@ class Program:
         self.lines: queue.SimpleQueue[str] | None = None
         _RUNNING.add(self)
 
-    def run_once(self, request: str, timeout: float) -> str:
+    def run_once(self, request: str) -> str:
         """The last line of its output."""
         try:
-            output, _ = self.process.communicate(request + "\n", timeout)
+            output, _ = self.process.communicate(request + "\n")
             if self.process.returncode:
                 raise self._ended()
             return output.strip().rpartition("\n")[2]
-        except subprocess.TimeoutExpired:
-            raise ProgramError(f"a call took longer than the `timeout` of {timeout:g} s") from None
         finally:
             self.close()
 
-    def ask(self, request: str, timeout: float) -> str:
+    def ask(self, request: str) -> str:
         """The next line of its output that is neither blank nor a # comment."""
         assert self.process.stdin is not None
         if self.lines is None:
@@ -61,12 +77,9 @@ class Program:
                 raise ProgramError(f"the program printed '{extra}' unasked; it must answer each line with one line")
             with contextlib.suppress(OSError):  # it has ended, which the reader reports
                 print(request, file=self.process.stdin, flush=True)
-            if self.process.poll() is None and (line := self.lines.get(timeout=timeout)):
+            if self.process.poll() is None and (line := self.lines.get()):
                 return line
             raise self._ended()
-        except queue.Empty:
-            self.close()
-            raise ProgramError(f"no answer within the `timeout` of {timeout:g} s; does it flush its output?") from None
         except BaseException:
             self.close()
             raise
@@ -90,8 +103,9 @@ class Program:
         if self not in _RUNNING:
             return
         _RUNNING.discard(self)
-        with contextlib.suppress(OSError):
-            os.killpg(self.process.pid, signal.SIGKILL) if os.name == "posix" else self.process.kill()
+        if self.process.poll() is None:
+            kill_descendants(self.process.pid)
+            self.process.kill()
         self.process.wait()
         for stream in (self.process.stdin, self.errors):
             with contextlib.suppress(OSError):

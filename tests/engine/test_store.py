@@ -28,8 +28,8 @@ CONFIG = """
 def computed(monkeypatch):
     """The replications computed since the first run into `out`."""
     run(CONFIG, out="out")
-    calls, replicate = [], tasks.replicate
-    monkeypatch.setattr(tasks, "replicate", lambda *arguments: calls.append(arguments) or replicate(*arguments))
+    calls, replicate = [], tasks.Replication
+    monkeypatch.setattr(tasks, "Replication", lambda *arguments: calls.append(arguments) or replicate(*arguments))
     return calls
 
 
@@ -109,6 +109,16 @@ def test_other_files_are_never_deleted_or_replaced(computed):
     with pytest.raises(ConfigError, match=r"extra\.csv was not written by simopt"):
         run(CONFIG, out="out", overrides=["tables={extra: {quantity: gradient_1}}"])
     assert [path.read_text() for path in own] == ["mine"] * 3
+
+
+def test_a_clash_is_refused_before_any_work_even_with_the_manifest_gone(computed):
+    write("out/sales.csv", "mine")
+    Path("out/manifest.json").unlink()
+    with pytest.raises(ConfigError, match=r"sales\.csv was not written by simopt"):
+        run(CONFIG, out="out", overrides=["tables={sales: {quantity: gradient_1}}", "seed=2"])
+    assert not computed
+    run(CONFIG, out="out")
+    assert Path("out/sales.csv").read_text() == "mine"
 
 
 @pytest.mark.parametrize("fixture", sorted((ROOT / "tests" / "stored").iterdir()), ids=lambda path: path.name)

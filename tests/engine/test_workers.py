@@ -2,14 +2,12 @@
 
 import os
 import signal
-import subprocess
-import sys
 import tracemalloc
 from pathlib import Path
 
 import psutil
 import pytest
-from support import assert_agrees, cell_of, is_running, last, run, spawn, stored, wait_until, write
+from support import assert_agrees, cell_of, is_running, last, posix_only, run, spawn, stored, wait_until, write
 
 from simopt_cli.engine.replicate import replicate
 
@@ -70,8 +68,10 @@ def test_any_number_of_jobs_gives_the_same_bytes():
     assert Path("1/summary.csv").read_bytes() == Path("3/summary.csv").read_bytes()
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=lambda number: number.name)
-def test_a_signal_loses_nothing_and_leaves_no_worker(number, slow, unbroken):
+@posix_only
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
+def test_a_signal_loses_nothing_and_leaves_no_worker(name, slow, unbroken):
+    number = getattr(signal, name)
     with spawn("run", "c.yaml", "--out", "out", "--jobs", 2) as process:
         wait_until(lambda: stored("out"))
         children = psutil.Process(process.pid).children(recursive=True)
@@ -93,7 +93,7 @@ def test_a_killed_worker_is_replaced_and_a_second_run_waits(slow, unbroken):
         wait_until(lambda: stored("out"))
         with spawn("run", "c.yaml", "--out", "out") as second:
             assert "another run is writing" in second.stderr.readline()
-            next(child for child in psutil.Process(first.pid).children() if "popen" in str(child.cmdline())).kill()
+            psutil.Process(first.pid).children()[0].kill()
             slow.unlink()
             assert "200 of 200 replications are stored already" in second.communicate(timeout=90)[1]
         assert (first.wait(60), second.returncode) == (0, 0)
@@ -127,27 +127,3 @@ def test_memory_does_not_grow_with_the_budget(problem, algorithm):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.5 * peaks[0]
-
-
-def test_dask_needs_no_shared_disk_and_survives_a_killed_worker(slow, unbroken, tmp_path_factory):
-    distributed = pytest.importorskip("distributed")
-    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
-    with distributed.LocalCluster(n_workers=0, **options) as cluster:
-        command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address, "--nthreads", "1"]
-        command += ["--no-nanny", "--no-dashboard", "--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"]
-        with spawn("run", "c.yaml", "--out", "out", "--scheduler", cluster.scheduler_address) as process:
-            assert "waiting for workers" in process.stderr.readline()
-            for name in ("model.py", "helper.py", "gaps.csv"):
-                Path(name).unlink()
-            workers = [subprocess.Popen(command, cwd=tmp_path_factory.mktemp("worker")) for _ in range(2)]
-            try:
-                wait_until(lambda: len(stored("out")) > 3 and len(cluster.scheduler.workers) == 2)
-                workers[0].kill()
-                slow.unlink()
-                _, errors = process.communicate(timeout=120)
-            finally:
-                for child in (*workers, process):
-                    child.kill()
-                    child.wait()
-    assert process.returncode == 0, errors
-    assert Path("out/summary.csv").read_bytes() == unbroken

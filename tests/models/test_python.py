@@ -144,7 +144,7 @@ def test_a_model_that_cannot_be_called_is_bad_input(source, message):
 @pytest.mark.parametrize(
     ("result", "warning"),
     [
-        ("x[0] + random.random()", "ignores its `rng`"),
+        ("x[0] + random.SystemRandom().random()", "ignores its `rng`"),
         ("x[0] ** 2 + rng.normal(), x", "gradient disagrees"),
         ("x[0] ** 2 + rng.normal(), 2 * x", None),
     ],

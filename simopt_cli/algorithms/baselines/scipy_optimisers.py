@@ -11,7 +11,7 @@ from simopt_cli.arrays import Array
 from simopt_cli.core.algorithm import Answer, Setup
 from simopt_cli.core.risk import Risk, RiskName
 from simopt_cli.core.simulator import Simulator
-from simopt_cli.errors import Halt
+from simopt_cli.errors import Halt, SimulatorError
 from simopt_cli.settings.budget import Budget
 from simopt_cli.settings.fields import Count, setting
 
@@ -64,7 +64,7 @@ def _minimise(evaluations: Evaluations, budget: Budget, function: Any, **argumen
 
     try:
         found = minimize(function, sim.x, bounds=Bounds(sim.region.low, sim.region.high), callback=record, **arguments)
-    except Halt:
+    except (Halt, SimulatorError):
         yield from answers
         raise
     yield from answers

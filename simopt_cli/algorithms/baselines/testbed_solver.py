@@ -18,6 +18,7 @@ class TestbedSolver(Algorithm):
 
     __test__: ClassVar[bool] = False
     unit: ClassVar[str] = "simulations"
+    asks_for_runs: ClassVar[bool] = False
 
     solver: Text = setting("ASTRODF", "Its abbreviation: ASTRODF, ADAM, SPSA, NELDMD and others.")
     factors: dict[str, FreeValue] = setting({}, "The solver's factors.")

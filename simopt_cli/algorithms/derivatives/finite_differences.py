@@ -103,10 +103,11 @@ class FiniteDifferences(Algorithm):
             yield estimate.answer(done)
 
     def _quotients(self, sim: Simulator, widths: Array) -> Array:
-        path = sim.new_path() if self.random_numbers == "common" else None
+        common = self.random_numbers == "common"
         if (widths[0] == widths).all():  # one point, which a model that takes `size` does in one call
-            return np.asarray(simulated_quotients(sim, sim.x, widths[:1], self.scheme, path, len(widths))[0][0])
-        return simulated_quotients(sim, sim.x, widths, self.scheme, path)[0][:, 0]
+            each, _ = simulated_quotients(sim, sim.x, widths[:1], self.scheme, None, len(widths), common=common)
+            return np.asarray(each[0])
+        return simulated_quotients(sim, sim.x, widths, self.scheme, None, common=common)[0][:, 0]
 
     def calls(self, setup: Setup) -> float:
         return setup.budget.last * calls_per_quotient(self.scheme, setup.dimension)

@@ -56,12 +56,9 @@ class StepTuner:
 
     def _probe(self, x: Array, sample: Sample, reach: Array) -> None:
         centre = np.clip(x, self.sim.region.low + reach, self.sim.region.high - reach)
-        middle = self.estimator.value(centre, sample)
-        sides = [
-            sum(self.estimator.value(self.sim.region.clip(centre + side * shift), sample) for side in (1, -1))
-            for shift in np.diag(reach)
-        ]
-        measured = self.sim.sign * (np.array(sides) - 2 * middle) / reach**2
+        sides = [self.sim.region.clip(centre + side * shift) for shift in np.diag(reach) for side in (1, -1)]
+        values = self.estimator.values([centre, *sides], sample)
+        measured = self.sim.sign * (values[1::2] + values[2::2] - 2 * values[0]) / reach**2
         # Older probes count for less the further x has moved from them.
         moved = (x - self.probed_at) / (2 * reach)
         nearness = np.exp(-(moved**2).mean())

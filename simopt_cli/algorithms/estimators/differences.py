@@ -1,6 +1,6 @@
 """Difference quotients of a simulator, shared by every method that needs a derivative it is not given."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Literal
 
 import numpy as np
@@ -33,30 +33,53 @@ def ends(x: Array, widths: Array, scheme: str, region: Region) -> tuple[Array, A
 
 
 def quotients(
-    outputs: Callable[[Array], Array], x: Array, widths: Array, scheme: str, region: Region
+    outputs: Callable[[Iterable[Array]], Iterable[Array]], x: Array, widths: Array, scheme: str, region: Region
 ) -> tuple[Array, Array]:
-    """Equations (1)-(2) for each row of `widths`: quotients (rows, runs, d), and outputs (rows, runs) at or about x."""
+    """Equations (1)-(2) for each row of `widths`: quotients (rows, runs, d), and outputs (rows, runs) at or about x.
+
+    `outputs` gets all the sides of the differences at once.
+    """
     first, second = ends(x, widths, scheme, region)
 
     def moved(coordinate: int, values: Array) -> Array:
         points = np.empty(widths.shape)
         points[:] = x
         points[:, coordinate] = values[:, coordinate]
-        return outputs(points)
+        return points
 
-    base = None if scheme == "central" else moved(0, second)
+    def sides() -> Iterator[Array]:
+        if scheme != "central":
+            yield moved(0, second)
+        for coordinate in range(len(x)):
+            yield moved(coordinate, first)
+            if scheme == "central":
+                yield moved(coordinate, second)
+
+    results = iter(outputs(sides()))
+    base = None if scheme == "central" else next(results)
     columns = []
     for coordinate in range(len(x)):
-        upper = moved(coordinate, first)
-        lower = moved(coordinate, second) if base is None else base
+        upper = next(results)
+        lower = next(results) if base is None else base
         columns.append((upper - lower) / (first - second)[:, coordinate, None])
     return np.stack(columns, axis=-1), (upper + lower) / 2 if base is None else base
 
 
 def simulated_quotients(
-    sim: Simulator, x: Array, widths: Array, scheme: str, path: int | None, runs: int = 1, theta: Theta | None = None
+    sim: Simulator,
+    x: Array,
+    widths: Array,
+    scheme: str,
+    path: int | None,
+    runs: int = 1,
+    theta: Theta | None = None,
+    common: bool = False,
 ) -> tuple[Array, Array]:
-    """With a `path`, every point meets the same random numbers."""
+    """With a `path`, or `common`, every point meets the same random numbers."""
     if (x + widths == x).any():
         sim.refuse("perturbation", f"{widths.min():g} is too small to change x in floating point")
-    return quotients(lambda points: sim.run(points, runs, theta, path=path).values, x, widths, scheme, sim.region)
+
+    def outputs(sides: Iterable[Array]) -> list[Array]:
+        return [side.values for side in sim.run_each(sides, runs, theta, path=path, common=common)]
+
+    return quotients(outputs, x, widths, scheme, sim.region)

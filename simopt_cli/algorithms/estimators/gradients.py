@@ -3,6 +3,7 @@
 The objective is a risk measure of the mean output over draws of the inputs. A plain mean is the case of one draw.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -86,7 +87,11 @@ class Estimator:
     latest: Array | None = None
 
     def value(self, x: Array, sample: Sample) -> float:
-        return float(self._reduce(self.sim.run(x, sample.runs, sample.theta, path=sample.path).values, None, sample)[0])
+        return float(self.values([x], sample)[0])
+
+    def values(self, points: Iterable[Array], sample: Sample) -> Array:
+        sides = self.sim.run_each(points, sample.runs, sample.theta, path=sample.path)
+        return np.array([self._reduce(side.values, None, sample)[0] for side in sides])
 
     def with_gradient(self, x: Array, sample: Sample, widths: Array) -> Array:
         """The objective, followed by its gradient."""
@@ -108,7 +113,7 @@ class Estimator:
         rows, runs = (sample.rows, sample.runs) if sample.rows > 1 else (sample.runs, 1)
         shifts = widths * (2.0 * self.sim.rng.integers(2, size=(rows, len(x))) - 1)
         ends = self.sim.region.clip(x + shifts), self.sim.region.clip(x - shifts)
-        first, second = (self.sim.run(points, runs, sample.theta, path=sample.path).values for points in ends)
+        first, second = (side.values for side in self.sim.run_each(ends, runs, sample.theta, path=sample.path))
         gradients = (first - second)[..., None] / (ends[0] - ends[1])[:, None]
         return gradients.reshape(sample.rows, sample.runs, -1), (first + second).reshape(sample.rows, -1) / 2
 

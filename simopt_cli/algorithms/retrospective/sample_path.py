@@ -51,42 +51,43 @@ class SamplePath:
         return np.diag(np.where(x + 2 * self.widths <= self.sim.region.high, self.widths, -self.widths))
 
     def _equations(self, x: Array, runs: int, path: int) -> tuple[float, Array, Array]:
-        here = self.sim.run(x, runs, order=self.order, path=path)
+        shifts = self._shifts(x)
+        here, *moved = self.sim.run_each([x] if self.order else [x, *(x + shifts)], runs, order=self.order, path=path)
         if self.order and here.gradients is not None:
             return 0.0, here.values[0], here.gradients[0].mean(axis=0)
-        changes = [
-            (self.sim.run(x + shift, runs, path=path).values[0] - here.values[0]).mean(axis=0) / shift.sum()
-            for shift in self._shifts(x)
-        ]
-        return 0.0, here.values[0], np.column_stack(changes)
+        changes = [(side.values[0] - here.values[0]).mean(axis=0) for side in moved]
+        return 0.0, here.values[0], np.column_stack(changes) / np.diag(shifts)
 
     def _objective(self, x: Array, runs: int, path: int) -> tuple[float, Array, Array]:
-        sim, sign = self.sim, self.sim.sign
-        here = sim.run(x, runs, order=self.order, path=path)
-        if not self.order or here.gradients is None:
-            gradients, hessian = self._differences(x, here.values[0], runs, path)
-        elif self.order == 2 and here.hessians is not None:
-            gradients, hessian = here.gradients[0], here.hessians[0].mean(axis=0)
-        else:
-            gradients, shifts = here.gradients[0], self._shifts(x)
-            moved = np.array([sim.run(x + shift, runs, order=1, path=path).gradients for shift in shifts])
-            hessian = (moved[:, 0] - gradients).mean(axis=1) / shifts.sum(axis=1, keepdims=True)
-        return sign * float(here.values.mean()), sign * gradients, sign * (hessian + hessian.T) / 2
+        values, gradients, hessian = (self._derivatives if self.order else self._differences)(x, runs, path)
+        sign = self.sim.sign
+        return sign * float(values.mean()), sign * gradients, sign * (hessian + hessian.T) / 2
 
-    def _differences(self, x: Array, centre: Array, runs: int, path: int) -> tuple[Array, Array]:
+    def _derivatives(self, x: Array, runs: int, path: int) -> tuple[Array, Array, Array]:
+        """The simulator's own gradients, and their differences unless it has Hessians too."""
+        shifts = self._shifts(x)
+        points = [x] if self.order == 2 else [x, *(x + shifts)]
+        here, *moved = self.sim.run_each(points, runs, order=self.order, path=path)
+        assert here.gradients is not None
+        if self.order == 2 and here.hessians is not None:
+            return here.values[0], here.gradients[0], here.hessians[0].mean(axis=0)
+        changes = np.array([side.gradients for side in moved])[:, 0] - here.gradients[0]
+        return here.values[0], here.gradients[0], changes.mean(axis=1) / shifts.sum(axis=1, keepdims=True)
+
+    def _differences(self, x: Array, runs: int, path: int) -> tuple[Array, Array, Array]:
         """A parabola through three points along each coordinate, and one more point for each pair."""
-
-        def change(shift: Array) -> Array:
-            return np.asarray(self.sim.run(x + shift, runs, path=path).values[0] - centre)
-
-        shifts, region = self._shifts(x), self.sim.region
-        ahead = [change(shift) for shift in shifts]
+        shifts, region, pairs = self._shifts(x), self.sim.region, list(combinations(range(len(x)), 2))
+        steps = np.diag(shifts)
+        # The third point lies behind x or, where a bound is in the way, two steps ahead.
+        others = np.where((region.low <= x - steps) & (x - steps <= region.high), -1, 2)
+        moves = [*shifts, *(others[:, None] * shifts), *(shifts[i] + shifts[j] for i, j in pairs)]
+        here, *moved = self.sim.run_each([x, *(x + move for move in moves)], runs, path=path)
+        changes = np.array([side.values[0] - here.values[0] for side in moved])
+        ahead, third, diagonal = np.split(changes, [len(x), 2 * len(x)])
         gradients, hessian = np.empty((runs, len(x))), np.empty((len(x), len(x)))
-        for i, shift in enumerate(shifts):
-            step, other = shift[i], -1 if region.low[i] <= x[i] - shift[i] <= region.high[i] else 2
-            bend = (change(other * shift) / other - ahead[i]) / ((other - 1) * step**2)
+        for i, (step, other) in enumerate(zip(steps, others, strict=True)):
+            bend = (third[i] / other - ahead[i]) / ((other - 1) * step**2)
             gradients[:, i], hessian[i, i] = ahead[i] / step - bend * step, 2 * bend.mean()
-        for i, j in combinations(range(len(x)), 2):
-            both = change(shifts[i] + shifts[j]) - ahead[i] - ahead[j]
-            hessian[i, j] = hessian[j, i] = both.mean() / (shifts[i, i] * shifts[j, j])
-        return gradients, hessian
+        for (i, j), both in zip(pairs, diagonal, strict=True):
+            hessian[i, j] = hessian[j, i] = (both - ahead[i] - ahead[j]).mean() / (steps[i] * steps[j])
+        return here.values[0], gradients, hessian

@@ -7,6 +7,7 @@ the kernels, which import nothing else of the package.
 import os
 import tempfile
 from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -31,10 +32,31 @@ def cache_folder() -> Path | None:
 
 
 def kernel(function: Function) -> Function:
-    folder, before = cache_folder(), numba.config.CACHE_DIR
+    folder = cache_folder()
+    compiled = _dispatcher(function, folder)
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal compiled
+        try:
+            return compiled(*arguments)
+        except Exception:
+            if compiled.signatures or folder is None:
+                raise
+        # A damaged cache fails in many ways. Any other fault comes again.
+        for file in folder.rglob(f"*.{function.__name__}-*"):
+            file.unlink(missing_ok=True)
+        compiled = _dispatcher(function, folder)
+        return compiled(*arguments)
+
+    return cast(Function, call)
+
+
+def _dispatcher(function: Callable[..., Any], folder: Path | None) -> Any:
+    before = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder or before)
     try:
-        return cast(Function, numba.njit(cache=folder is not None, **_OPTIONS)(function))
+        return numba.njit(cache=folder is not None, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = before
 

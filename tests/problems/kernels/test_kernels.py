@@ -1,4 +1,7 @@
+import os
 import shutil
+import subprocess
+import sys
 
 import numba
 import numpy as np
@@ -90,3 +93,12 @@ def test_any_kernel_file_renames_the_cache(tmp_path, monkeypatch):
         monkeypatch.setattr(compiled, "__file__", str(copy / "compiled.py"))
         folders.add(compiled.cache_folder())
     assert len(folders) == 2
+
+
+def test_a_damaged_cache_heals_itself(tmp_path):
+    script = "import simopt_cli; simopt_cli.run({'problem': 'mm1c', 'algorithm': 'monte_carlo', 'budget': 5}, jobs=1)"
+    for _ in range(2):
+        for index in tmp_path.rglob("*.nbi"):
+            index.write_bytes(b"")
+        subprocess.run([sys.executable, "-c", script], env=os.environ | {"XDG_CACHE_HOME": str(tmp_path)}, check=True)
+        assert [index.stat().st_size > 0 for index in tmp_path.rglob("*.nbi")] == [True]

@@ -1,0 +1,71 @@
+"""The files that the user's Python code opens, seen through the interpreter's audit hook."""
+
+import hashlib
+import os
+import sys
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from simopt_cli.user_code.imports import is_local
+from simopt_cli.user_code.pulse import PULSE
+from simopt_cli.user_code.workspace import WORKSPACE
+
+_SYSTEM = ("/dev/", "/proc/", "/sys/")
+_MOST_FILES = 2000
+
+
+class _Opened:
+    def __init__(self) -> None:
+        self._hooked = self._busy = False
+        self.forget()
+
+    def forget(self) -> None:
+        # With the hash of each as it was first opened.
+        self.read: dict[Path, str] = {}
+        self.written: set[Path] = set()
+        # How many calls replaced each file, or read it back after adding to it.
+        self.rewrites = Counter[Path]()
+        self._last_call: dict[Path, object] = {}
+
+    def watch(self) -> None:
+        if not self._hooked:
+            self._hooked = True
+            sys.addaudithook(self._hook)
+
+    def _hook(self, event: str, arguments: tuple[Any, ...]) -> None:
+        if event not in ("open", "sqlite3.connect") or self._busy or not PULSE.beat():
+            return
+        self._busy = True
+        try:
+            if not isinstance(arguments[0], int):
+                self._note(os.path.abspath(os.fsdecode(arguments[0])), arguments[2] if event == "open" else os.O_RDONLY)
+        except (OSError, TypeError, ValueError):
+            pass  # the model's own `open` will say what is wrong
+        finally:
+            self._busy = False
+
+    def _note(self, name: str, flags: int) -> None:
+        if name.startswith(_SYSTEM) or "__pycache__" in name or len(self.read) + len(self.written) > _MOST_FILES:
+            return
+        path, writes = Path(os.path.realpath(name)), flags & (os.O_WRONLY | os.O_RDWR)
+        if writes:
+            self.written.add(path)
+            self.read.pop(path, None)
+        if path in self.written:
+            if not flags & os.O_APPEND and self._last_call.get(path) != PULSE.beat():
+                self._last_call[path] = PULSE.beat()
+                self.rewrites[path] += 1
+        elif path not in self.read and is_local(name):
+            with path.open("rb") as file:
+                self.read[path] = hashlib.file_digest(file, "sha256").hexdigest()
+
+    def shared_scratch(self) -> list[Path]:
+        """The files outside this worker's own folders that more than one call has used as scratch."""
+        reused = (path for path, count in self.rewrites.items() if count > 1)
+        return sorted(
+            path for path in reused if WORKSPACE.home not in path.parents and str(os.getpid()) not in str(path)
+        )
+
+
+OPENED = _Opened()
