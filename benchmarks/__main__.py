@@ -11,6 +11,7 @@ from tabulate import tabulate
 
 from benchmarks.measure import Row, calls_per_second, mean_seconds, python, simopt_run
 from benchmarks.references import market_paths, simpy_rejected_share
+from benchmarks.selection import selection
 from benchmarks.slow_models import parallel, resume
 
 MARKET = {
@@ -74,7 +75,8 @@ def start() -> Iterator[Row]:
 
 
 BENCHMARKS = {
-    function.__name__: function for function in (market, queue, workers, parallel, resume, overhead, scaling, start)
+    function.__name__: function
+    for function in (market, queue, workers, parallel, resume, overhead, selection, scaling, start)
 }
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ class Results:
         self._report = report
         self.summary = _frame(report.summary.rows())
         self.rates = _frame(report.summary.rate_rows())
-        self.tables = {name: _frame(table.numbers()) for name, table in report.tables.items()}
+        self.tables = {name: _frame(numbers) for name, numbers in report.numbers.items()}
         self.warnings: list[str] = [*warnings, *report.manifest["notes"]]
         # Each expectation that does not hold, in words.
         self.unmet = [f"{check.name}: {check.detail}" for check in report.checks if not check.passed]

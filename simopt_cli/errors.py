@@ -32,11 +32,19 @@ class SimulatorError(RunError):
     """One call of a simulator failed."""
 
     def __init__(self, cause: str, x: Iterable[float], line: str | None = None) -> None:
-        point = ", ".join(repr(float(coordinate)) for coordinate in x)
-        super().__init__(cause + f"\n  at x = [{point}]" * bool(point) + f"\n  in {line}" * bool(line))
+        self.cause, self.x, self.line = cause, [float(coordinate) for coordinate in x], line
+        # The model that knows the decisions' names puts them here.
+        self.point = f"x = {self.x}" if self.x else ""
+
+    def __str__(self) -> str:
+        return self.cause + f"\n  at {self.point}" * bool(self.point) + f"\n  in {self.line}" * bool(self.line)
 
     def __reduce__(self) -> tuple[object, ...]:
         return SimulatorError, (str(self), ())
+
+
+class UnknownOutputError(SimulatorError):
+    """A formula names what a call did not return. In a trial call, that is the config's fault."""
 
 
 class Halt(BaseException):

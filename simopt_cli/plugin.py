@@ -1,7 +1,10 @@
 """All that a package needs to add a problem or an algorithm; docs/architecture.md shows how."""
 
 from simopt_cli.core.algorithm import Algorithm, Answer
-from simopt_cli.core.problem import Model, Outputs, Request, Truth
+from simopt_cli.core.decisions import Decisions
+from simopt_cli.core.model import Model
+from simopt_cli.core.problem import Truth
+from simopt_cli.core.runs import Outputs, Request
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.settings.budget import Budget
 from simopt_cli.settings.fields import Count, Number, Positive, Vector, setting
@@ -12,6 +15,7 @@ __all__ = [
     "Answer",
     "Budget",
     "Count",
+    "Decisions",
     "Model",
     "Number",
     "Outputs",

@@ -10,7 +10,7 @@ from support import ROOT, Z, assert_mean, simulator_of
 
 from simopt_cli import ConfigError
 from simopt_cli.core.input_data import nominal_parameters
-from simopt_cli.core.problem import Model
+from simopt_cli.core.model import Model
 from simopt_cli.engine.jobs import Line
 from simopt_cli.engine.replicate import replicate
 from simopt_cli.experiment import registry
@@ -19,7 +19,7 @@ from simopt_cli.experiment.config import load
 # The keys that have no default. Those that are named by a key run the user's code, and have suites of their own.
 REQUIRED = {"gaussian_event": {"event": "x1 + x2", "threshold": 1}}
 PROBLEMS = [name for name in registry.entries("problem") if name not in registry.NAMED_BY_KEY]
-ALGORITHMS = [name for name in registry.entries("algorithm") if name != "testbed_solver"]
+ALGORITHMS = [name for name in registry.entries("algorithm") if name not in ("testbed_solver", "select_best")]
 SMALL = {"steps": 5, "runs": 4, "outer": 20, "inner": 4}
 
 

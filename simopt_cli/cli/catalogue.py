@@ -42,12 +42,14 @@ def listing() -> str:
 
 
 def describe(name: str) -> str:
+    from simopt_cli.core.decisions import Decision
     from simopt_cli.experiment import presentation
     from simopt_cli.experiment.config import Config
     from simopt_cli.inputs.source import InputSettings
 
     sections = {
         "config": Config,
+        "decisions": Decision,
         "inputs": InputSettings,
         "tables": presentation.TableSpec,
         "figures": presentation.FigureSpec,

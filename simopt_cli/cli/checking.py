@@ -36,7 +36,7 @@ def check(configs: tuple[Path, ...], overrides: tuple[str, ...], seed: int | Non
 
 def _try_models(experiment: Experiment) -> float | None:
     """The seconds that a call of the user's model takes."""
-    own = {id(cell.problem): Work(cell) for cell in experiment.cells if cell.called_model}
+    own = {id(cell.problem): Work(cell, is_examined=True) for cell in experiment.cells if cell.called_model}
     works, doubts = list(own.values())[:_MODELS_TRIED], dict[str, None]()
     with Runner.start(Options(jobs=1), Console()) as runner:
         runner.try_models(experiment, works)

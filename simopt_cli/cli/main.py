@@ -158,7 +158,7 @@ def list_names() -> None:
 def describe(name: str) -> None:
     """Show the keys of a problem, an algorithm or a section.
 
-    The sections are config, inputs, tables, figures and expect.
+    The sections are config, decisions, inputs, tables, figures and expect.
     """
     from simopt_cli.cli import catalogue
 
@@ -167,11 +167,12 @@ def describe(name: str) -> None:
 
 @main.command()
 @click.argument("name", default="icfd")
-def init(name: str) -> None:
+@click.option("--from", "reference", metavar="FILE.py:FUNCTION", help="Draft a config from this function's signature.")
+def init(name: str, reference: str | None) -> None:
     """Write a starter config into this folder."""
-    from simopt_cli.cli import catalogue
+    from simopt_cli.cli import catalogue, drafting
 
-    click.echo(catalogue.init(name), err=True)
+    click.echo(drafting.init_from(reference) if reference else catalogue.init(name), err=True)
 
 
 @main.command()

@@ -65,9 +65,9 @@ def show(report: "Report", console: Console, rows: int = _ROWS_SHOWN) -> None:
     from simopt_cli.experiment.cell import describe_labels
     from simopt_cli.report.tables import markdown
 
-    for shown in report.manifest["tables"].values():
+    for name, shown in report.manifest["tables"].items():
         if shown["rows"]:
-            click.echo(printable(markdown(shown, rows)))
+            click.echo(printable(markdown(shown, rows, from_top=name == "alternatives")))
     tuned = {cell["key"]: cell for cell in report.manifest["cells"] if cell["chosen"]}
     for cell in list(tuned.values())[:_CHOICES_SHOWN]:
         chosen = ", ".join(f"{key}: {str(value).lower()}" for key, value in cell["chosen"].items())

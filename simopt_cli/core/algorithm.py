@@ -6,9 +6,11 @@ from typing import Any, ClassVar, Self
 
 from pydantic import ValidationInfo, model_validator
 
+from simopt_cli.arrays import Array
 from simopt_cli.core.region import Region
 from simopt_cli.core.risk import Risk
 from simopt_cli.core.simulator import Simulator
+from simopt_cli.core.statement import Statement
 from simopt_cli.inputs.source import Input
 from simopt_cli.settings.budget import Budget
 from simopt_cli.settings.fields import Settings, scope_of
@@ -32,6 +34,8 @@ class Answer:
     calls: int | None = None
     # JSON from which a streaming algorithm can continue.
     state: Any = None
+    # By quantity: what each group of runs adds to its error, by which cells on the same runs are compared in pairs.
+    shares: dict[str, Array] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,7 @@ class Setup:
     offers: frozenset[str]
     region: Region | None
     inputs: dict[str, Input]
+    statement: Statement | None = None
 
     @property
     def dimension(self) -> int:
@@ -61,6 +66,10 @@ class Algorithm(Settings):
     solves: ClassVar[bool] = True
     # It asks whether the simulator has gradients, which for the user's own takes a trial call.
     may_use_gradients: ClassVar[bool] = True
+    # What it can do beyond real decisions in a box, out of DEMANDS in core/statement.py.
+    honours: ClassVar[frozenset[str]] = frozenset()
+    # It works on the problem's own x, with the fixed decisions in it and no logarithms taken.
+    sees_all_decisions: ClassVar[bool] = False
     # False if it runs the problem's code itself, so that its calls can be neither spread nor journalled.
     asks_for_runs: ClassVar[bool] = True
     # It reads its data epoch by epoch, and can continue from an answer's `state`.
@@ -78,6 +87,11 @@ class Algorithm(Settings):
     def plans_ahead(self) -> bool:
         """Whether each checkpoint needs a run of its own. A formula that names `budget` implies it."""
         return False
+
+    @property
+    def takes_gradients_on_trust(self) -> bool:
+        """It uses or reports a model's own gradient without testing it, so a trial does that."""
+        return getattr(self, "gradient", None) == "pathwise"
 
     def measure(self, sign: float) -> Risk | None:
         """The risk measure that it optimises or estimates, if any. `sign` is -1 on a problem that maximises."""

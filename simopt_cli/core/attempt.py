@@ -1,13 +1,13 @@
 """Makes calls of a model in this process, and keeps one call's fault from the others."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from simopt_cli.core.calls import Calls, Returned
-from simopt_cli.core.problem import Model
+from simopt_cli.core.global_random import seeder_of
+from simopt_cli.core.model import Model
 from simopt_cli.errors import SimulatorError
 from simopt_cli.user_code.function import FAILURES, failure
 from simopt_cli.user_code.pulse import POSITION, PULSE
@@ -28,30 +28,47 @@ class Attempt:
 def attempt(model: Model, calls: Calls) -> Attempt:
     keys = calls[: PULSE.room(0)].keys()
     keys = keys[: PULSE.room(keys.shape[1])]
-    calls = calls[: len(keys)]
-    call, results, faults = model.caller(calls), list[Any](), {}
-    words, clock, deadline = PULSE.words, time.monotonic, time.monotonic() + _SECONDS
-    with PULSE.calling(keys, calls.x_columns):
-        try:
-            for position in range(len(calls)):
-                words[POSITION] = position
-                results.append(call(position))
-                if clock() > deadline:
-                    break
-        except FAILURES as error:
-            fault = faults[len(results)] = failure(error, calls.x[len(results)])
-            fault.__cause__ = fault.__cause__ if fault is error else error
+    calls, seeder = calls[: len(keys)], seeder_of(model)
+    while True:
+        call = seeder.wrapped(model.call_maker(calls), calls.seeds)
+        with PULSE.calling(keys, calls.x_columns):
+            results, faults = _make(call, calls)
+        if seeder.sufficed(len(results)):
+            break
     count = len(results) + len(faults)
     try:
-        return Attempt(count, _read(model, results, calls[: len(results)]) if results else None, faults)
+        returned = _read(model, results, calls[: len(results)]) if results else None
     except SimulatorError:
         returned = _read_singly(model, results, calls, faults)
-    return Attempt(count, returned, faults)
+    return Attempt(count, returned, {position: model.with_names(fault) for position, fault in faults.items()})
+
+
+def _make(call: Callable[[int], Any], calls: Calls) -> tuple[list[Any], dict[int, SimulatorError]]:
+    results: list[Any] = []
+    words, clock, deadline = PULSE.words, time.monotonic, time.monotonic() + _SECONDS
+    try:
+        for position in range(len(calls)):
+            words[POSITION] = position
+            results.append(call(position))
+            if clock() > deadline:
+                break
+    except FAILURES as error:
+        fault = failure(error, calls.x[len(results)])
+        if fault is not error:
+            fault.__cause__ = error
+        return results, {len(results): fault}
+    return results, {}
 
 
 def _read(model: Model, results: list[Any], calls: Calls) -> Returned:
-    returned = model.read(results, calls)
-    model.require_finite(model.outputs(returned, calls.x), calls.x)
+    returned = model.read_results(results, calls)
+    outputs = model.outputs_of(returned)
+    criteria = model.problem_statement.criteria
+    if criteria.outputs:
+        model.problem_statement.require_outputs(list(outputs.named) or ["value"], model.location())
+    model.require_finite(outputs, calls.x)
+    if criteria.objective and criteria.block == 1:
+        model.require_finite(model.judged(outputs, calls.x), calls.x)
     return returned
 
 
@@ -59,21 +76,10 @@ def _read_singly(model: Model, results: list[Any], calls: Calls, faults: dict[in
     good: list[Returned] = []
     for position, result in enumerate(results):
         try:
-            one = _read(model, [result], calls[position : position + 1])
-            good.append(aligned(one, good[0].columns, model, calls[position:]) if good else one)
+            good.append(_read(model, [result], calls[position : position + 1]))
         except SimulatorError as error:
             faults[position] = error
-    return Returned(good[0].columns, np.concatenate([one.values for one in good])) if good else None
-
-
-def aligned(returned: Returned, columns: tuple[str, ...], model: Model, calls: Calls) -> Returned:
-    """In the order of `columns`, which earlier calls gave."""
-    if returned.columns == columns:
-        return returned
-    if set(returned.columns) != set(columns):
-        odd = ", ".join(sorted(set(returned.columns) ^ set(columns))[:5])
-        raise SimulatorError(f"the model returns {odd} in some calls, but not in all", calls.x[0], model.location())
-    return Returned(columns, returned.values[..., [returned.columns.index(name) for name in columns]])
+    return Returned.joined(good) if good else None
 
 
 def call_directly(model: Model, calls: Calls) -> Returned:
@@ -83,6 +89,6 @@ def call_directly(model: Model, calls: Calls) -> Returned:
         done = attempt(model, calls)
         if done.faults or done.returned is None:
             raise done.faults[min(done.faults)]
-        parts.append(aligned(done.returned, (parts[0] if parts else done.returned).columns, model, calls))
+        parts.append(done.returned)
         calls = calls[done.count :]
-    return Returned(parts[0].columns, np.concatenate([part.values for part in parts]))
+    return Returned.joined(parts)

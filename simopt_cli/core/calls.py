@@ -4,7 +4,8 @@ import ctypes
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, reduce
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,8 @@ SEED_END = 2**31 - 1
 # A call's key is its seed, size and order, then x from this column on, then theta.
 X_COLUMN = 3
 _STATE_BYTES = 40
+# Marks the column of an output that the model named, which may well be called `value`.
+_NAMED = ":"
 
 
 @dataclass(frozen=True, slots=True)
@@ -112,13 +115,46 @@ class Returned:
         columns = tuple(column for name, part in present.items() for column in _numbered(name, part.shape[2:]))
         return cls(columns, np.concatenate([part.reshape(*part.shape[:2], -1) for part in present.values()], axis=2))
 
+    @classmethod
+    def of_named(cls, results: list[dict[str, Any]], size: int) -> "Returned":
+        """From each call's outputs by name. One that a call leaves out is NaN there."""
+        names = list(results[0])
+        if any(list(result) != names for result in results):
+            names = sorted({name for result in results for name in result})
+        rows = [[result.get(name, np.nan) for name in names] for result in results]
+        if size == 1:
+            values = np.array(rows, dtype=float).reshape(len(results), len(names), 1)
+        else:
+            values = np.array([[np.broadcast_to(part, size) for part in row] for row in rows], dtype=float)
+        return cls(tuple(_NAMED + name for name in names), values.swapaxes(1, 2))
+
+    @property
+    def are_named(self) -> bool:
+        return bool(self.columns) and all(column.startswith(_NAMED) for column in self.columns)
+
+    def by_name(self) -> dict[str, Array]:
+        return {column.removeprefix(_NAMED): self.values[..., place] for place, column in enumerate(self.columns)}
+
+    def widened(self, other: "Returned") -> "Returned":
+        """With the columns of both, in an order that does not depend on which came first."""
+        if self.columns == other.columns or not other.columns:
+            return self
+        columns = tuple(sorted({*self.columns, *other.columns}))
+        values = np.full((*self.values.shape[:2], len(columns)), np.nan)
+        values[..., [columns.index(name) for name in self.columns]] = self.values
+        return Returned(columns, values)
+
+    @classmethod
+    def joined(cls, parts: "list[Returned]") -> "Returned":
+        widest = reduce(Returned.widened, parts)
+        return cls(widest.columns, np.concatenate([part.widened(widest).values for part in parts]))
+
     def part(self, name: str, shape: tuple[int, ...]) -> Array | None:
         """The inverse of `of`."""
         wanted = _numbered(name, shape)
         if wanted[0] not in self.columns:
             return None
-        start = self.columns.index(wanted[0])
-        return self.values[..., start : start + len(wanted)].reshape(*self.values.shape[:2], *shape)
+        return self.values[..., [self.columns.index(name) for name in wanted]].reshape(*self.values.shape[:2], *shape)
 
 
 @cache

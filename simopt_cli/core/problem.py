@@ -1,23 +1,15 @@
 """What a problem is: settings, a simulator, and exact answers kept apart from it."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar
 
-import numpy as np
-from pydantic import model_validator
-
-from simopt_cli import limits
 from simopt_cli.arrays import Array, Theta
-from simopt_cli.core.calls import Calls, Returned, generators
-from simopt_cli.core.region import Bounds, Region
 from simopt_cli.core.risk import Risk
-from simopt_cli.errors import SettingError, SimulatorError
+from simopt_cli.errors import SettingError
 from simopt_cli.inputs.families import Family
 from simopt_cli.inputs.source import Input
-from simopt_cli.settings.fields import Settings, Vector, setting
+from simopt_cli.settings.fields import Settings
 from simopt_cli.user_code.function import deepest_user_line
 
 CAPABILITIES = {
@@ -28,46 +20,8 @@ CAPABILITIES = {
     "hessians": "pathwise Hessians",
     "inputs": "input parameters with data (`inputs:`)",
     "gaussian_event": "a Gaussian rare-event structure",
-    "testbed_problem": "a SimOpt testbed problem",
+    "testbed_problem": "a SimOpt testbed problem with its own sense, bounds and constraints",
 }
-
-
-@dataclass(slots=True)
-class Request:
-    """Asks for `runs` independent runs at each row of `x`, with derivatives up to `order`.
-
-    Each array in `theta` has a first axis of one value for each row, or of one value for all. With `common` set, a
-    request of the same shape and seed will follow at another x, and run i should meet the same randomness in both.
-    """
-
-    x: Array
-    runs: int
-    rng: np.random.Generator
-    theta: Theta
-    order: int = 0
-    common: bool = False
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return len(self.x), self.runs
-
-    def parameter(self, source: str, name: str) -> Array:
-        """One value for each row."""
-        values = self.theta[source][name]
-        return np.asarray(values if len(values) == len(self.x) else np.repeat(values, len(self.x), axis=0))
-
-
-@dataclass(slots=True)
-class Outputs:
-    """`values` has the shape (rows, runs), or (rows, runs, d) for equations; each derivative adds an axis of d."""
-
-    values: Array
-    gradients: Array | None = None
-    hessians: Array | None = None
-
-    def changed(self, change: Callable[[Array], Array]) -> "Outputs":
-        gradients, hessians = (None if part is None else change(part) for part in (self.gradients, self.hessians))
-        return Outputs(change(self.values), gradients, hessians)
 
 
 class Truth:
@@ -122,6 +76,10 @@ class Problem(Settings):
         """Input name to its family and the defaults of its `inputs:` entry."""
         return {}
 
+    def demands(self) -> frozenset[str]:
+        """What it asks of an algorithm, out of DEMANDS."""
+        return frozenset()
+
     def check_inputs(self, inputs: dict[str, Input]) -> None:
         """Raises SettingError if the inputs do not suit the problem."""
 
@@ -133,132 +91,18 @@ class Problem(Settings):
         """Hashes of whatever decides the results beyond the settings, such as the user's files."""
         return {}
 
-    def folder(self) -> Path | None:
+    def user_folder(self) -> Path | None:
         """Where this process finds the user's files."""
         return None
 
     def place_in(self, stack: Sequence[tuple[str, int]]) -> str | None:
         """The user's own line, to name when a process ended with these (file, line) frames."""
-        return deepest_user_line(stack, self.folder())
+        return deepest_user_line(stack, self.user_folder())
 
     @property
     def timeout_hint(self) -> str:
         return ""
 
-    def fingerprint(self) -> list[float]:
+    def code_fingerprint(self) -> list[float]:
         """A few results of user code that no journal holds, to show whether it still behaves as it did."""
         return []
-
-
-class Model(Problem):
-    """A problem with a simulator that runs at any x."""
-
-    capabilities: ClassVar[frozenset[str]] = frozenset({"outputs"})
-    # False where each run is a call of its own. The engine then spreads the calls over workers, and journals them.
-    vectorised: ClassVar[bool] = True
-    # False where a call returns all that it has, whatever order of derivatives is asked for.
-    derives_on_request: ClassVar[bool] = True
-
-    x: Vector = setting(..., "The point of interest, or an optimiser's start.")
-    bounds: Bounds | None = setting(None, "[low, high], or one pair for each coordinate; inf for no limit.")
-    region: Literal["box", "simplex", "probability_simplex"] = setting(
-        "box", "The feasible set: the bounds; x >= 0 with a sum of at most 1; or with a sum of exactly 1."
-    )
-    sense: Literal["minimize", "maximize", "root"] = setting("minimize", "What solving the problem means.")
-
-    def simulate(self, request: Request) -> Outputs:
-        raise NotImplementedError
-
-    def caller(self, calls: Calls) -> Callable[[int], Any]:
-        """Where runs are calls: a function that makes the call at a position, and whose results `read` takes."""
-        generator_of = generators(calls.seeds)
-
-        def call(position: int) -> Outputs:
-            one = calls[position : position + 1]
-            return self.simulate(
-                Request(one.x.copy(), calls.size, generator_of(position), one.theta, calls.order, True)
-            )
-
-        return call
-
-    def read(self, results: list[Any], calls: Calls) -> Returned:
-        parts = {"value": [one.values for one in results]}
-        if calls.order >= 1:
-            parts["gradient"] = [one.gradients for one in results]
-        if calls.order >= 2:
-            parts["hessian"] = [one.hessians for one in results]
-        return Returned.of(
-            {name: np.concatenate(part, dtype=float) for name, part in parts.items() if part[0] is not None}
-        )
-
-    def outputs(self, returned: Returned, x: Array) -> Outputs:
-        """With a row for each call."""
-        shape, dimension = self.value_shape, x.shape[1]
-        values = returned.part("value", shape)
-        assert values is not None
-        return Outputs(
-            values, returned.part("gradient", (*shape, dimension)), returned.part("hessian", (dimension,) * 2)
-        )
-
-    def require_finite(self, outputs: Outputs, x: Array) -> None:
-        for kind, values in (("value", outputs.values), ("gradient", outputs.gradients)):
-            if values is not None and not np.isfinite(values).all():
-                where = tuple(np.argwhere(~np.isfinite(values))[0])
-                raise SimulatorError(f"the model returned {values[where]} as its {kind}", x[where[0]], self.location())
-
-    def offers_when_loaded(self) -> frozenset[str]:
-        """As `offers`, where only the loaded code can tell. `batches` means that one call can return many runs."""
-        return self.offers()
-
-    def call_settings(self) -> dict[str, Any]:
-        """The settings that decide what a call returns."""
-        return self.model_dump(mode="json", exclude={"timeout", "on_failure", "exact"})
-
-    @property
-    def failure_policy(self) -> str:
-        return "stop"
-
-    @property
-    def value_shape(self) -> tuple[int, ...]:
-        return (len(self.start),) if self.sense == "root" else ()
-
-    def location(self) -> str | None:
-        """The user's own line of code, to name when an output is wrong."""
-        return None
-
-    @property
-    def sign(self) -> float:
-        """Multiplying by this turns the problem into a minimisation."""
-        return -1.0 if self.sense == "maximize" else 1.0
-
-    @cached_property
-    def start(self) -> Array:
-        return np.array(self.x, dtype=float)
-
-    @cached_property
-    def feasible(self) -> Region:
-        return Region.of(self.bounds, len(self.start), self.region)
-
-    def offers(self) -> frozenset[str]:
-        return self.capabilities | ({"box"} if self.region == "box" else set())
-
-    def check(self) -> None:
-        """Raises SettingError if the settings contradict each other."""
-
-    @model_validator(mode="after")
-    def _is_consistent(self) -> Self:
-        dimension = len(self.start)
-        self.require("x", dimension <= limits.DIMENSION, f"more than the limit of {limits.DIMENSION:,} coordinates")
-        if self.bounds:
-            self.require("bounds", self.region == "box", "a simplex takes no bounds")
-            pairs = len(self.bounds)
-            self.require("bounds", pairs in (1, dimension), f"{pairs} pairs of bounds for an x of length {dimension}")
-        if not self.runs_user_code:
-            own = type(self).model_fields["sense"].default
-            self.require("sense", self.sense == own, f"this problem's sense is {own}")
-        self.check()
-        inside = np.allclose(self.feasible.project(self.start), self.start, rtol=0, atol=1e-9)
-        self.require(
-            "x", inside, f"{self.start.tolist()} lies outside the {'bounds' if self.region == 'box' else 'simplex'}"
-        )
-        return self

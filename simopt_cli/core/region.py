@@ -23,8 +23,8 @@ def _bounds(raw: Any, info: ValidationInfo) -> list[list[float | None]]:
             None if end is None or str(end).lower().lstrip("+-.") == "inf" else number(end, scope_of(info))
             for end in pair
         )
-        if low is not None and high is not None and low >= high:
-            raise ValueError(f"the lower bound {low:g} must be below the upper bound {high:g}")
+        if low is not None and high is not None and low > high:
+            raise ValueError(f"the lower bound {low:g} must not be above the upper bound {high:g}")
         result.append([low, high])
     return result
 

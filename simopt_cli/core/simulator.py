@@ -1,7 +1,9 @@
 """An algorithm's only access to its problem. It counts the calls, and has no way to the exact answers."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, partial
+from itertools import repeat
+from operator import itemgetter
 from typing import Any, NoReturn
 
 import numpy as np
@@ -9,11 +11,14 @@ import numpy as np
 from simopt_cli import limits
 from simopt_cli.arrays import Array, Theta
 from simopt_cli.core.attempt import call_directly
-from simopt_cli.core.calls import SEED_END, Calls, Returned, map_theta
+from simopt_cli.core.calls import SEED_END, Calls, Returned, map_theta, scrambled
 from simopt_cli.core.input_data import InputData, for_all_rows, nominal_parameters
-from simopt_cli.core.problem import Model, Outputs, Problem, Request
+from simopt_cli.core.model import Model
+from simopt_cli.core.problem import Problem
+from simopt_cli.core.runs import Outputs, Request
 from simopt_cli.core.streams import Streams, path_generator
-from simopt_cli.errors import BudgetSpent, SettingError, SimulatorError
+from simopt_cli.core.view import View
+from simopt_cli.errors import BudgetSpent, ConfigError, SettingError, SimulatorError
 from simopt_cli.inputs.source import Input
 
 _ROUND = 16
@@ -31,14 +36,19 @@ class Simulator:
         call_limit: float = np.inf,
         tick: Callable[[], None] = lambda: None,
         serve: Callable[[Calls], Returned] | None = None,
+        view: View | None = None,
     ) -> None:
         self._problem, self._streams, self._call_limit, self._tick = problem, streams, call_limit, tick
         self.offers = offers
         # Built-in problems are tested; anyone else's gradient is checked before `auto` relies on it.
         self.is_foreign = problem.runs_user_code
         self.calls = 0
+        # False for an algorithm that reports every output by itself.
+        self.needs_objective = True
         self.warnings: list[str] = []
         self.chosen: dict[str, Any] = {}
+        # JSON for the report, such as a table of the alternatives.
+        self.details: dict[str, Any] = {}
         # A streaming algorithm's state from an earlier run over the start of the same data.
         self.resumed: Any = None
         self._inputs = inputs
@@ -46,7 +56,13 @@ class Simulator:
         self.branch("")
         if isinstance(problem, Model):
             self._model = problem
-            self.x, self.region, self.dimension = problem.start.copy(), problem.feasible, len(problem.start)
+            self.statement = problem.problem_statement
+            self.view = view or View.whole(problem.start, problem.feasible)
+            self.x, self.region = self.view.working(problem.start), self.view.region
+            self.dimension = len(self.x)
+            self._tolerates_faults = problem.failure_policy == "infeasible"
+            if not self.view.is_whole:
+                self.offers -= {"hessians"}
             self.sign = problem.sign
             self._serve = serve or partial(call_directly, problem)
 
@@ -69,7 +85,7 @@ class Simulator:
 
     def batch_size(self, done: int) -> int:
         """How many steps to take at once after `done`. Calls come in numbers that divide among workers."""
-        largest = max(16_384 // self.dimension, 1)
+        largest = max(16_384 // max(self.dimension, 1), 1)
         return largest if self._model.vectorised else min(_ROUND * max(done // (3 * _ROUND), 1), largest)
 
     def charge(self, calls: int) -> None:
@@ -89,62 +105,88 @@ class Simulator:
         runs: int,
         theta: Theta | None = None,
         order: int = 0,
-        path: int | None = None,
+        path: int | Sequence[int] | None = None,
         common: bool = False,
     ) -> list[Outputs]:
         """As `run` at each of `sides`, which have one shape, in one batch that workers can share.
 
-        With `common`, the sides meet the same random numbers, and no later batch does.
+        `path` may also be one for each side. With `common`, the sides meet the same random numbers, and no later
+        batch does. Under `on_failure: infeasible`, a run that failed is NaN.
         """
         theta = self._nominal if theta is None else theta
-        sides = (self._rows(x, runs, theta) for x in sides)
+        points = (self._rows(x, runs, theta) for x in sides)
         if self._model.vectorised:
             path = self.new_path() if common and path is None else path
-            return [self._simulate(x, runs, theta, order, path) for x in sides]
+            paths = path if isinstance(path, Sequence) else repeat(path)
+            return [self._simulate(x, runs, theta, order, own) for x, own in zip(points, paths, strict=False)]
         results: list[Outputs] = []
         group: list[Array] = []
-        for x in sides:
+
+        def call_group() -> list[Outputs]:
+            paths = path[len(results) : len(results) + len(group)] if isinstance(path, Sequence) else path
+            return self._call(np.array(group, dtype=float), runs, theta, order, paths, common)
+
+        for x in points:
             if len(group) * x.size * runs > _BATCH_NUMBERS:
                 path = self.new_path() if common and path is None else path
-                results += self._call(np.array(group), runs, theta, order, path, common)
+                results += call_group()
                 group = []
             group.append(x)
-        return results + self._call(np.array(group), runs, theta, order, path, common)
+        return results + call_group()
 
     def _rows(self, x: Array, runs: int, theta: Theta) -> Array:
+        """In the problem's own coordinates."""
         if x.ndim == 1:
             rows = max((len(values) for parameters in theta.values() for values in parameters.values()), default=1)
             x = x[None].repeat(rows, axis=0)
         if len(x) * runs > limits.BATCH:
             self.refuse("", f"{len(x) * runs:,} runs at once pass the limit of {limits.BATCH:,}")
-        return x
+        return self.view.natural(x)
 
     def _simulate(self, x: Array, runs: int, theta: Theta, order: int, path: int | None) -> Outputs:
         self.charge(len(x) * runs)
         rng = self._noise if path is None else path_generator(path)
-        outputs = self._model.simulate(Request(x, runs, rng, theta, order, path is not None))
-        self._model.require_finite(outputs, x)
-        return outputs
+        outputs = self._model.simulate(Request(x, runs, rng, theta, order, path is not None, self.statement.space))
+        if self.statement.criteria.outputs:
+            self.statement.require_outputs(list(outputs.named) or ["value"], None)
+        return self._judged(outputs, x)
 
     def _call(
-        self, points: Array, runs: int, theta: Theta, order: int, path: int | None, common: bool
+        self, points: Array, runs: int, theta: Theta, order: int, path: int | Sequence[int] | None, common: bool
     ) -> list[Outputs]:
         """The sides change fastest, so that a run's seed does not depend on where a batch ends."""
         (sides, rows, dimension), model = points.shape, self._model
         self.charge(sides * rows * runs)
         size, repeats = (runs, 1) if "batches" in self.offers else (1, runs)
-        rng = self._noise if path is None else path_generator(path)
-        if common or path is not None:
-            seeds = rng.integers(1, SEED_END, rows * repeats).repeat(sides)
+        if path is None:
+            seeds = self._noise.integers(1, SEED_END, (rows * repeats, 1 if common else sides))
         else:
-            seeds = rng.integers(1, SEED_END, rows * repeats * sides)
-        x = points.swapaxes(0, 1).repeat(repeats, axis=0).reshape(-1, dimension).astype(float, copy=False)
+            words = scrambled(np.array(path, dtype=np.uint64, ndmin=1), rows * repeats).T
+            seeds = (words % (SEED_END - 1)).astype(np.int64) + 1
+        seeds = np.broadcast_to(seeds, (rows * repeats, sides)).ravel()
+        x = points.swapaxes(0, 1).repeat(repeats, axis=0).reshape(-1, dimension)
         theta = map_theta(theta, lambda values: values if len(values) == 1 else values.repeat(repeats * sides, axis=0))
-        outputs = model.outputs(self._serve(Calls(x, seeds, theta, size, order * model.derives_on_request)), x)
-        model.require_finite(outputs, x)
-        if order and outputs.gradients is None:
-            raise SimulatorError("the model returned no gradient", x[0], model.location())
-        return [outputs.changed(partial(_side, side, sides, rows)) for side in range(sides)]
+        outputs = model.outputs_of(self._serve(Calls(x, seeds, theta, size, order * model.derives_on_request)))
+        if order and outputs.gradients is None and not self._tolerates_faults:
+            raise model.with_names(SimulatorError("the model returned no gradient", x[0], model.location()))
+        by_side = outputs.changed(partial(_by_side, sides, rows))
+        judged = self._judged(by_side, points.reshape(-1, dimension))
+        return [judged.changed(itemgetter(slice(side * rows, (side + 1) * rows))) for side in range(sides)]
+
+    def _judged(self, outputs: Outputs, x: Array) -> Outputs:
+        if len(outputs.named) > 1 and not self.statement.criteria.objective and self.needs_objective:
+            names = ", ".join(list(outputs.named)[:8])
+            raise ConfigError(f"the model returns several outputs ({names}); say what to `minimize` or `maximize`")
+        failed = np.isnan([*outputs.named.values()] or [outputs.values]).all(axis=0) if self._tolerates_faults else None
+        outputs = self._model.judged(outputs, x)
+        if failed is None:
+            self._model.require_finite(outputs, x)
+        else:  # a formula of the decisions alone would hide it
+            outputs.values = np.where(failed, np.nan, outputs.values)
+        if outputs.gradients is not None and not self.view.is_whole:
+            stretch = self.view.stretch(x).reshape(len(x), *[1] * (outputs.gradients.ndim - 2), -1)
+            outputs.gradients = outputs.gradients[..., self.view.free] * stretch
+        return outputs
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:
@@ -158,5 +200,6 @@ class Simulator:
         raise SettingError(key or (), message)
 
 
-def _side(side: int, sides: int, rows: int, array: Array) -> Array:
-    return array[side::sides].reshape(rows, -1, *array.shape[2:])
+def _by_side(sides: int, rows: int, array: Array) -> Array:
+    """From a row for each call to the rows of one side after those of another."""
+    return array.reshape(-1, sides, *array.shape[1:]).swapaxes(0, 1).reshape(sides * rows, -1, *array.shape[2:])

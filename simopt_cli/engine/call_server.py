@@ -8,14 +8,16 @@ import numpy as np
 
 from simopt_cli import limits
 from simopt_cli.arrays import Array
-from simopt_cli.core.attempt import Attempt, aligned, attempt
+from simopt_cli.core.attempt import Attempt, attempt
 from simopt_cli.core.calls import Calls, Returned
-from simopt_cli.core.problem import Model
+from simopt_cli.core.model import Model
 from simopt_cli.engine.journal import Batch, Entry, Witness, merged, witness
 from simopt_cli.errors import SimulatorError
 from simopt_cli.user_code.function import LOADED
 
 RETRIES = 3
+SEEDS_COMPARED = 12
+_POINTS_EXAMINED = 2000
 
 
 class Executor:
@@ -43,7 +45,6 @@ class Executor:
 class _Filling:
     """The results of one batch of calls, as they come in."""
 
-    model: Model
     calls: Calls
     returned: Returned | None = None
     faults: dict[int, str] = field(default_factory=dict)
@@ -51,7 +52,8 @@ class _Filling:
     def put(self, positions: Array | list[int], part: Returned) -> None:
         if self.returned is None:
             self.returned = Returned(part.columns, np.full((len(self.calls), *part.values.shape[1:]), np.nan))
-        self.returned.values[positions] = aligned(part, self.returned.columns, self.model, self.calls).values
+        self.returned = self.returned.widened(part)
+        self.returned.values[positions] = part.widened(self.returned).values
 
     def batch(self, keys: Array, purpose: str) -> Batch:
         returned = self.returned or Returned((), np.empty((len(keys), self.calls.size, 0)))
@@ -82,7 +84,7 @@ class CallServer:
         batch = self._serve(calls)
         if not batch.faults:
             return batch.returned
-        whole, positions, failures = _Filling(self._model, calls), np.arange(len(calls)), list[Batch]()
+        whole, positions, failures = _Filling(calls), np.arange(len(calls)), list[Batch]()
         while batch.faults:
             rows = sorted(batch.faults)
             if not self.goes_on_after_faults:
@@ -91,6 +93,9 @@ class CallServer:
                 raise SimulatorError(f"{RETRIES + 1} seeds in a row failed; the last: {batch.faults[rows[0]]}", ())
             self.failed, self.first_fault = self.failed + len(rows), self.first_fault or batch.faults[rows[0]]
             failures.append(_only_faults(batch))
+            if self._model.failure_policy == "infeasible":  # they stay NaN
+                self._unsaved += failures
+                return batch.returned
             if batch.returned.columns:
                 whole.put(positions, batch.returned)
             # The other side of a difference takes the new seed too, so that the random numbers stay common.
@@ -104,7 +109,7 @@ class CallServer:
         return whole.returned
 
     def _serve(self, calls: Calls) -> Batch:
-        keys, filling = calls.keys(), _Filling(self._model, calls)
+        keys, filling = calls.keys(), _Filling(calls)
         names = _names(keys)
         first_of = dict(zip(reversed(names), range(len(names) - 1, -1, -1), strict=True))
         wanted = np.arange(len(names))
@@ -162,6 +167,21 @@ class CallServer:
         self._known.update(found if not batch.faults else (pair for pair in found if pair[1][1] not in batch.faults))
         if not from_journal or not batch.purpose:
             self._faults.update((names[row], text) for row, text in batch.faults.items())
+
+    def shows_noise(self) -> bool | None:
+        """Whether two seeds gave different outputs at one point. None if too few were tried at any."""
+        seen: dict[bytes, tuple[bytes, set[float]]] = {}
+        for batch in reversed(self._listing):
+            for row, (key, values) in enumerate(zip(batch.keys, batch.returned.values, strict=True)):
+                if row in batch.faults:
+                    return True
+                first, seeds = seen.setdefault(key[2:].tobytes(), (values[0].tobytes(), set()))
+                if first != values[0].tobytes():
+                    return True
+                seeds.add(key[0])
+            if len(seen) > _POINTS_EXAMINED:
+                break
+        return False if any(len(seeds) >= SEEDS_COMPARED for _, seeds in seen.values()) else None
 
     def sources(self) -> dict[str, str]:
         return self._executor.sources()

@@ -75,7 +75,8 @@ class Death:
     def describe(self, cell: Cell) -> str:
         x = self.call.x if self.call else ()
         hint = cell.problem.timeout_hint if self.timed_out else ""
-        return str(SimulatorError(self.cause + hint, x, cell.problem.place_in(self.stack)))
+        error = SimulatorError(self.cause + hint, x, cell.problem.place_in(self.stack))
+        return str(cell.called_model.with_names(error) if cell.called_model and self.call and self.call.key else error)
 
 
 @dataclass

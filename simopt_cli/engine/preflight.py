@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from simopt_cli.engine.call_server import RETRIES
 from simopt_cli.engine.control import Control
 from simopt_cli.engine.jobs import Failure, Job, Reply, Workers
+from simopt_cli.engine.journal import Witness
 from simopt_cli.engine.store import Store
 from simopt_cli.engine.trial import Findings, Trial, same
 from simopt_cli.engine.work import Work
@@ -21,6 +22,9 @@ UNREPEATABLE = (
 _DISTURBED = (
     "a call gave another output when it was made again alone, so calls may disturb each other through a shared file "
     "or other state, and the results may be wrong; use --jobs 1 --fresh"
+)
+_UNLIKE_GRADIENT = (
+    "the second thing that the model returns is read as its gradient, but that gradient disagrees with differences"
 )
 _UNCHECKED = "the run was stopped before the stored results could be checked against the model"
 
@@ -88,8 +92,10 @@ class Preflight:
         return {id(work): by_subject[_subject(work)] for work in group}
 
     def _try(self, works: list[Work], thorough: bool = False, number: int = 0) -> list[Findings]:
-        trials = [Trial(witnesses=work.journal.witnesses if work.journal else [], number=number) for work in works]
-        jobs = [work.job(replace(trial, thorough=thorough)) for work, trial in zip(works, trials, strict=True)]
+        trial = Trial(thorough=thorough, number=number)
+        jobs = [
+            work.job(replace(trial, witnesses=_witnesses(work), tests_gradient=work.tests_gradient)) for work in works
+        ]
         jobs = [replace(job, private=()) for job in jobs] if thorough else jobs
         results = []
         for work, reply in zip(works, self.replies(jobs), strict=True):
@@ -132,9 +138,13 @@ class Preflight:
                     work.warnings.append(_DISTURBED if reply.result.changed else UNREPEATABLE)
 
 
-def _subject(work: Work) -> tuple[int, int]:
+def _witnesses(work: Work) -> list[Witness]:
+    return work.journal.witnesses if work.journal else []
+
+
+def _subject(work: Work) -> tuple[int, int, bool]:
     """Cells with no stored calls share the trial of their problem."""
-    return id(work.cell.problem), id(work.journal) if work.journal and work.journal.witnesses else 0
+    return id(work.cell.problem), id(work.journal) if _witnesses(work) else 0, work.tests_gradient
 
 
 def _apply(work: Work, findings: Findings, lead: Findings) -> None:
@@ -151,3 +161,8 @@ def _apply(work: Work, findings: Findings, lead: Findings) -> None:
         cell.offers -= {"gradients"}
     if not work.repeats:
         work.warnings.append(UNREPEATABLE)
+    elif not findings.gradient_agrees and getattr(cell.algorithm, "gradient", "auto") == "pathwise":
+        work.warnings.append(f"{_UNLIKE_GRADIENT}, yet `gradient: pathwise` uses it")
+    elif not findings.gradient_agrees:
+        work.warnings.append(f"{_UNLIKE_GRADIENT}, so it is not used. To report several outputs, return them by name")
+        cell.offers -= {"gradients"}

@@ -9,6 +9,8 @@ class Row(TypedDict):
     budget: int
     values: dict[str, float | None]
     stderr: dict[str, float | None]
+    # What each group of runs adds to a quantity's error.
+    shares: NotRequired[dict[str, list[float]]]
 
 
 class ResumePoint(TypedDict):
@@ -28,6 +30,7 @@ class Record(TypedDict):
     chosen: dict[str, Any]
     # It is incomplete.
     stopped: bool
+    details: NotRequired[dict[str, Any]]
     imports: NotRequired[dict[str, str]]
     # The calls that failed without ending it, scoring included, and the cause of the first.
     failed_calls: NotRequired[int]

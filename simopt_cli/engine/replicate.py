@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,7 +10,8 @@ from simopt_cli.arrays import flatten
 from simopt_cli.core.algorithm import Answer
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.core.streams import Streams
-from simopt_cli.engine.call_server import CallServer, Executor
+from simopt_cli.core.view import View
+from simopt_cli.engine.call_server import SEEDS_COMPARED, CallServer, Executor
 from simopt_cli.engine.jobs import Line
 from simopt_cli.engine.journal import Batch, Entry
 from simopt_cli.engine.recorder import Recorder
@@ -18,11 +19,16 @@ from simopt_cli.engine.records import Record, ResumePoint, Row
 from simopt_cli.errors import BudgetSpent, SettingError, Stopped
 from simopt_cli.experiment.cell import Cell
 from simopt_cli.scoring.effort import post_replications
-from simopt_cli.scoring.scores import Scorer, Scores
+from simopt_cli.scoring.naming import in_natural_units, with_names
+from simopt_cli.scoring.scores import Scorer
 from simopt_cli.user_code.function import LOADED
 
 # New calls are sent to the journal this often, which bounds what a kill can lose.
 _REPORT_SECONDS = 0.4
+_NO_NOISE = (
+    "the model may ignore its `rng` (or seed): different ones gave the same output. If it sets a seed of its own, "
+    "every run meets the same random numbers, and the answer holds for that one sample only"
+)
 
 
 @dataclass(frozen=True)
@@ -48,16 +54,16 @@ class Replication:
         """With no `executor` the model is called directly, and its first fault is raised as it is."""
         self.cell, self.index, self.line = cell, index, line
         self.server = CallServer(executor, past.calls, past.fatal, self._tick) if executor else None
-        self.sim = self._simulator(cell.budget.last if cell.budget.in_simulations else math.inf)
+        self.sim = self._simulator(cell.budget.last if cell.budget.in_simulations else math.inf, cell.view)
         self.resumed_at, self.resumed_rows = _resume(cell, self.sim, past.record)
         self.recorder = Recorder(
             cell.budget, [end for end in reversed(cell.budget.checkpoints) if end > self.resumed_at]
         )
         self._reported, self._has_reported = time.monotonic(), False
 
-    def _simulator(self, call_limit: float = math.inf) -> Simulator:
+    def _simulator(self, call_limit: float = math.inf, view: View | None = None) -> Simulator:
         cell, streams = self.cell, Streams(self.cell.seed, self.index)
-        return Simulator(cell.problem, cell.inputs, streams, cell.offers, call_limit, self._tick, self.server)
+        return Simulator(cell.problem, cell.inputs, streams, cell.offers, call_limit, self._tick, self.server, view)
 
     @property
     def calls(self) -> int:
@@ -85,29 +91,61 @@ class Replication:
 
     def so_far(self) -> Record:
         """Without scores, so it runs nothing."""
-        return self._record([self._row(*kept, {}, {}) for kept in self.recorder.so_far()], stopped=True)
+        return self._record(
+            [self._row(end, self._natural(answer)) for end, answer in self.recorder.so_far()], stopped=True
+        )
 
     def _scored(self, answers: list[tuple[int, Answer]], stopped: bool) -> Record:
-        scorer, rows = Scorer(self.cell, self.sim.data, self._simulator), []
+        scorer, rows = Scorer(self.cell, self.sim.data, self._simulator, self.sim.warn), []
         if self.server:
             self.server.purpose = "scoring"
-        for checkpoint, answer in answers:
-            runs = 0 if stopped else post_replications(self.cell, checkpoint, self.sim.calls)
+        for checkpoint, kept in answers:
+            answer, is_last = self._natural(kept), checkpoint == self.cell.budget.last
             try:
-                scores, errors = scorer.score(answer.quantities, runs)
+                scorer.score(
+                    answer, 0 if stopped else post_replications(self.cell, checkpoint, self.sim.calls), is_last
+                )
+                if is_last and not stopped:
+                    self._look_for_noise(answer)
             except Stopped:
-                stopped, scores, errors = True, {}, {}
-            rows.append(self._row(checkpoint, answer, scores, errors))
+                stopped = True
+            rows.append(self._row(checkpoint, answer))
         return self._record(rows, stopped)
 
-    def _row(self, checkpoint: int, answer: Answer, scores: Scores, errors: Scores) -> Row:
-        values = flatten(answer.quantities | scores | {"simulations": answer.calls})
-        return Row(budget=checkpoint, values=values, stderr=flatten(answer.stderr | errors))
+    def _look_for_noise(self, answer: Answer) -> None:
+        """Mostly the calls already made settle it. Else the first replication makes a few more."""
+        if self.server is None or "no_seed" in self.cell.offers or self.index > 1:
+            return
+        sim = self._simulator()
+        sim.needs_objective = False
+        sim.branch("noise")
+        for calls in (2, SEEDS_COMPARED - 2):
+            if self.server.shows_noise() is None:
+                sim.run_each([answer.quantities.get("x", sim.x)] * calls, 1)
+        if self.server.shows_noise() is False:
+            self.sim.warn(_NO_NOISE)
+
+    def _natural(self, answer: Answer) -> Answer:
+        """A copy, in the problem's own coordinates."""
+        quantities, errors = dict(answer.quantities), dict(answer.stderr)
+        if self.cell.view:
+            quantities, errors = in_natural_units(self.cell.view, quantities, errors)
+        return replace(answer, quantities=quantities, stderr=errors, shares=dict(answer.shares))
+
+    def _row(self, checkpoint: int, answer: Answer) -> Row:
+        problem = self.cell.problem
+        values = flatten(with_names(answer.quantities, problem) | {"simulations": answer.calls})
+        row = Row(budget=checkpoint, values=values, stderr=flatten(with_names(answer.stderr, problem, errors=True)))
+        if answer.shares and self.index == 1:  # several replications are paired by themselves
+            row["shares"] = {name: shares.tolist() for name, shares in answer.shares.items()}
+        return row
 
     def _record(self, rows: list[Row], stopped: bool) -> Record:
         cell, sim, server = self.cell, self.sim, self.server
         rows, warnings, chosen = [*self.resumed_rows, *rows], list(sim.warnings), dict(sim.chosen)
         record = Record(replication=self.index, rows=rows, warnings=warnings, chosen=chosen, stopped=stopped)
+        if sim.details:
+            record["details"] = sim.details
         if cell.runs_user_code:
             record["imports"] = server.sources() if server and not cell.likelihoods else LOADED.sources()
         if server and server.failed:

@@ -2,7 +2,7 @@
 
 import time
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,12 +11,13 @@ from simopt_cli.algorithms.estimators.gradients import is_pathwise
 from simopt_cli.core.attempt import call_directly
 from simopt_cli.core.calls import SEED_END, Calls, Returned
 from simopt_cli.core.input_data import for_all_rows, nominal_parameters
-from simopt_cli.core.problem import Model
+from simopt_cli.core.model import Model
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.core.streams import Streams
+from simopt_cli.core.view import View
 from simopt_cli.engine.jobs import Line
 from simopt_cli.engine.journal import Witness, by_column, call_of
-from simopt_cli.errors import SimulatorError
+from simopt_cli.errors import ConfigError, SimulatorError, UnknownOutputError
 from simopt_cli.experiment.cell import Cell
 from simopt_cli.inputs.likelihood import UserLikelihood
 from simopt_cli.user_code.opened import OPENED
@@ -40,6 +41,7 @@ class Findings:
     # Scratch files of which each worker can have its own, and those of which it cannot.
     private: tuple[str, ...] = ()
     shared: tuple[str, ...] = ()
+    gradient_agrees: bool = True
     fingerprint: list[float] = field(default_factory=list)
 
 
@@ -49,6 +51,7 @@ class Trial:
     witnesses: list[Witness] = field(default_factory=list)
     # Also make one call twice, and watch which files that writes.
     thorough: bool = False
+    tests_gradient: bool = False
     number: int = 0
 
     def __call__(self, cell: Cell, line: Line) -> Findings:
@@ -58,6 +61,8 @@ class Trial:
             if model:
                 findings.offers = model.offers_when_loaded() | (cell.offers & {"inputs"})
                 self._try(cell, model, findings)
+        except UnknownOutputError as error:
+            raise ConfigError(str(error)) from None
         except SimulatorError as error:
             findings.fault = str(error)
         return findings
@@ -72,7 +77,7 @@ class Trial:
             findings.seconds = min(timings)
             return returned
 
-        root = model.folder() if self.thorough else None
+        root = model.user_folder() if self.thorough else None
         detector = WriteDetector(root) if root else None
         OPENED.rewrites.clear()
         witnesses: list[Witness | None] = [*self.witnesses] or [None]
@@ -83,8 +88,14 @@ class Trial:
                 unsteady = _differing(by_column(returned), by_column(make(call)))
                 findings.changed |= bool(unlike - unsteady)
                 findings.repeats &= not unsteady
-        if not model.derives_on_request and model.outputs(returned, call.x).gradients is None:
+        if returned.are_named or (not model.derives_on_request and model.outputs_of(returned).gradients is None):
             findings.offers -= {"gradients"}
+        findings.offers |= model.offers_after(replace(call, size=1)) | (
+            {"named_outputs"} if returned.are_named else set()
+        )
+        if self.tests_gradient and {"outputs", "gradients"} <= findings.offers and model.runs_user_code:
+            sim = Simulator(model, cell.inputs, Streams(cell.seed, 0), findings.offers, view=_free_view(model))
+            findings.gradient_agrees = bool(sim.dimension) and is_pathwise(sim, None)
         if self.thorough:
             _scratch_of(detector)
             findings.repeats &= not _differing(by_column(returned), by_column(make(call)))
@@ -96,6 +107,10 @@ class Trial:
     def _first_call(self, cell: Cell, model: Model) -> Calls:
         seeds = Streams(cell.seed, 0).generator("trial", self.number).integers(1, SEED_END, 1)
         return Calls(model.start[None], seeds, for_all_rows(nominal_parameters(cell.inputs)))
+
+
+def _free_view(model: Model) -> View:
+    return View.reduced(model.start, model.feasible, model.problem_statement.space, logarithms=False)
 
 
 def _scratch_of(detector: WriteDetector | None) -> set[str]:
@@ -136,7 +151,7 @@ def _differing(first: Columns, second: Columns) -> set[str]:
 
 
 def _fingerprint(cell: Cell) -> list[float]:
-    numbers = cell.problem.fingerprint()
+    numbers = cell.problem.code_fingerprint()
     for source in cell.likelihoods:
         family = source.family
         assert isinstance(family, UserLikelihood) and source.observations is not None
@@ -147,16 +162,17 @@ def _fingerprint(cell: Cell) -> list[float]:
 
 
 def examine(cell: Cell, line: Line) -> list[str]:
-    """For `simopt check`: what looks wrong in a model that repeats."""
-    sim, doubts = Simulator(cell.problem, cell.inputs, Streams(cell.seed, 0), cell.offers), []
-    started = time.monotonic()
-    first = sim.run(sim.x, 1, path=1).values[0, 0]
+    """For `simopt check`: what a run would only see from its own calls."""
+    sim = Simulator(cell.problem, cell.inputs, Streams(cell.seed, 0), cell.offers)
+    sim.needs_objective, started = cell.algorithm.solves, time.monotonic()
+
+    def outputs() -> bytes:
+        one = sim.run(sim.x, 1)
+        return np.array([*one.named.values()] or one.values).tobytes()
+
+    first = outputs()
     # Another seed may give the same output by chance.
     while sim.calls < 16 and time.monotonic() - started < 10:
-        if not np.array_equal(first, sim.run(sim.x, 1).values[0, 0]):
-            break
-    else:
-        doubts.append(f"the model may ignore its `rng` (or seed): {sim.calls} different ones gave the same output")
-    if {"outputs", "gradients"} <= cell.offers and not is_pathwise(sim, None):
-        doubts.append("the model's gradient disagrees with differences on common random numbers, run by run")
-    return doubts
+        if "no_seed" in cell.offers or outputs() != first:
+            return []
+    return [f"the model may ignore its `rng` (or seed): {sim.calls} different ones gave the same output at the start"]

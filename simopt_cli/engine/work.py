@@ -22,6 +22,9 @@ class Work:
     # The large parts of all the experiment's parcels.
     parts: dict[str, bytes] = field(default_factory=dict)
 
+    # A trial compares the model's gradient with differences, whatever the algorithm.
+    is_examined: bool = False
+
     finished: dict[int, Record] = field(default_factory=dict)
     # Finished on a shorter start of a stream.
     earlier: dict[int, Record] = field(default_factory=dict)
@@ -73,6 +76,10 @@ class Work:
         self.pending = deque(index for index in range(1, self.replications + 1) if index not in self.finished)
         self.exact = store.read(cell.key, "exact") if self.finished else None
         self.exact_asked, self.started = self.exact is not None, bool(self.finished)
+
+    @property
+    def tests_gradient(self) -> bool:
+        return self.is_examined or self.cell.algorithm.takes_gradients_on_trust
 
     @property
     def has_more(self) -> bool:

@@ -7,7 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from simopt_cli.core.algorithm import Algorithm, Setup
-from simopt_cli.core.problem import CAPABILITIES, Model, Problem
+from simopt_cli.core.model import Model
+from simopt_cli.core.problem import CAPABILITIES, Problem
+from simopt_cli.core.statement import DEMANDS
+from simopt_cli.core.view import View
 from simopt_cli.experiment.yaml_reader import KeyPath
 from simopt_cli.files import PACKAGE, digest, source_digest
 from simopt_cli.inputs.likelihood import UserLikelihood
@@ -38,8 +41,18 @@ class Cell:
 
     @property
     def setup(self) -> Setup:
-        region = self.problem.feasible if isinstance(self.problem, Model) else None
-        return Setup(self.budget, self.offers, region, self.inputs)
+        if not isinstance(self.problem, Model) or self.view is None:
+            return Setup(self.budget, self.offers, None, self.inputs)
+        return Setup(self.budget, self.offers, self.view.region, self.inputs, self.problem.problem_statement)
+
+    @cached_property
+    def view(self) -> View | None:
+        problem = self.problem
+        if not isinstance(problem, Model):
+            return None
+        if self.algorithm.sees_all_decisions or problem.sense == "root":
+            return View.whole(problem.start, problem.feasible)
+        return View.reduced(problem.start, problem.feasible, problem.problem_statement.space, self.algorithm.solves)
 
     @property
     def likelihoods(self) -> list[Input]:
@@ -65,7 +78,19 @@ class Cell:
             if not wanted & self.offers:
                 needed = " or ".join(CAPABILITIES.get(name, name) for name in sorted(wanted))
                 return f"{self.names['algorithm']} needs {needed}, which the problem '{self.labels['problem']}' lacks"
-        return None
+        if unmet := self.problem.demands() - self.algorithm.honours:
+            what = " or ".join(words for name, words in DEMANDS.items() if name in unmet)
+            return f"{self.names['algorithm']} cannot honour {what}; {self._remedy()}"
+        if self.view is None or self.algorithm.sees_all_decisions:
+            return None
+        if not self.view.free.any():
+            return f"{self.names['algorithm']} has nothing to vary, since every decision is fixed; use monte_carlo"
+        return None if self.view.region.width.all() else "a root needs every decision free; move it to `params`"
+
+    def _remedy(self) -> str:
+        if not self.algorithm.solves:
+            return "monte_carlo can, over a `sweep` of scenarios. A decision that is fixed at one value is no obstacle"
+        return "select_best can, among a finite set of alternatives"
 
     @cached_property
     def settings(self) -> dict[str, Any]:
@@ -75,6 +100,12 @@ class Cell:
             "algorithm": {"name": self.names["algorithm"], **self.algorithm.model_dump(mode="json")},
             "inputs": {name: source.identity() for name, source in self.inputs.items()},
         }
+
+    @property
+    def formula_numbers(self) -> dict[str, float]:
+        """The sweep's variables in the objective and the constraints, whose text does not show their values."""
+        names = self.problem.problem_statement.criteria.substituted if isinstance(self.problem, Model) else ()
+        return {name: value for name, value in self.numbers.items() if name in names}
 
     @cached_property
     def code_hashes(self) -> dict[str, str]:
@@ -87,7 +118,15 @@ class Cell:
     def key(self) -> str:
         """Names all that decides a replication. Growing data are left out: each record says which it saw."""
         extent = self.open_budget or [self.budget.dump(), self.data_digest()]
-        parts = [self.settings, self.code_hashes, extent, self.seed, self.post_replications, source_digest()]
+        parts = [
+            self.settings,
+            self.formula_numbers,
+            self.code_hashes,
+            extent,
+            self.seed,
+            self.post_replications,
+            source_digest(),
+        ]
         return digest(parts)[:20]
 
     @cached_property

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from simopt_cli import limits
@@ -134,6 +135,7 @@ class Expansion:
 
     def _problem(self, entry: Entry, point: dict[str, Choice]) -> tuple[str, Problem, dict[str, Input]]:
         name, model, raw = self._swept(entry, point)
+        self._hold_decisions(raw, point, entry.path)
         scope = self._scope(point)
         problem: Problem = self.document.validate(model, raw, entry.path, scope)
         own, written = problem.own_inputs(), self.document.content.get("inputs", {})
@@ -151,6 +153,23 @@ class Expansion:
         with self.document.blame(entry.path):
             problem.check_inputs(inputs)
         return name, problem, inputs
+
+    def _hold_decisions(self, raw: dict[str, Any], point: dict[str, Choice], path: KeyPath) -> None:
+        """A sweep key that is a decision's name fixes it. An estimate may still take differences in a real one."""
+        decisions = raw.get("decisions")
+        for name in point.keys() & decisions.keys() if isinstance(decisions, dict) else ():
+            assert decisions is not None
+            own, value = decisions[name] if isinstance(decisions[name], dict) else {}, point[name].raw
+            is_real = own and "values" not in own and own.get("type", "real") == "real"
+            decisions[name] = own | {"start": value} if own else value
+            self.document.origins[(*path, "decisions", name, "start")] = self.document.where(("sweep", name))
+            if own and (self._solves or not is_real):
+                decisions[name]["fixed"] = True
+            self.used.add(name)
+
+    @cached_property
+    def _solves(self) -> bool:
+        return any(self._swept(entry, {})[1].solves for entry in self._entries("algorithm"))
 
     def _cells(
         self,

@@ -43,10 +43,10 @@ _BUILT_IN = {
             "Finite differences with one perturbation, planned for a budget",
         ),
         "importance_sampling": (
-            "algorithms.sampling.averages:ImportanceSampling",
+            "algorithms.sampling.rare_events:ImportanceSampling",
             "Rare-event values and gradients by a Gaussian mixture",
         ),
-        "monte_carlo": ("algorithms.sampling.averages:MonteCarlo", "Plain averages of the value and its gradient"),
+        "monte_carlo": ("algorithms.sampling.monte_carlo:MonteCarlo", "Plain averages of every output at one point"),
         "retrospective": (
             "algorithms.retrospective.approximation:Retrospective",
             "Optimisation and root finding on growing sample paths",
@@ -71,6 +71,7 @@ _BUILT_IN = {
             "algorithms.descent.bayesian_risk:RiskSensitivity",
             "A posterior risk measure and its gradient at a fixed x",
         ),
+        "select_best": ("algorithms.selection.select_best:SelectBest", "The best of a finite set of alternatives"),
         "lbfgs": ("algorithms.baselines.scipy_optimisers:LBFGS", "SciPy's L-BFGS-B on fresh or fixed samples"),
         "nelder_mead": (
             "algorithms.baselines.scipy_optimisers:NelderMead",

@@ -42,6 +42,12 @@ def read_sweep(document: Document, raw: dict[str, Any]) -> list[dict[str, Choice
     return [dict(zip(axes, choices, strict=True)) for choices in itertools.product(*axes.values())]
 
 
+def _is_decision(document: Document, key: str) -> bool:
+    many = document.content.get("problems")
+    problems = [document.content.get("problem"), *(many.values() if isinstance(many, dict) else listed(many))]
+    return any(isinstance(one, dict) and key in (one.get("decisions") or ()) for one in problems)
+
+
 def _choices(document: Document, key: str, raw: Any) -> list[Choice]:
     path = ("sweep", key)
     section, dot, _ = key.partition(".")
@@ -60,7 +66,7 @@ def _choices(document: Document, key: str, raw: Any) -> list[Choice]:
         try:
             numeric: float | None = number(value, Scope())
         except ValueError as error:
-            if not dot:
+            if not dot and not _is_decision(document, key):
                 raise document.error((*path, position), str(error)) from None
             numeric = None
         text = json.dumps(value, default=str).replace('"', "") if isinstance(value, list | dict) else str(value)

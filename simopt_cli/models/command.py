@@ -1,8 +1,10 @@
 """Any program as a problem."""
 
+import json
 import re
 import shutil
 from collections.abc import Callable, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -11,16 +13,18 @@ from pydantic import BeforeValidator, PrivateAttr, ValidationInfo, WithJsonSchem
 
 from simopt_cli.arrays import Array, Theta
 from simopt_cli.core.calls import Calls, Returned
+from simopt_cli.core.decisions import label_of
 from simopt_cli.errors import SettingError, SimulatorError, suggest
 from simopt_cli.files import digest
 from simopt_cli.inputs.source import Input
+from simopt_cli.models.results import named_numbers
 from simopt_cli.models.user_model import UserModel, thetas_by_row
 from simopt_cli.settings.fields import scope_of, setting
 from simopt_cli.user_code import imports, programs
 from simopt_cli.user_code.bundle import Bundle
 from simopt_cli.user_code.workspace import WORKSPACE
 
-_PLACEHOLDER = re.compile(r"(?<![{$])\{([A-Za-z_][\w.]*)\}(?!\})")
+_PLACEHOLDER = re.compile(r"(?<![{$])\{([^\W\d][\w.]*)\}(?!\})")
 
 
 def _arguments(raw: Any) -> Any:
@@ -33,11 +37,19 @@ def _arguments(raw: Any) -> Any:
     ]
 
 
-class CommandModel(UserModel):
-    """A program that prints one run's output, optionally followed by its gradient, on one line. This runs your code.
+def _parameters(theta: Theta) -> dict[str, list[str]]:
+    return {
+        f"{name}.{key}": [repr(item) for item in np.ravel(value).tolist()]
+        for name, parameters in theta.items()
+        for key, value in parameters.items()
+    }
 
-    Each run's request is the line `seed x_1 ... x_d theta...` on standard input. Arguments may hold {seed}, {x},
-    {x1}, an input's parameter such as {demand.rate}, or a key of `params`.
+
+class CommandModel(UserModel):
+    """A program that prints one run's output (optionally with its gradient), or a JSON object. This runs your code.
+
+    Each run's request is the line `seed x_1 ... x_d theta...` on standard input. Arguments may hold {seed}, a decision
+    such as {nurses}, {x}, {x1}, an input's parameter such as {demand.rate}, or a key of `params`.
     """
 
     command: Annotated[list[str], BeforeValidator(_arguments), WithJsonSchema({"type": "array"})] = setting(
@@ -99,17 +111,29 @@ class CommandModel(UserModel):
                 hint = "a persistent program reads it from each line" if name in changing else suggest(name, changing)
                 raise SettingError("command", f"{{{name}}} has no value here; {hint}")
 
-    def _values(self, seed: int, x: Array, theta: Theta) -> dict[str, list[str]]:
-        values = {"seed": [str(seed)], "x": [repr(value) for value in x.tolist()]}
-        values |= {f"{stem}{index}": [text] for stem in ("x", "x_") for index, text in enumerate(values["x"], 1)}
-        for name, parameters in theta.items():
-            values |= {
-                f"{name}.{key}": [repr(item) for item in np.ravel(value).tolist()] for key, value in parameters.items()
-            }
-        return values | {
-            name: [str(item) for item in (value if isinstance(value, list) else [value])]
-            for name, value in self.params.items()
+    def _decided(self, x: Array) -> dict[str, list[str]]:
+        typed = self.problem_statement.space.typed(x)
+        places = self.problem_statement.space.places
+        return {
+            name: [*map(label_of, value if isinstance(places[name], range) else [value])]
+            for name, value in typed.items()
         }
+
+    def _values(self, seed: int, x: Array, theta: Theta) -> dict[str, list[str]]:
+        decided = self._decided(x)
+        values = {"seed": [str(seed)], "x": [text for texts in decided.values() for text in texts]}
+        coordinates = zip(self.problem_statement.space.coordinates, values["x"], strict=True)
+        for index, (coordinate, text) in enumerate(coordinates, 1):
+            values |= dict.fromkeys((f"x{index}", f"x_{index}", coordinate.name), [text])  # noqa: RUF024
+        return (
+            values
+            | decided
+            | _parameters(theta)
+            | {
+                name: [str(item) for item in (value if isinstance(value, list) else [value])]
+                for name, value in self.params.items()
+            }
+        )
 
     def _answer(self, seed: int, x: Array, theta: Theta, folder: Path, version: str) -> str:
         values, arguments = self._values(seed, x, theta), []
@@ -118,12 +142,8 @@ class CommandModel(UserModel):
             arguments += (
                 values[whole[1]] if whole else [_PLACEHOLDER.sub(lambda found: ",".join(values[found[1]]), text)]
             )
-        request = " ".join(
-            text
-            for name, texts in values.items()
-            if name in ("seed", "x") or ("." in name and name not in self.params)
-            for text in texts
-        )
+        fields = [str(seed), *chain(*self._decided(x).values(), *_parameters(theta).values())]
+        request = " ".join(json.dumps(text) if re.search(r'\s|^$|"', text) else text for text in fields)
         try:
             if self.mode == "once":
                 return programs.Program(arguments, folder).run_once(request)
@@ -131,21 +151,34 @@ class CommandModel(UserModel):
         except programs.ProgramError as error:
             raise SimulatorError(str(error), x, " ".join(arguments)) from None
 
-    def folder(self) -> Path:
+    def user_folder(self) -> Path:
         return self._bundle.folder()
 
-    def caller(self, calls: Calls) -> Callable[[int], Any]:
-        folder, version = WORKSPACE.folder(self.folder()), digest(self.hashes())
+    def call_maker(self, calls: Calls) -> Callable[[int], Any]:
+        folder, version = WORKSPACE.folder(self.user_folder()), digest(self.hashes())
         thetas, seeds = thetas_by_row(calls.theta, len(calls)), calls.seeds.tolist()
         return lambda position: self._answer(seeds[position], calls.x[position], thetas[position], folder, version)
 
-    def read(self, results: list[Any], calls: Calls) -> Returned:
+    def read_results(self, results: list[Any], calls: Calls) -> Returned:
+        if results[0].startswith("{"):
+            return Returned.of_named([self._named(text, x) for text, x in zip(results, calls.x, strict=True)], 1)
         width, dimension = int(np.prod(self.value_shape)), len(self.x)
         first = self._numbers(results[0], [width, width * (1 + dimension)], calls.x[0])
         numbers = np.array([self._numbers(line, [len(first)], x) for line, x in zip(results, calls.x, strict=True)])
         shape = (len(calls), 1, *self.value_shape)
         gradients = numbers[:, width:].reshape(*shape, dimension) if len(first) > width else None
         return Returned.of({"value": numbers[:, :width].reshape(shape), "gradient": gradients})
+
+    def _named(self, text: str, x: Array) -> dict[str, Any]:
+        try:
+            fields = json.loads(text)
+        except ValueError:
+            fields = None
+        if not (isinstance(fields, dict) and (named := named_numbers(fields, None))):
+            raise SimulatorError(
+                f"expected a JSON object of numbers, but the program printed '{text[:200]}'", x, self.location()
+            )
+        return named
 
     def _numbers(self, line: str, counts: list[int], x: Array) -> list[float]:
         # A bare comma between digits may be a decimal mark, so it separates nothing.

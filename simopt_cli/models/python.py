@@ -1,33 +1,36 @@
 """The user's Python function as a problem."""
 
-import inspect
-import reprlib
+import copy
 from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic import PrivateAttr
 
-from simopt_cli.arrays import Array
 from simopt_cli.core.calls import Calls, Returned, generators
-from simopt_cli.errors import ConfigError, SimulatorError, suggest
+from simopt_cli.errors import SimulatorError
 from simopt_cli.inputs.source import Input
+from simopt_cli.models.results import fields_of, named_numbers, stacked
+from simopt_cli.models.signature import Signature, read_signature
 from simopt_cli.models.user_model import UserModel, thetas_by_row
 from simopt_cli.settings.fields import setting
 from simopt_cli.user_code.function import FunctionField
 
-_SUPPLIED = ("rng", "theta", "size", "params")
+_IMMUTABLE = (int, float, str, type(None))
 
 
 class PythonModel(UserModel):
-    """`def simulate(x, rng)` returns one run's output, or (output, gradient). This runs your code.
+    """Your function takes the `decisions` by name (or x), and `rng` or `seed`. This runs your code.
 
+    It returns one run's output, (output, gradient), or several outputs as a dict, Series, dataclass or named tuple.
     It may also take `theta` (theta["demand"]["rate"]), `size` (then it returns that many runs), and the keys of
     `params` by name, or all of them as `params`.
     """
 
     python: FunctionField = setting(..., "file.py:function, or package.module:function.")
+    _has_inputs: bool = PrivateAttr(False)
 
     def hashes(self) -> dict[str, str]:
         return self.python.hashes()
@@ -35,77 +38,94 @@ class PythonModel(UserModel):
     def location(self) -> str:
         return self.python.definition()
 
-    def check_inputs(self, inputs: dict[str, Input]) -> None:
-        super().check_inputs(inputs)
-        for name in self.params.keys() & set(_SUPPLIED):
-            self.require("params", False, f"'{name}' is an argument that simopt supplies; choose another name")
-
-    @cached_property
-    def _arguments(self) -> tuple[str | None, frozenset[str], dict[str, Any], bool]:
-        """The name of the generator's argument, the other names, the fixed keywords, and whether it comes second."""
-        function = self.python.load()
-        parameters = list(inspect.signature(getattr(function, "py_func", function)).parameters.values())
-        named = [
-            parameter
-            for parameter in parameters[1:]
-            if parameter.kind not in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL)
-        ]
-        names = [parameter.name for parameter in named]
-        keywords: dict[str, Any] = {"params": self.params} if "params" in names else {}
-        takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
-        for name, value in self.params.items():
-            if name in names or (takes_any and "params" not in names):
-                keywords[name] = value
-            elif "params" not in names:
-                hint = suggest(name, set(names) - set(_SUPPLIED))
-                raise ConfigError(f"params.{name}: {self.location()} has no such argument; {hint}")
-        unfilled = [p.name for p in named if p.default is p.empty and p.name not in (*_SUPPLIED, *keywords)]
-        generator = "rng" if "rng" in names else unfilled.pop(0) if names[:1] == unfilled[:1] != [] else None
-        if unfilled or not parameters:
-            missing = (
-                f"the argument '{unfilled[0]}' has no value; give it under `params`" if unfilled else "it must take x"
-            )
-            raise ConfigError(f"{self.location()}: {missing}")
-        second = bool(named) and named[0].name == generator and named[0].kind is not named[0].KEYWORD_ONLY
-        return generator, frozenset(names), keywords, second
-
-    def folder(self) -> Path:
+    def user_folder(self) -> Path:
         return self.python.bundle.folder()
 
-    def offers_when_loaded(self) -> frozenset[str]:
-        return self.offers() | ({"batches"} if "size" in self._arguments[1] else set())
+    def check_inputs(self, inputs: dict[str, Input]) -> None:
+        super().check_inputs(inputs)
+        self._has_inputs = bool(inputs)
 
-    def caller(self, calls: Calls) -> Callable[[int], Any]:
-        generator, names, keywords, second = self._arguments
-        function, points, generator_of = self.python.load(), calls.x.copy(), generators(calls.seeds)
-        if calls.theta and "theta" not in names:
-            raise ConfigError(f"{self.location()}: the config has `inputs`, so the function must take `theta`")
-        keywords = keywords | ({"size": calls.size} if "size" in names else {})
-        if second and not keywords and "theta" not in names:
+    @cached_property
+    def _signature(self) -> Signature:
+        function = self.python.load()
+        return read_signature(function, self.decisions, self.params, self._has_inputs, self.location())
+
+    def offers_when_loaded(self) -> frozenset[str]:
+        signature = self._signature
+        seems_random = signature.generator or signature.seed or self.python.mentions(b"random")
+        return self.offers() | ({"batches"} if signature.size else set()) | (set() if seems_random else {"no_seed"})
+
+    def offers_after(self, call: Calls) -> frozenset[str]:
+        """A `size` with a default counts runs if the function returns that many."""
+        size = self._signature.own_size
+        return frozenset({"batches"} if size and self._holds_runs(self.call_maker(call[:1])(0), size) else ())
+
+    def _holds_runs(self, result: Any, size: int) -> bool:
+        value = result[0] if self._is_pair(result) else result
+        return isinstance(value, np.ndarray | list) and np.shape(value) == (size, *self.value_shape)
+
+    def call_maker(self, calls: Calls) -> Callable[[int], Any]:
+        signature, function, space = self._signature, self.python.load(), self.problem_statement.space
+        points, generator_of = calls.x.copy(), generators(calls.seeds)
+        fixed = {name: self.params[name] for name in signature.params}
+        if signature.size or calls.size > 1:
+            fixed["size"] = calls.size
+        if signature.all_params:
+            fixed["params"] = self.params
+        if signature.generator_is_second and not (fixed or signature.theta or signature.seed):
             return lambda position: function(points[position], generator_of(position))
-        thetas = thetas_by_row(calls.theta, len(calls))
+        thetas, seeds = thetas_by_row(calls.theta, len(calls)), calls.seeds.tolist()
+        changeable = {name: value for name, value in fixed.items() if not isinstance(value, _IMMUTABLE)}
 
         def call(position: int) -> Any:
-            rng, own = generator_of(position), {"theta": thetas[position]} if "theta" in names else {}
-            if second:
-                return function(points[position], rng, **own, **keywords)
-            return function(points[position], **({generator: rng} if generator else {}), **own, **keywords)
+            keywords = fixed | copy.deepcopy(changeable) if changeable else fixed.copy()
+            if signature.theta:
+                keywords["theta"] = thetas[position]
+            if signature.seed:
+                keywords[signature.seed] = seeds[position]
+            if signature.generator_is_second:
+                return function(points[position], generator_of(position), **keywords)
+            if signature.generator:
+                keywords[signature.generator] = generator_of(position)
+            if not space.named:
+                return function(points[position], **keywords)
+            decisions = space.typed(points[position])
+            return function(**{name: _own_copy(value) for name, value in decisions.items()}, **keywords)
 
         return call
 
-    def read(self, results: list[Any], calls: Calls) -> Returned:
-        batch, leading = (calls.size,) if "size" in self._arguments[1] else (), (len(calls), calls.size)
+    def read_results(self, results: list[Any], calls: Calls) -> Returned:
+        try:
+            return self._read(results, calls)
+        except ValueError as error:
+            raise SimulatorError(str(error), calls.x[0], self.location()) from None
 
-        def stacked(parts: list[Any], shape: tuple[int, ...], kind: str) -> Array:
-            return self._stack(parts, calls.x, batch + shape, kind).reshape(leading + shape)
+    def _read(self, results: list[Any], calls: Calls) -> Returned:
+        signature = self._signature
+        runs = calls.size if signature.size or calls.size > 1 else None
+        if self.sense != "root" and fields_of(results[0]) is not None:
+            named = [named_numbers(fields_of(result) or {}, runs) for result in results]
+            if not all(named):
+                raise ValueError("the model returned no named number")
+            return Returned.of_named(named, calls.size)
+        paired = self._is_pair(results[0])
+        if paired and not all(map(self._is_pair, results)):
+            raise ValueError("the model returns a gradient in some calls only")
+        if signature.own_size and not runs and self._holds_runs(results[0], signature.own_size):
+            runs = signature.own_size
+        shape = ((runs,) if runs else ()) + self.value_shape
 
-        if not self._is_pair(results[0]):
-            return Returned.of({"value": stacked(results, self.value_shape, "value")})
-        if not all(map(self._is_pair, results)):
-            raise SimulatorError("the model returns a gradient in some calls only", calls.x[0], self.location())
-        values = stacked([result[0] for result in results], self.value_shape, "value")
-        gradients = stacked([result[1] for result in results], (*self.value_shape, len(self.x)), "gradient")
-        return Returned.of({"value": values, "gradient": gradients})
+        def part(values: list[Any], extra: tuple[int, ...], kind: str) -> Any:
+            array = stacked(values, shape + extra, kind)
+            return array.reshape(len(calls), -1, *self.value_shape, *extra)[:, : calls.size]
+
+        if not paired:
+            return Returned.of(
+                {"value": part(results, (), "value" + " (simopt sets `size` to the runs wanted)" * bool(runs))}
+            )
+        kind = "gradient (the second of a pair; return several outputs as a dict)"
+        gradients = part([result[1] for result in results], (len(self.x),), kind)
+        return Returned.of({"value": part([result[0] for result in results], (), "value"), "gradient": gradients})
 
     def _is_pair(self, result: Any) -> bool:
         if type(result) is not tuple or len(result) != 2:
@@ -113,30 +133,6 @@ class PythonModel(UserModel):
         # Two equations may come as a tuple too.
         return self.value_shape != (2,) or np.ndim(result[1]) > np.ndim(result[0])
 
-    def _stack(self, results: list[Any], points: Array, shape: tuple[int, ...], kind: str) -> Array:
-        wanted = tuple(length for length in shape if length != 1)
 
-        def as_numbers(raw: Any, leading: int) -> Array | None:
-            try:
-                array = np.array(raw)
-            except (TypeError, ValueError):
-                return None
-            fits = tuple(length for length in array.shape[leading:] if length != 1) == wanted
-            return array.astype(float, copy=False) if fits and array.dtype.kind in "fiub" else None
-
-        if (stacked := as_numbers(results, 1)) is not None:
-            return stacked
-        rows = []
-        for point, result in zip(points, results, strict=True):
-            if (row := as_numbers(result, 0)) is None:
-                expected = f"an array of shape {shape}" if wanted else "one number"
-                found = (
-                    f"an array of shape {result.shape}"
-                    if isinstance(result, np.ndarray) and result.dtype.kind == "f"
-                    else reprlib.repr(result)
-                )
-                raise SimulatorError(
-                    f"the model's {kind} must be {expected}, but it is {found}", point, self.location()
-                )
-            rows.append(row.reshape(shape))
-        return np.array(rows)
+def _own_copy(value: Any) -> Any:
+    return copy.deepcopy(value) if isinstance(value, list | dict) else value

@@ -1,5 +1,6 @@
 """What the user's own simulators share, in Python or in any other language."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Self
 
@@ -8,7 +9,8 @@ from pydantic import ValidationInfo, model_validator
 
 from simopt_cli.arrays import Array, Theta
 from simopt_cli.core.input_data import as_quantities
-from simopt_cli.core.problem import Model, Truth
+from simopt_cli.core.model import Model
+from simopt_cli.core.problem import Truth
 from simopt_cli.errors import SettingError
 from simopt_cli.inputs.source import Input
 from simopt_cli.settings.evaluate import derivative
@@ -28,7 +30,7 @@ from simopt_cli.user_code.bundle import FilesField
 
 
 class Exact(Settings):
-    """Formulas in x (or x1, x2...), the numbers in `params`, and input parameters such as demand_rate."""
+    """Formulas in the decisions (or x, x1, x2...), the numbers in `params`, and parameters such as demand_rate."""
 
     value: Expression | None = setting(None, "The mean output.")
     gradient: Expressions = setting([], "Its gradient; by default, that of `value`.")
@@ -47,7 +49,9 @@ class UserModel(Model):
     params: dict[str, FreeValue] = setting({}, "Your model's own settings.")
     files: FilesField = setting([], "Other files that the model reads: they are hashed, and sent to a cluster.")
     timeout: Positive = setting(pulse.DEFAULT_TIMEOUT, "Seconds that one call may take.")
-    on_failure: Literal["stop", "retry"] = setting("stop", "When a call fails: stop, or try again with another seed.")
+    on_failure: Literal["stop", "retry", "infeasible"] = setting(
+        "stop", "When a call fails: stop, try again with another seed, or let a search avoid the point."
+    )
     exact: Exact = setting({}, "Optional formulas `value`, `gradient` and `optimum`, for MSE and gap columns.")
 
     @property
@@ -56,7 +60,11 @@ class UserModel(Model):
 
     def offers(self) -> frozenset[str]:
         """Gradients are assumed until a trial call shows otherwise."""
-        return super().offers() - {"outputs"} | {"equations" if self.sense == "root" else "outputs", "gradients"}
+        offers = super().offers() - {"outputs"} | {"equations" if self.sense == "root" else "outputs"}
+        return offers if self.minimize or self.maximize else offers | {"gradients"}
+
+    def formula_numbers(self) -> Mapping[str, Any]:
+        return self.params
 
     @property
     def failure_policy(self) -> str:
@@ -65,13 +73,15 @@ class UserModel(Model):
     def numbers(self, x: Array) -> dict[str, Any]:
         own = {name: value for name, value in self.params.items() if type(value) in (int, float)}
         named = {f"{stem}{index}": value for stem in ("x", "x_") for index, value in enumerate(x, 1)}
-        return own | named | ({"x": x[0]} if len(x) == 1 else {})
+        return own | named | ({"x": x[0]} if len(x) == 1 else {}) | self.problem_statement.space.quantities(x)
 
     @model_validator(mode="after")
     def _bind_exact(self, info: ValidationInfo) -> Self:
         scope, own = scope_of(info), self.numbers(self.start)
         for formula in self.exact.formulas:
             formula.bind(scope, formula.tree.names - scope.variables.keys() | own.keys())
+        for name in self.params.keys() & (self.decisions or {}).keys():
+            raise SettingError(("params", name), "a decision has this name too")
         for key in ("gradient", "optimum"):
             if len(getattr(self.exact, key)) not in (0, len(self.x)):
                 raise SettingError(("exact", key), f"needs {len(self.x)} entries, like x")
@@ -107,7 +117,8 @@ class FormulaTruth(Truth):
         exact, values = self.model.exact, self.model.numbers(x) | as_quantities(theta)
         if exact.gradient or exact.value is None:
             return np.array([formula(values) for formula in exact.gradient]) if exact.gradient else None
-        spellings = [{f"x{index}", f"x_{index}", "x"} for index in range(1, len(x) + 1)]
+        coordinates = enumerate(self.model.problem_statement.space.coordinates, 1)
+        spellings = [{f"x{index}", f"x_{index}", one.name, *["x"] * (len(x) == 1)} for index, one in coordinates]
         return np.array(
             [
                 sum(exact.value(values, derivative(exact.value.tree, name)) for name in sorted(names))
@@ -123,7 +134,7 @@ class FormulaTruth(Truth):
 def thetas_by_row(theta: Theta, rows: int) -> list[Theta]:
     """Plain numbers for the user, and arrays only where a parameter is one."""
     columns = {
-        name: {key: values.tolist() if values.ndim == 1 else list(values) for key, values in parameters.items()}
+        name: {key: values.tolist() if values.ndim == 1 else list(values.copy()) for key, values in parameters.items()}
         for name, parameters in theta.items()
     }
     return [

@@ -8,10 +8,11 @@ from pydantic import BeforeValidator, PrivateAttr, ValidationInfo, model_validat
 
 from simopt_cli import limits
 from simopt_cli.arrays import Array, cholesky
+from simopt_cli.core.linear_constraints import nearest_point
 from simopt_cli.core.rare_event import Event, RareEvent
 from simopt_cli.errors import SettingError
 from simopt_cli.problems.payoff import Payoff, PayoffField, PythonPayoff
-from simopt_cli.problems.polyhedra import Pieces, distinct, nearest_point, pieces_of
+from simopt_cli.problems.polyhedra import Pieces, distinct, pieces_of
 from simopt_cli.settings.evaluate import derivative
 from simopt_cli.settings.fields import (
     Expression,
@@ -63,7 +64,7 @@ class GaussianEvent(RareEvent):
     def hashes(self) -> dict[str, str]:
         return self.payoff.function.hashes() if isinstance(self.payoff, PythonPayoff) else {}
 
-    def fingerprint(self) -> list[float]:
+    def code_fingerprint(self) -> list[float]:
         return (
             self._built.outcomes(self._built.centres[:1].T * [1.1, 1.5]).ravel().tolist() if self.runs_user_code else []
         )

@@ -76,27 +76,6 @@ def _negated(pieces: Pieces) -> Pieces:
     return reduce(_smaller, [list(-piece[:, None]) for piece in pieces])
 
 
-def nearest_point(normals: Array, offsets: Array) -> Array | None:
-    """Solves the quadratic program min |z|^2 with normals z >= offsets, or None if no z is feasible.
-
-    Its dual is a non-negative least-squares problem (Lawson and Hanson's least-distance programming).
-    """
-    from scipy.optimize import nnls
-
-    lengths = np.linalg.norm(normals, axis=1)
-    if (offsets[lengths == 0] > 0).any():
-        return None
-    normals, offsets = normals[lengths > 0] / lengths[lengths > 0, None], offsets[lengths > 0] / lengths[lengths > 0]
-    if (offsets <= 0).all():
-        return np.zeros(normals.shape[1])
-    scale = offsets.max()
-    system, target = np.vstack([normals.T, offsets / scale]), np.eye(normals.shape[1] + 1)[-1]
-    residual = system @ nnls(system, target, maxiter=100 * len(offsets))[0] - target
-    if residual[-1] > -1e-12:
-        return None
-    return np.asarray(-scale * residual[:-1] / residual[-1])
-
-
 def distinct(points: list[Array], tolerance: float) -> Array:
     kept: list[Array] = []
     for point in points:

@@ -6,7 +6,9 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from simopt_cli.arrays import Array, Theta, cholesky, covariance_root
-from simopt_cli.core.problem import Model, Outputs, Request, Truth
+from simopt_cli.core.model import Model
+from simopt_cli.core.problem import Truth
+from simopt_cli.core.runs import Outputs, Request
 from simopt_cli.inputs.families import Family, MultivariateNormal
 from simopt_cli.inputs.source import Input
 from simopt_cli.settings.fields import Matrix, Positive, Vector, setting

@@ -8,9 +8,11 @@ import numpy as np
 from numpy.random import Generator
 
 from simopt_cli.arrays import Array, Moments, Theta
-from simopt_cli.core.problem import Model, Outputs, Request, Truth
+from simopt_cli.core.model import Model
+from simopt_cli.core.problem import Truth
 from simopt_cli.core.region import Bounds
 from simopt_cli.core.risk import Risk
+from simopt_cli.core.runs import Outputs, Request
 from simopt_cli.inputs.families import Family, Parameters, Posterior
 from simopt_cli.inputs.metropolis import Chains
 from simopt_cli.problems.interval_search import minimise_on_interval

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from simopt_cli.arrays import Array, Theta
-from simopt_cli.core.problem import Model, Outputs, Request, Truth
+from simopt_cli.core.model import Model
+from simopt_cli.core.problem import Truth
+from simopt_cli.core.runs import Outputs, Request
 from simopt_cli.settings.fields import NonNegative, Number, Vector, setting
 
 

@@ -5,8 +5,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from simopt_cli.core.problem import Model, Outputs, Request, Truth
+from simopt_cli.core.model import Model
+from simopt_cli.core.problem import Truth
 from simopt_cli.core.region import Bounds
+from simopt_cli.core.runs import Outputs, Request
 from simopt_cli.inputs.families import Family
 from simopt_cli.problems.market import Market
 from simopt_cli.settings.fields import Count, NonNegative, Number, Positive, Vector, setting

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 from simopt_cli.engine.store import Store
 from simopt_cli.errors import ConfigError, RunError
@@ -12,9 +12,10 @@ from simopt_cli.experiment.config import Experiment
 from simopt_cli.experiment.document import Document
 from simopt_cli.experiment.presentation import Presentation
 from simopt_cli.report import defaults, expect, html, manifest, tables, text
+from simopt_cli.report.alternatives import alternatives_table
 from simopt_cli.report.folder import FIXED_FILES, Folder, locked
 from simopt_cli.report.junit import Check
-from simopt_cli.report.manifest import Manifest, Stored
+from simopt_cli.report.manifest import Manifest, ShownTable, Stored
 from simopt_cli.report.runs import runs_csv
 from simopt_cli.report.summary import Summary
 from simopt_cli.report.tables import Table
@@ -29,6 +30,8 @@ class Report:
     manifest: Manifest
     summary: Summary
     tables: dict[str, Table] = field(default_factory=dict)
+    # Each table's CSV, header first.
+    numbers: dict[str, list[list[Any]]] = field(default_factory=dict)
     checks: list[Check] = field(default_factory=list)
     # Messages about failed cells, and whether the config is at fault.
     failures: list[tuple[str, bool]] = field(default_factory=list)
@@ -89,13 +92,20 @@ def build(
         "summary.csv": text.as_csv(summary.rows()),
         "rates.csv": text.as_csv(summary.rate_rows()),
     }
+
+    def add_table(name: str, shown: ShownTable, numbers: list[list[Any]]) -> None:
+        described["tables"][name], report.numbers[name], stem = shown, numbers, text.file_stem(name)
+        files.update({f"{stem}.csv": text.as_csv(numbers), f"{stem}.md": tables.markdown(shown)})
+        if latex:
+            files[f"{stem}.tex"] = tables.latex(shown)
+
     try:
         for name, spec in (defaults.tables(summary) if presentation.tables is None else presentation.tables).items():
             with document.blame(("tables", name)):
                 table = report.tables[name] = Table.of(name, spec, summary)
-            shown, stem = described["tables"].setdefault(name, table.shown()), text.file_stem(name)
-            files |= {f"{stem}.csv": text.as_csv(table.numbers()), f"{stem}.md": tables.markdown(shown)}
-            files |= {f"{stem}.tex": tables.latex(shown)} if latex else {}
+            add_table(name, table.shown(), table.numbers())
+        if "alternatives" not in report.tables and (raced := alternatives_table(summary)):
+            add_table("alternatives", *raced)
         for position, expectation in enumerate(presentation.expect):
             with document.blame(("expect", position)):
                 report.checks += expect.evaluate(expectation, summary)

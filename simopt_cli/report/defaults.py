@@ -3,14 +3,45 @@
 import re
 from typing import Any
 
+import numpy as np
+
 from simopt_cli.experiment.presentation import FigureSpec, TableSpec
 from simopt_cli.report.summary import Summary
 
 _MOST_COORDINATES = 12
+_OUTPUTS_ACROSS = 5
 
 
 def _numbered(summary: Summary, stem: str) -> list[str]:
-    return [name for name in summary.choices("quantity", {}) if re.fullmatch(rf"{stem}_\d+", name)][:_MOST_COORDINATES]
+    """The entries of an array, by number or by decision."""
+    names = {one["name"] for group in summary.groups for one in group.entry.get("coordinates", ())}
+    endings = "|".join([r"\d+", *map(re.escape, names)])
+    return [name for name in summary.choices("quantity", {}) if re.fullmatch(f"{stem}_({endings})", name)][
+        :_MOST_COORDINATES
+    ]
+
+
+def decisions(summary: Summary) -> list[str]:
+    """The quantities of the solution. Of a list, only the values that were ever chosen."""
+    names = []
+    for group in summary.groups:
+        for one in group.entry.get("coordinates", ()):
+            names += [one["name"]] if one["is_number"] else [f"{one['name']}={label}" for label in one["values"]]
+        names += [name for name in group.series if name.startswith("alternative=")]
+    chosen = [
+        name for name in _present(summary, *dict.fromkeys(names)) if "=" not in name or _is_ever_set(summary, name)
+    ]
+    return chosen[:_MOST_COORDINATES] or _numbered(summary, "x")
+
+
+def _is_ever_set(summary: Summary, name: str) -> bool:
+    return any(np.nansum(series.values) for group in summary.groups if (series := group.series.get(name)))
+
+
+def outputs(summary: Summary) -> list[str]:
+    """The model's own, which are the quantities that runs were averaged for."""
+    names = (name for group in summary.groups for name, series in group.series.items() if series.run_shares)
+    return [name for name in dict.fromkeys(names) if name not in ("objective", "value", "improvement")]
 
 
 def _present(summary: Summary, *names: str) -> list[str]:
@@ -42,7 +73,7 @@ def tables(summary: Summary) -> dict[str, TableSpec]:
         if several:
             fit = ["mse_slope", "mse_r_squared"]
             specs["mse_rates"] = {"title": "Fit of log MSE on log budget", "quantity": scored, "metric": fit}
-    if coordinates := _numbered(summary, "x"):
+    if coordinates := decisions(summary):
         inputs = tuple(f"{name}_" for group in summary.groups for name in group.entry["settings"]["inputs"])
         of_inputs = [name for name in summary.choices("quantity", {}) if name.startswith(inputs)]
         chains = [name for name in of_inputs if name.endswith(("_acceptance", "_ess", "_rhat", "_wasserstein"))]
@@ -53,20 +84,43 @@ def tables(summary: Summary) -> dict[str, TableSpec]:
                 "quantity": chains,
                 "rows": "quantity",
             }
-        failed = any(series.values.any() for group in summary.groups if (series := group.series.get("failed_solves")))
+        failed = _is_ever_set(summary, "failed_solves")
         extra = [
             *learnt[:4],
-            *_present(summary, "observations", "sample_size", "objective"),
+            *_present(summary, "observations", "sample_size", "objective", "feasible"),
             *["failed_solves"] * failed,
             *_present(summary, "failed_calls"),
             "simulations",
         ]
         specs["solution"] = {"title": "Solution", "quantity": coordinates + extra, "columns": "quantity"}
+    specs |= _output_tables(summary)
     if errors := _present(summary, "gap", "true_gap", "best_gap", "plug_in_error", "squared_error"):
         specs["gap"] = {"title": "Optimality gap and error", "quantity": errors, "columns": beside}
     if not specs:
         specs["results"] = {"title": "Results", "columns": "quantity"}
     return {name: TableSpec.model_validate(spec) for name, spec in specs.items()}
+
+
+def _output_tables(summary: Summary) -> dict[str, dict[str, Any]]:
+    specs: dict[str, dict[str, Any]] = {}
+    names = outputs(summary)
+    scenario_keys = [key for key in summary.keys[2:] if len(summary.choices(key, {})) > 1]
+    # Many outputs go down the page.
+    if len(names) > _OUTPUTS_ACROSS:
+        layout = {"rows": "quantity", "columns": scenario_keys or "algorithm"}
+    else:
+        layout = {"rows": scenario_keys or "algorithm", "columns": "quantity"}
+    if names:
+        specs["outputs"] = {"title": "Outputs", "quantity": names} | layout
+    if slopes := _numbered(summary, ".+_gradient"):
+        specs["output_gradients"] = {"title": "Gradients of the outputs", "quantity": slopes, "rows": "quantity"}
+    averaged = all(group.entry["unit"] == "samples" and group.entry.get("journal") for group in summary.groups)
+    if scenario_keys and (averaged or names):
+        first = {key: summary.choices(key, {})[0] for key in scenario_keys}
+        title = "Paired differences from " + ", ".join(f"{key} = {text}" for key, text in first.items())
+        quantities = [*_present(summary, "value", "objective"), *names]
+        specs["differences"] = {"title": title, "quantity": quantities, "minus": first} | layout
+    return specs
 
 
 def figures(summary: Summary) -> dict[str, FigureSpec]:
@@ -75,9 +129,9 @@ def figures(summary: Summary) -> dict[str, FigureSpec]:
         name, spec = "mse", {"title": "Mean squared error", "quantity": scored, "metric": "mse"}
     elif errors := _present(summary, "gap", "squared_error")[:1]:
         name, spec = "gap", {"title": "Optimality gap" if errors == ["gap"] else "Squared error", "quantity": errors}
-    elif coordinates := _numbered(summary, "x"):
+    elif coordinates := decisions(summary):
         name, spec = "solution", {"title": "Solution", "quantity": [*_present(summary, "objective"), *coordinates[:5]]}
-    elif estimates := [*_present(summary, "value"), *_numbered(summary, "gradient")]:
+    elif estimates := [*_present(summary, "value"), *_numbered(summary, "gradient"), *outputs(summary)[:5]]:
         name, spec = "estimates", {"title": "Estimates", "quantity": estimates}
     else:
         return {}

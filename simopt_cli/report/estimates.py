@@ -25,6 +25,8 @@ class Estimate:
     shares: Array = field(default_factory=lambda: np.zeros(0))
     # The value that it cannot pass, if there is one: 0 for a variance, 1 for an R^2.
     limit: float | None = None
+    # Of a single replication: each group of runs' share of the error.
+    run_shares: Array | None = None
 
     def minus(self, other: "Estimate") -> "Estimate":
         spread = math.hypot(self.exact_sd, other.exact_sd)
@@ -54,6 +56,9 @@ def _combined(parts: list[Estimate], slopes: Any, value: float, exact: float, ex
     count = min(part.count for part in parts)
     shares = np.dot(slopes, [part.shares for part in parts])
     errors = shares if count > 1 else np.multiply(slopes, [part.stderr for part in parts])
+    paired = [part.run_shares for part in parts if part.run_shares is not None]
+    if count == 1 and len(paired) == len(parts) and len({len(one) for one in paired}) == 1:
+        errors = np.dot(slopes, paired)
     return Estimate(value, float(_length(errors)), exact, exact_sd, count, shares)
 
 
@@ -91,11 +96,13 @@ class Metric:
     shares: Array
     count: Array
     limit: float | None
+    run_shares: dict[int, Array] = field(default_factory=dict)
 
     def at(self, row: int) -> Estimate:
         numbers = (float(column[row]) for column in (self.value, self.stderr, self.exact, self.exact_sd))
         value, stderr, exact, exact_sd = numbers
-        return Estimate(value, stderr, exact, exact_sd, int(self.count[row]), self.shares[row], self.limit)
+        count, run_shares = int(self.count[row]), self.run_shares.get(row)
+        return Estimate(value, stderr, exact, exact_sd, count, self.shares[row], self.limit, run_shares)
 
 
 @dataclass
@@ -111,6 +118,8 @@ class Series:
     moments: Array
     # For the efficiency ratio of a plain average: the true performance.
     benchmark: float = math.nan
+    # By checkpoint, for the first replication.
+    run_shares: dict[int, Array] = field(default_factory=dict)
     _metrics: dict[str, Metric] = field(default_factory=dict)
 
     @property
@@ -137,7 +146,8 @@ class Series:
                 mean = self._average(self.values, centre, sd)
                 exact = mean.exact if math.isnan(self.target) else np.full(len(centre), self.target)
                 own = unknown if self.own_errors is None else np.fmax.reduce(self.own_errors, axis=1)
-                return replace(mean, exact=exact, stderr=np.where(mean.count > 1, mean.stderr, own))
+                stderr = np.where(mean.count > 1, mean.stderr, own)
+                return replace(mean, exact=exact, stderr=stderr, run_shares=self.run_shares)
             case "exact":
                 exact, zero = self.metric("mean").exact, np.zeros(len(centre))
                 return Metric(exact, zero, exact, zero, np.zeros(self.values.shape), zero + self.values.shape[1], None)
@@ -157,7 +167,9 @@ class Series:
                 from scipy.special import stdtrit
 
                 mean = self.metric("mean")
-                reach = np.where(mean.count > 1, stdtrit(mean.count - 1, 0.975), _Z95) * mean.stderr
+                # One replication's error rests on its runs, which may be few.
+                runs = np.array([len(self.run_shares.get(row, ())) or np.inf for row in range(len(centre))])
+                reach = stdtrit(np.where(mean.count > 1, mean.count, runs) - 1, 0.975) * mean.stderr
                 return replace(
                     mean, value=mean.value + reach * (1 if name == "ci_high" else -1), stderr=unknown, exact=unknown
                 )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from importlib import metadata
 from typing import Any, Literal, NotRequired, TypedDict
 
-from simopt_cli.arrays import flatten
+from simopt_cli.core.decisions import Coordinate, label_of
 from simopt_cli.engine.records import Record
 from simopt_cli.engine.store import Store
 from simopt_cli.engine.work import Work
@@ -24,6 +24,15 @@ class FindingEntry(TypedDict):
     status: str
     message: str
     remedy: str
+
+
+class CoordinateEntry(TypedDict):
+    name: str
+    kind: str
+    # The labels of listed values.
+    values: list[str]
+    is_number: bool
+    is_fixed: bool
 
 
 class CellEntry(TypedDict):
@@ -47,6 +56,9 @@ class CellEntry(TypedDict):
     # The calls that failed and were made again, and the cause of the first.
     failed_calls: NotRequired[int]
     fault: NotRequired[str]
+    coordinates: NotRequired[list[CoordinateEntry]]
+    # The text of each constraint on outputs, in the order of slack_1, slack_2...
+    constraints: NotRequired[list[str]]
     # The name of its journal, and of each number in a call's key from x on; None for the checksum of an array.
     journal: NotRequired[str | None]
     arguments: NotRequired[list[str | None]]
@@ -106,7 +118,7 @@ def describe(experiment: Experiment, works: dict[str, Work], status: Status) -> 
 
 
 def _entry(cell: Cell, work: Work) -> CellEntry:
-    records = work.shown
+    records, statement = work.shown, cell.setup.statement
     warnings = Counter(warning for record in records for warning in record["warnings"])
     failed = sum(record.get("failed_calls", 0) for record in records)
     return {
@@ -131,16 +143,23 @@ def _entry(cell: Cell, work: Work) -> CellEntry:
         "warnings": dict(warnings) | dict.fromkeys(work.warnings, 0),
         "failed_calls": failed,
         "fault": next((record["fault"] for record in records if record.get("fault")), ""),
+        "coordinates": [_coordinate(one) for one in statement.space.coordinates] if statement else [],
+        "constraints": [one.text for one in statement.criteria.constraints] if statement else [],
         "journal": cell.journal_key,
         "arguments": _arguments(cell),
         "failure": work.failure.message if work.failure else None,
     }
 
 
+def _coordinate(one: Coordinate) -> CoordinateEntry:
+    labels = list(map(label_of, one.values))
+    return CoordinateEntry(name=one.name, kind=one.kind, values=labels, is_number=one.is_ordered, is_fixed=one.is_fixed)
+
+
 def _arguments(cell: Cell) -> list[str | None]:
     if cell.called_model is None:
         return []
-    names: list[str | None] = [*flatten({"x": cell.called_model.start})]
+    names: list[str | None] = [one.name for one in cell.called_model.problem_statement.space.coordinates]
     for name, source in cell.inputs.items():
         names += [f"{name}_{key}" if source.family.scalar else None for key in source.family.parameters]
     return names

@@ -6,10 +6,11 @@ from typing import Any
 
 from simopt_cli import limits
 from simopt_cli.core.calls import X_COLUMN
+from simopt_cli.core.means import output_name
 from simopt_cli.engine.journal import Batch
 from simopt_cli.engine.store import Store
 from simopt_cli.report import text
-from simopt_cli.report.manifest import Stored
+from simopt_cli.report.manifest import CellEntry, Stored
 
 
 def runs_csv(cells: list[Stored], store: Store, label_columns: list[str]) -> tuple[str, bool] | None:
@@ -31,16 +32,22 @@ def _rows(cells: list[Stored], store: Store, label_columns: list[str]) -> Iterat
         for record in cell.records:
             for batch in store.journal(journal).listing(entry["key"], record["replication"]):
                 leading = labels | {"replication": record["replication"], "purpose": batch.purpose}
-                yield from (leading | run for run in _runs(batch, entry["arguments"]))
+                yield from (leading | run for run in _runs(batch, entry))
 
 
-def _runs(batch: Batch, arguments: list[str | None]) -> Iterator[dict[str, Any]]:
+def _runs(batch: Batch, entry: CellEntry) -> Iterator[dict[str, Any]]:
+    discrete = [one for one in entry["coordinates"] if one["kind"] != "real"]
+    names = (
+        [output_name(name) for name in batch.returned.by_name()] if batch.returned.are_named else batch.returned.columns
+    )
     for row, (key, runs) in enumerate(zip(batch.keys, batch.returned.values, strict=True)):
-        call = {"seed": int(key[0])} | {
-            name: value for name, value in zip(arguments, key[X_COLUMN:].tolist(), strict=True) if name
-        }
+        arguments = zip(entry["arguments"], key[X_COLUMN:].tolist(), strict=True)
+        call = {"seed": int(key[0])} | {name: value for name, value in arguments if name}
+        for one in discrete:
+            whole = int(call[one["name"]])
+            call[one["name"]] = one["values"][whole] if one["values"] else whole
         if row in batch.faults:
             yield call | {"failure": batch.faults[row].partition("\n")[0]}
             continue
         for values in runs.tolist():
-            yield call | dict(zip(batch.returned.columns, values, strict=True))
+            yield call | {name: value for name, value in zip(names, values, strict=True) if name not in call}

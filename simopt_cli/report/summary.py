@@ -25,6 +25,8 @@ class Group:
 
     entry: CellEntry
     series: dict[str, Series] = field(default_factory=dict)
+    # What the algorithm reported of the first replication.
+    details: dict[str, Any] = field(default_factory=dict)
 
     @property
     def labels(self) -> dict[str, str]:
@@ -173,7 +175,7 @@ def fits(series: Series, metric: str, budgets: list[float | None]) -> dict[str, 
 
 
 def _group(cells: list[Stored], replications: int) -> Group:
-    group = Group(cells[0].entry)
+    group = Group(cells[0].entry, details=next((record.get("details", {}) for record in cells[-1].records), {}))
     found = [(record["replication"] - 1, row) for cell in cells for record in cell.records for row in record["rows"]]
     budgets = sorted({row["budget"] for _, row in found})
     position = {budget: index for index, budget in enumerate(budgets)}
@@ -194,4 +196,7 @@ def _group(cells: list[Stored], replications: int) -> Group:
         group.series[quantity] = Series(
             budgets, values, arrays["stderr"].get(quantity), targets.get(quantity, math.nan), table, benchmark
         )
+    for _, row in found:
+        for quantity, shares in row.get("shares", {}).items():
+            group.series[quantity].run_shares[position[row["budget"]]] = np.array(shares)
     return group

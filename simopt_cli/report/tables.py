@@ -96,9 +96,13 @@ def legend(shown: ShownTable) -> str:
     return "; ".join(notes) + "." if notes else ""
 
 
-def markdown(shown: ShownTable, last_rows: int | None = None) -> str:
-    rows = shown["rows"][-last_rows:] if last_rows else shown["rows"]
-    cut = f"The last {len(rows)} of {len(shown['rows'])} rows. " if len(rows) < len(shown["rows"]) else ""
+def markdown(shown: ShownTable, most_rows: int | None = None, from_top: bool = False) -> str:
+    rows = shown["rows"][:most_rows] if from_top or not most_rows else shown["rows"][-most_rows:]
+    cut = (
+        f"The {'first' if from_top else 'last'} {len(rows)} of {len(shown['rows'])} rows. "
+        if len(rows) < len(shown["rows"])
+        else ""
+    )
     body = text.markdown_table(shown["header"], rows) if rows else "No results."
     return "\n\n".join(filter(None, [f"### {text.markdown(shown['title'])}", body, cut + legend(shown)])) + "\n"
 

@@ -10,7 +10,7 @@ import numpy as np
 from simopt_cli.algorithms.derivatives.finite_differences import FiniteDifferences, recursion_weights
 from simopt_cli.algorithms.estimators.differences import calls_per_quotient, ends, quotients
 from simopt_cli.arrays import Array
-from simopt_cli.core.problem import Model
+from simopt_cli.core.model import Model
 from simopt_cli.problems.sine import SineTruth
 from simopt_cli.settings.budget import Budget
 

@@ -2,8 +2,9 @@
 
 import math
 
-from simopt_cli.core.problem import Model
+from simopt_cli.core.model import Model
 from simopt_cli.experiment.cell import Cell
+from simopt_cli.scoring.goal import truth_of
 
 _SHARE_OF_BUDGET = 0.1
 # A small budget gets up to this many, but no more than a quarter of itself.
@@ -24,7 +25,8 @@ def post_replications(cell: Cell, checkpoint: int, calls: float) -> int:
         return cell.post_replications
     calls = cell.budget.last if cell.budget.in_simulations else calls
     runs = min(max(math.ceil(_SHARE_OF_BUDGET * calls), min(int(calls) // 4, _ENOUGH)), _MOST)
-    return max(runs if checkpoint == cell.budget.last else runs // len(checkpoints), _FEWEST)
+    fewest = cell.problem.problem_statement.criteria.block if isinstance(cell.problem, Model) else 1
+    return max(runs if checkpoint == cell.budget.last else runs // len(checkpoints), _FEWEST, fewest)
 
 
 def nested_sizes(cell: Cell, runs: int) -> tuple[int, int]:
@@ -33,13 +35,25 @@ def nested_sizes(cell: Cell, runs: int) -> tuple[int, int]:
     return outer, max(outer // 2, 2)
 
 
+def has_outputs(cell: Cell) -> bool:
+    """Named outputs or constraints on them, which only fresh runs can tell."""
+    return "named_outputs" in cell.offers or (
+        isinstance(cell.problem, Model) and bool(cell.problem.problem_statement.criteria.outputs)
+    )
+
+
+def is_scored(cell: Cell) -> bool:
+    """A method that averages runs at the start has all the outputs already."""
+    return cell.algorithm.solves or (has_outputs(cell) and not cell.algorithm.sees_all_decisions)
+
+
 def scoring_calls(cell: Cell, calls: float) -> int:
     """For one replication; none where an exact value does the scoring."""
     problem, measure = cell.problem, cell.algorithm.measure(1)
-    if not (isinstance(problem, Model) and cell.algorithm.solves) or problem.sense == "root":
+    if not isinstance(problem, Model) or not is_scored(cell) or problem.sense == "root":
         return 0
     risky = measure is not None and measure.name != "plug_in"
-    if problem.truth().knows("risk" if risky else "value"):
+    if truth_of(problem).knows("risk" if risky else "value") and not has_outputs(cell):
         return 0
     counts = [runs for end in cell.budget.checkpoints if (runs := post_replications(cell, end, calls)) > 1]
     return sum(RISK_BATCHES * math.prod(nested_sizes(cell, runs)) if risky else runs for runs in counts)

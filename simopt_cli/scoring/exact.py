@@ -3,16 +3,17 @@
 from typing import Any, TypedDict
 
 from simopt_cli.algorithms.derivatives.finite_differences import FiniteDifferences
-from simopt_cli.algorithms.sampling.averages import ImportanceSampling, MonteCarlo
+from simopt_cli.algorithms.sampling.rare_events import ImportanceSampling, Sampling
 from simopt_cli.arrays import flatten
 from simopt_cli.core.input_data import InputData, as_quantities, true_parameters
-from simopt_cli.core.problem import Model
+from simopt_cli.core.model import Model
 from simopt_cli.core.rare_event import RareEvent
 from simopt_cli.core.streams import Streams
 from simopt_cli.experiment.cell import Cell
 from simopt_cli.problems.sine import SineTruth
 from simopt_cli.scoring import best_possible, differences, rare_events
-from simopt_cli.scoring.scores import Goal
+from simopt_cli.scoring.goal import Goal
+from simopt_cli.scoring.naming import with_names
 
 
 class ExactAnswers(TypedDict):
@@ -29,15 +30,19 @@ def exact_answers(cell: Cell) -> ExactAnswers:
     if isinstance(problem, Model):
         goal = Goal(cell, problem, InputData(cell.inputs, Streams(cell.seed, 1), lambda _: None))
         targets = _targets(cell, goal)
-        if isinstance(algorithm, FiniteDifferences) and isinstance(goal.truth, SineTruth):
+        plain = cell.view is not None and cell.view.is_whole and not problem.decisions
+        if isinstance(algorithm, FiniteDifferences) and isinstance(goal.truth, SineTruth) and plain:
             moments = differences.moments(algorithm, goal.truth, problem, cell.budget)
         elif algorithm.streams_data:
             moments = best_possible.moments(cell, goal)
-    elif isinstance(problem, RareEvent) and isinstance(algorithm, ImportanceSampling | MonteCarlo):
+    elif isinstance(problem, RareEvent) and isinstance(algorithm, Sampling):
         shifted = isinstance(algorithm, ImportanceSampling)
         targets, moments = rare_events.exact(problem.gaussian_event(), shifted, cell.budget.checkpoints)
     known = {name: value for name, value in targets.items() if value is not None}
-    return {"targets": flatten(known), "moments": {str(checkpoint): rows for checkpoint, rows in moments.items()}}
+    return {
+        "targets": flatten(with_names(known, problem)),
+        "moments": {str(checkpoint): rows for checkpoint, rows in moments.items()},
+    }
 
 
 def _targets(cell: Cell, goal: Goal) -> dict[str, Any]:

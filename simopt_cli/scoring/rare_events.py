@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simopt_cli.algorithms.sampling.averages import Mixture
+from simopt_cli.algorithms.sampling.rare_events import Mixture
 from simopt_cli.arrays import Array
 from simopt_cli.core.rare_event import Event
 

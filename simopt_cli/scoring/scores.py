@@ -1,95 +1,52 @@
 """Scores an algorithm's answers: against exact answers where they are known, else by fresh runs."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from simopt_cli.arrays import Array, Theta
-from simopt_cli.core.input_data import InputData, for_all_rows, from_quantities, nominal_parameters, true_parameters
-from simopt_cli.core.problem import Model
-from simopt_cli.core.risk import Risk
+from simopt_cli.core.algorithm import Answer
+from simopt_cli.core.input_data import InputData, for_all_rows, from_quantities, true_parameters
+from simopt_cli.core.means import Means, columns_of, missing_warning
+from simopt_cli.core.model import Model
 from simopt_cli.core.simulator import Simulator
+from simopt_cli.core.statement import Statement
 from simopt_cli.experiment.cell import Cell
-from simopt_cli.scoring.effort import RISK_BATCHES, nested_sizes
+from simopt_cli.scoring.effort import RISK_BATCHES, has_outputs, is_scored, nested_sizes
+from simopt_cli.scoring.goal import Goal
 
 Scores = dict[str, Any]
-
-
-class Goal:
-    """The exact function that a cell's algorithm is meant to optimise or estimate, in one replication."""
-
-    def __init__(self, cell: Cell, problem: Model, data: InputData) -> None:
-        self.cell, self.problem, self.data, self.truth = cell, problem, data, problem.truth()
-        self.measure = cell.algorithm.measure(problem.sign)
-        self.risk: Risk | None = self.measure if self.measure and self.measure.name != "plug_in" else None
-
-    @cached_property
-    def theta(self) -> Theta | None:
-        """None for a stream of real data, which has no truth."""
-        if self.measure:
-            return self.data.estimate
-        if self.cell.algorithm.streams_data:
-            return true_parameters(self.cell.inputs)
-        return nominal_parameters(self.cell.inputs)
-
-    def value(self, x: Array) -> float | None:
-        if self.risk:
-            return self.truth.risk(x, self.risk, self.data.summaries)
-        return None if self.theta is None else self.truth.value(x, self.theta)
-
-    def gradient(self, x: Array) -> Array | None:
-        if not self.risk:
-            return None if self.theta is None else self.truth.gradient(x, self.theta)
-        if self.value(x) is None:
-            return None
-        steps = np.diag(self.truth.risk_step * self.problem.feasible.scale(x))
-        return np.array(
-            [((self.value(x + step) or 0) - (self.value(x - step) or 0)) / (2 * step.sum()) for step in steps]
-        )
-
-    @cached_property
-    def optimum(self) -> Array | None:
-        if self.risk:
-            return self.truth.risk_optimum(self.risk, self.data.summaries)
-        return None if self.theta is None else self.truth.optimum(self.theta)
-
-    @cached_property
-    def best(self) -> float | None:
-        return None if self.optimum is None else self.value(self.optimum)
-
-    def best_possible(self, estimate: Theta) -> Scores:
-        """x_k*, the optimum under an estimate, which no effort could improve on, with both of its errors."""
-        x = self.truth.optimum(estimate)
-        if x is None or self.best is None:
-            return {}
-        gap = self.problem.sign * ((self.value(x) or 0) - self.best)
-        return {
-            "best_x": x,
-            "best_gap": gap,
-            "best_plug_in_error": abs((self.truth.value(x, estimate) or 0) - self.best),
-        }
+# Fresh runs support a constraint if its slack is above zero by this many standard errors: 90%, one-sided.
+_SUPPORT = 1.28
 
 
 class Scorer:
-    def __init__(self, cell: Cell, data: InputData, new_simulator: Callable[[], Simulator]) -> None:
-        self.cell, self.data, self.new_simulator = cell, data, new_simulator
+    def __init__(
+        self, cell: Cell, data: InputData, new_simulator: Callable[[], Simulator], warn: Callable[[str], None]
+    ) -> None:
+        self.cell, self.data, self.new_simulator, self.warn = cell, data, new_simulator, warn
         self.goal = Goal(cell, cell.problem, data) if isinstance(cell.problem, Model) else None
 
-    def score(self, quantities: dict[str, Any], runs: int) -> tuple[Scores, Scores]:
-        """New quantities, and the standard errors of those that took `runs` fresh runs."""
-        goal = self.goal
+    def score(self, answer: Answer, runs: int, is_last: bool) -> None:
+        """Adds to an answer in natural units. What has no exact value takes `runs` fresh runs."""
+        goal, quantities = self.goal, answer.quantities
         if goal is None:
-            return {}, {}
-        if "x" not in quantities:
-            return ({} if goal.measure or goal.theta is None else goal.truth.facts(goal.problem.start, goal.theta)), {}
-        x, scores, errors = quantities["x"], {}, {}
-        value = goal.value(x)
-        if value is not None:
-            scores["objective"] = value
-        elif runs > 1 and goal.problem.sense != "root" and goal.theta is not None:
-            scores["objective"], errors["objective"] = self._post_replicate(goal, x, runs)
+            return
+        solved = "x" in quantities
+        x = quantities["x"] if solved else goal.problem.start
+        value = goal.value(x) if solved else None
+        wanted = (solved and value is None) or (is_scored(self.cell) and has_outputs(self.cell))
+        if wanted and runs > 1 and goal.problem.sense != "root" and goal.theta is not None:
+            self._post_replicate(goal, x, runs, answer, with_objective=solved and value is None)
+        if solved:
+            quantities |= self._exact(goal, x, value, quantities)
+        elif not goal.measure and goal.theta is not None:
+            quantities |= goal.truth.facts(x, goal.theta)
+        self._judge_constraints(goal.problem.problem_statement, x, answer, is_last)
+
+    def _exact(self, goal: Goal, x: Array, value: float | None, quantities: Scores) -> Scores:
+        scores: Scores = {} if value is None else {"objective": value}
         if goal.optimum is not None:
             scores["squared_error"] = float(np.sum((x - goal.optimum) ** 2))
         if value is not None and goal.best is not None:
@@ -98,7 +55,22 @@ class Scorer:
             scores |= self._under_true_inputs(goal, x)
         if self.cell.algorithm.streams_data:
             scores |= self._plug_in(goal, x, from_quantities(self.cell.inputs, quantities))
-        return scores, errors
+        return scores
+
+    def _judge_constraints(self, statement: Statement, x: Array, answer: Answer, is_last: bool) -> None:
+        doubts = [] if statement.feasible_set.allows(x) else ["the answer breaks a constraint on the decisions"]
+        for number, constraint in enumerate(statement.criteria.constraints, 1):
+            if f"slack_{number}" not in answer.quantities:
+                return
+            slack, error = answer.quantities[f"slack_{number}"], answer.stderr[f"slack_{number}"]
+            if slack < -2 * error:
+                doubts.append(f"the answer breaks '{constraint.text}'")
+            elif not slack >= _SUPPORT * error:
+                doubts.append(f"fresh runs cannot confirm '{constraint.text}'; raise `post_replications` or the budget")
+        if statement.criteria.constraints or statement.feasible_set.relations:
+            answer.quantities["feasible"] = answer.quantities.get("feasible", 1) * (not doubts)
+        for doubt in doubts if is_last and self.cell.algorithm.solves else ():
+            self.warn(doubt)
 
     def _under_true_inputs(self, goal: Goal, x: Array) -> Scores:
         true = true_parameters(self.cell.inputs)
@@ -117,14 +89,27 @@ class Scorer:
             return {}
         return {"plug_in_error": abs(value - goal.best)} | goal.best_possible(estimate)
 
-    def _post_replicate(self, goal: Goal, x: Array, count: int) -> tuple[float, float]:
+    def _post_replicate(self, goal: Goal, x: Array, count: int, answer: Answer, with_objective: bool) -> None:
         """On streams that no algorithm sees, and that every cell's replication of this index shares."""
-        sim = self.new_simulator()
+        sim, columns = self.new_simulator(), dict[str, Array]()
+        sim.needs_objective = with_objective
         sim.branch("post-replication")
-        if goal.risk:
+        if has_outputs(self.cell) or not goal.risk:
+            outputs = sim.run(x, count, for_all_rows(goal.theta or {}), path=sim.new_path())
+            columns = {"objective": outputs.values[0]} if with_objective and not goal.risk else {}
+            columns |= columns_of(outputs, sim.statement.space)
+            if np.isnan(outputs.values).any():
+                answer.quantities["feasible"] = 0
+                self.warn("some fresh runs of the answer failed, and its scores leave them out")
+        means = Means().add(columns)
+        answer.quantities |= means.means
+        answer.stderr |= means.errors
+        answer.shares |= means.shares
+        if means.incomplete and "objective" not in means.incomplete:
+            self.warn(missing_warning(means.incomplete))
+        if goal.risk and with_objective:
             outer, inner = nested_sizes(self.cell, count)
             draws = (self.data.draw(outer, sim.rng) for _ in range(RISK_BATCHES))
             values = np.array([goal.risk.estimate(sim.run(x, inner, theta).values, None)[0] for theta in draws])
-        else:
-            values = sim.run(x, count, for_all_rows(goal.theta or {}), path=sim.new_path()).values[0]
-        return float(values.mean()), float(values.std(ddof=1) / np.sqrt(len(values)))
+            answer.quantities["objective"] = float(values.mean())
+            answer.stderr["objective"] = float(values.std(ddof=1) / np.sqrt(len(values)))

@@ -6,7 +6,7 @@ import operator
 from collections.abc import Callable, Mapping
 from decimal import Decimal
 from fractions import Fraction
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -24,11 +24,22 @@ _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "negate": operator.neg,
     "abs": abs,
 }
+_TESTS = {"<": operator.lt, "<=": operator.le, "==": operator.eq, ">=": operator.ge, ">": operator.gt}
+
+
+def _compared(test: Callable[..., Any], a: Any, b: Any) -> Any:
+    return np.where(np.isnan(a) | np.isnan(b), np.nan, test(a, b))
+
+
 _FLOAT: dict[str, Callable[..., Any]] = {
     **_ARITHMETIC,
     **{name: getattr(np, name) for name in ("cos", "exp", "log", "log10", "log2", "sign", "sin", "sqrt")},
     "min": lambda *values: reduce(np.minimum, values),
     "max": lambda *values: reduce(np.maximum, values),
+    "sum": lambda *values: reduce(np.add, values),
+    "all": lambda *values: reduce(np.multiply, values),
+    # 1 or 0, and NaN if either side is.
+    **{sign: partial(_compared, test) for sign, test in _TESTS.items()},
     "if_equal": lambda a, b, then, otherwise: np.where(a == b, then, otherwise),
 }
 _DECIMAL: dict[str, Callable[..., Any]] = {
@@ -100,12 +111,12 @@ def _decimal(tree: Node, values: Mapping[str, Decimal]) -> Any:
 
 def derivative(tree: Node, name: str) -> Node:
     """The derivative wherever it exists; that of a step function is zero."""
-    if name not in tree.names or tree.kind in ("ceil", "floor"):
+    if name not in tree.names or tree.kind in ("ceil", "floor", "all", *_TESTS):
         return literal(0)
     if tree.kind == "name":
         return literal(1)
     slopes = [derivative(operand, name) for operand in tree.operands]
-    if tree.kind in ("+", "-", "negate"):
+    if tree.kind in ("+", "-", "negate", "sum"):
         return apply(tree.kind, *slopes)
     if tree.kind in ("min", "max"):
         result = slopes[0]

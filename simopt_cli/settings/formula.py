@@ -9,10 +9,24 @@ from simopt_cli.errors import suggest
 
 FUNCTIONS = ("abs", "ceil", "cos", "exp", "floor", "log", "log10", "log2", "max", "min", "sin", "sqrt")
 CONSTANTS = ("e", "pi")
+# Only an objective or a constraint may use these.
+STATISTICS = ("cvar", "mean", "probability", "quantile")
+COMPARISONS = ("<", "<=", "==", ">=", ">")
+_ARGUMENTS = {"cvar": 2, "quantile": 2}
 _DIGITS = r"[0-9]+(?:_[0-9]+)*"
 NUMBER = rf"(?:{_DIGITS}\.?(?:{_DIGITS})?|\.{_DIGITS})(?:[eE][+-]?[0-9]+)?"
-_TOKEN = re.compile(rf"\s*({NUMBER}|[^\W\d]\w*|\*\*|\S)")
-_SPELLINGS = {"**": "^", "\u2212": "-", "\u00d7": "*", "ln": "log"}
+_TOKEN = re.compile(rf"""\s*({NUMBER}|[^\W\d]\w*|`[^`]+`|"[^"]+"|'[^']+'|\*\*|[<>=]=|\S)""")
+_SPELLINGS = {
+    "**": "^",
+    "\u2212": "-",
+    "\u00d7": "*",
+    "ln": "log",
+    "=": "==",
+    "\u2264": "<=",
+    "\u2265": ">=",
+    "CVaR": "cvar",
+}
+_QUOTING = " A name with spaces or signs goes in `backticks`"
 
 
 @dataclass(frozen=True)
@@ -40,22 +54,29 @@ def apply(kind: str, *operands: Node) -> Node:
     return Node(kind, operands, depth=1 + max(operand.depth for operand in operands))
 
 
-def parse(text: str) -> Node:
-    """Raises ValueError, with a message for the user, on anything that is not a formula."""
+def named(name: str) -> Node:
+    return Node("name", name=name)
+
+
+def parse(text: str, of_outputs: bool = False) -> Node:
+    """Raises ValueError, with a message for the user, on anything that is not a formula.
+
+    A formula `of_outputs` may also compare, add up a vector, and take statistics.
+    """
     if len(text) > limits.FORMULA_CHARACTERS:
         raise ValueError(f"the formula is longer than the limit of {limits.FORMULA_CHARACTERS:,} characters")
-    parser = _Parser(text)
-    tree = parser.sum()
+    parser = _Parser(text, of_outputs)
+    tree = parser.comparison()
     if parser.peek() == ",":
         raise parser.error("a comma outside a function; write 0.5 for a half, 1000 for a thousand, [1, 2] for a list")
     if parser.peek():
-        raise parser.error(f"unexpected '{parser.peek()}'; is an operator such as * missing?")
+        raise parser.error(f"unexpected '{parser.peek()}'; is an operator such as * missing?{_QUOTING * of_outputs}")
     return tree
 
 
 class _Parser:
-    def __init__(self, text: str) -> None:
-        self.text = text
+    def __init__(self, text: str, of_outputs: bool) -> None:
+        self.text, self.of_outputs = text, of_outputs
         self.tokens = [_SPELLINGS.get(token, token) for token in _TOKEN.findall(text)][::-1]
         self.nesting = 0
 
@@ -74,6 +95,17 @@ class _Parser:
         if tree.depth > limits.FORMULA_DEPTH:
             raise self.error(f"more than the limit of {limits.FORMULA_DEPTH} operations in a chain")
         return tree
+
+    def comparison(self) -> Node:
+        """a <= b <= c holds where both of its parts do."""
+        left, parts = self.sum(), []
+        while self.of_outputs and self.peek() in COMPARISONS:
+            kind, right = self.take(), self.sum()
+            parts.append(self.node(kind, left, right))
+            left = right
+        if len(parts) > 1:
+            return self.node("all", *parts)
+        return parts[0] if parts else left
 
     def sum(self) -> Node:
         tree = self.product()
@@ -108,24 +140,31 @@ class _Parser:
             except InvalidOperation:
                 raise self.error(f"the number {token} is too large") from None
         if token == "(":
-            tree = self.sum()
+            tree = self.comparison()
             self.close()
             return tree
+        if len(token) > 2 and token[0] in "`'\"" and self.of_outputs:
+            return named(token[1:-1])
         if not token.isidentifier():
             raise self.error(f"unexpected '{token}'" if token else "it ends where a number or a name should follow")
         return self.call(token) if self.peek() == "(" else Node("name", name=token)
 
     def call(self, function: str) -> Node:
-        if function not in FUNCTIONS:
-            raise self.error(f"unknown function '{function}'; {suggest(function, FUNCTIONS)}")
+        known = (*FUNCTIONS, *STATISTICS, "sum") if self.of_outputs else FUNCTIONS
+        if function not in known:
+            raise self.error(f"unknown function '{function}'; {suggest(function, known)}")
         self.take()
-        operands = [self.sum()]
+        operands = [self.comparison()]
         while self.peek() == ",":
             self.take()
             operands.append(self.sum())
         self.close()
-        if (len(operands) > 1) != (function in ("min", "max")):
-            raise self.error(f"{function} takes {'one argument' if len(operands) > 1 else 'two or more arguments'}")
+        if function in ("min", "max"):
+            if len(operands) == 1 and not self.of_outputs:
+                raise self.error(f"{function} takes two or more arguments")
+        elif len(operands) != _ARGUMENTS.get(function, 1):
+            wanted = "an output and a level, such as 0.9" if function in _ARGUMENTS else "one argument"
+            raise self.error(f"{function} takes {wanted}")
         return self.node(function, *operands)
 
     def close(self) -> None:

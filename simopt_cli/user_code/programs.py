@@ -57,12 +57,13 @@ class Program:
         _RUNNING.add(self)
 
     def run_once(self, request: str) -> str:
-        """The last line of its output."""
+        """The last line of its output, or the JSON object that it ends with."""
         try:
             output, _ = self.process.communicate(request + "\n")
             if self.process.returncode:
                 raise self._ended()
-            return output.strip().rpartition("\n")[2]
+            output = "\n" + output.strip()
+            return output[output.rfind("\n{" if output.endswith("\n}") else "\n") :].strip()
         finally:
             self.close()
 

@@ -73,6 +73,7 @@ def test_the_examples():
 @pytest.mark.parametrize("config", CONFIGS)
 def test_every_config_in_the_docs_runs(config):
     write("model.py", next(text for _, language, text in code_blocks("docs/models.md") if language == "python"))
+    write("clinic.py", next(text for _, language, text in code_blocks("docs/decisions.md") if language == "python"))
     write("program.py", "import sys\nprint(sys.argv[2])")
     write("arrivals.csv", "gap\n" + "1.5\n" * 100)
     smaller = ["budget=3"] * ("command" in config) + ["budget=50"] * ("model.py" in config)

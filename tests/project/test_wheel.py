@@ -1,4 +1,6 @@
 import os
+import re
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -32,6 +34,11 @@ def test_a_wheel_works_outside_the_checkout_and_writes_nothing_into_itself(tmp_p
     # A cache under a file cannot be written, even by root.
     assert "Estimates" in installed(site, "run", "only_here.yaml", "-j1", XDG_CACHE_HOME=str(write("blocked", "")))
     assert "agrees" in installed(site, "reproduce", "retrospective-approximation", "--quick", "-j1")
+    shutil.copytree(ROOT / "examples/treatment_centre", "centre")
+    assert "Paired differences" in installed(
+        site, "run", "centre/scenarios.yaml", "--set", "budget=5", "--set", "figures={}"
+    )
+    assert re.search(r"\| both .*\| selected", installed(site, "run", "centre/best.yaml", "--set", "figures={}"))
     assert set(site.rglob("*")) == before
 
 

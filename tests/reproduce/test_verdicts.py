@@ -7,7 +7,7 @@ import pytest
 from support import ROOT, simopt, write
 
 from simopt_cli.algorithms.derivatives import finite_differences
-from simopt_cli.algorithms.sampling import averages
+from simopt_cli.algorithms.sampling import rare_events
 from simopt_cli.experiment.config import load
 from simopt_cli.report.estimates import Estimate, Series
 from simopt_cli.reproduce.papers import suite
@@ -97,8 +97,8 @@ def test_verification_catches_a_dropped_likelihood_ratio(monkeypatch):
     ]
     assert found[found.verdict == "erratum"][["row", "column"]].values.tolist() == [["gradient IS", "gamma = 6"]]
     # Only in the algorithm: the exact moments keep the true ratio.
-    faulty = type("Faulty", (averages.Mixture,), {"log_ratio": lambda self, z: np.full(z.shape[1], -self.log_unit)})
-    monkeypatch.setattr(averages, "Mixture", faulty)
+    faulty = type("Faulty", (rare_events.Mixture,), {"log_ratio": lambda self, z: np.full(z.shape[1], -self.log_unit)})
+    monkeypatch.setattr(rare_events, "Mixture", faulty)
     assert "differs" in set(verdicts(1).verdict)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from simopt_cli.core.algorithm import Algorithm, Answer, Setup
 from simopt_cli.core.simulator import Simulator
+from simopt_cli.core.statement import DEMANDS
 from simopt_cli.errors import SettingError, suggest
 from simopt_cli.settings.budget import Budget
 from simopt_cli.settings.fields import FreeValue, Text, setting
@@ -19,6 +20,9 @@ class TestbedSolver(Algorithm):
     __test__: ClassVar[bool] = False
     unit: ClassVar[str] = "simulations"
     asks_for_runs: ClassVar[bool] = False
+    sees_all_decisions: ClassVar[bool] = True
+    # Each solver's own limits are checked below.
+    honours: ClassVar[frozenset[str]] = frozenset(DEMANDS)
 
     solver: Text = setting("ASTRODF", "Its abbreviation: ASTRODF, ADAM, SPSA, NELDMD and others.")
     factors: dict[str, FreeValue] = setting({}, "The solver's factors.")
@@ -34,6 +38,15 @@ class TestbedSolver(Algorithm):
         known = self._solver().factors
         for factor in self.factors.keys() - known.keys():
             raise SettingError(("factors", factor), f"unknown key; {suggest(factor, known)}")
+        assert setup.statement is not None
+        solver, demands = self._solver(), setup.statement.demands
+        kinds = {"DISCRETE" if whole else "CONTINUOUS" for whole in setup.statement.space.discrete}
+        if solver.variable_type.name != "MIXED" and kinds != {solver.variable_type.name}:
+            raise SettingError(
+                "solver", f"it takes {solver.variable_type.name.lower()} decisions only; RNDSRCH takes any"
+            )
+        if demands & {"decision_constraints", "output_constraints"} and solver.constraint_type.name != "STOCHASTIC":
+            raise SettingError("solver", "it takes no constraints but bounds; RNDSRCH takes any")
 
     def _solver(self) -> Any:
         solver_class = directory("solver", self.solver, "solver")
@@ -54,7 +67,7 @@ class TestbedSolver(Algorithm):
             for calls, x in zip(history["budget"], history["solution"], strict=True)
             if calls <= budget.last
         ][-1]
-        yield Answer(budget.last, {"x": sim.region.clip(np.array(x, dtype=float))}, final=True, calls=spent)
+        yield Answer(budget.last, {"x": sim.statement.space.rounded(np.array(x, dtype=float))}, final=True, calls=spent)
 
     def calls(self, setup: Setup) -> float:
         return setup.budget.last

@@ -1,6 +1,8 @@
 """Duplay, Lam and Zhang, "Achieving optimal bias-variance tradeoff in online derivative estimation"."""
 
+from collections import defaultdict
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,6 +17,8 @@ from simopt_cli.algorithms.estimators.differences import (
 )
 from simopt_cli.arrays import Array
 from simopt_cli.core.algorithm import Algorithm, Answer, Setup
+from simopt_cli.core.means import output_name
+from simopt_cli.core.runs import Outputs
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.errors import SettingError
 from simopt_cli.settings.budget import Budget
@@ -55,9 +59,28 @@ class RunningEstimate:
         self.paired_squares = kept**2 * self.paired_squares + squares.sum(axis=0)
         self.latest = quotients[-1:]
 
-    def answer(self, step: int) -> Answer:
+    @property
+    def stderr(self) -> Array:
         paired = np.where(self.paired_squares > 0, self.paired_squares, np.nan)
-        return Answer(step, {"gradient": self.value}, {"gradient": np.sqrt(self.variance * self.squares / paired)})
+        return np.asarray(np.sqrt(self.variance * self.squares / paired))
+
+
+class Responses:
+    """What is differenced: the objective if there is one, then each named output. The first tunes the width."""
+
+    def __init__(self, sim: Simulator) -> None:
+        self.sim, self.names = sim, list[str]()
+
+    def read(self, outputs: Outputs) -> Array:
+        """Of shape (rows, runs, responses)."""
+        has_objective = len(outputs.named) < 2 or self.sim.statement.criteria.objective
+        columns = {"gradient": outputs.values} if has_objective else {}
+        columns |= {f"{output_name(name)}_gradient": values for name, values in outputs.named.items()}
+        self.names = self.names or list(columns)
+        if not outputs.named:
+            return outputs.values[..., None]
+        missing = np.full(outputs.values.shape, np.nan)
+        return np.stack([columns.get(name, missing) for name in self.names], axis=-1)
 
 
 class FiniteDifferences(Algorithm):
@@ -84,7 +107,8 @@ class FiniteDifferences(Algorithm):
     def run(self, sim: Simulator, budget: Budget) -> Iterator[Answer]:
         budget = budget.in_steps(calls_per_quotient(self.scheme, sim.dimension))
         tuner = self.tuner(sim, budget) if self.perturbation.is_auto else None
-        estimate = RunningEstimate(sim.dimension)
+        sim.needs_objective, responses = False, Responses(sim)
+        estimates: dict[str, RunningEstimate] = defaultdict(partial(RunningEstimate, sim.dimension))
         done = 0
         while done < budget.last:
             last = budget.batch_end(done, min(sim.batch_size(done), tuner.room(done) if tuner else budget.last))
@@ -92,22 +116,24 @@ class FiniteDifferences(Algorithm):
                 widths = tuner.widths(done + 1, last)
             else:
                 widths = np.repeat(self.perturbation.terms(done + 1, last)[:, None], sim.dimension, axis=1)
-            quotients = self._quotients(sim, widths)
+            quotients = self._quotients(sim, widths, responses)
             if not (tuner and tuner.is_probing(done)):
                 tuned = tuner is not None and self.tunes_gains
                 steps = tuner.gains(last - done) if tuner and tuned else self.gains(done + 1, last)[:, None]
-                estimate.update(steps, quotients)
+                for place, name in enumerate(responses.names):
+                    estimates[name].update(steps, quotients[:, place])
             if tuner:
-                tuner.observe(last, widths, quotients)
+                tuner.observe(last, widths, quotients[:, 0])
             done = last
-            yield estimate.answer(done)
+            values = {name: estimate.value for name, estimate in estimates.items()}
+            yield Answer(done, values, {name: estimate.stderr for name, estimate in estimates.items()})
 
-    def _quotients(self, sim: Simulator, widths: Array) -> Array:
-        common = self.random_numbers == "common"
+    def _quotients(self, sim: Simulator, widths: Array, responses: Responses) -> Array:
+        """Of shape (steps, responses, d)."""
+        take = partial(simulated_quotients, sim, sim.x, common=self.random_numbers == "common", read=responses.read)
         if (widths[0] == widths).all():  # one point, which a model that takes `size` does in one call
-            each, _ = simulated_quotients(sim, sim.x, widths[:1], self.scheme, None, len(widths), common=common)
-            return np.asarray(each[0])
-        return simulated_quotients(sim, sim.x, widths, self.scheme, None, common=common)[0][:, 0]
+            return np.asarray(take(widths[:1], self.scheme, None, len(widths))[0][0])
+        return take(widths, self.scheme, None)[0][:, 0]
 
     def calls(self, setup: Setup) -> float:
         return setup.budget.last * calls_per_quotient(self.scheme, setup.dimension)

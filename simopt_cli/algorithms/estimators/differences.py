@@ -1,12 +1,14 @@
 """Difference quotients of a simulator, shared by every method that needs a derivative it is not given."""
 
 from collections.abc import Callable, Iterable, Iterator
+from operator import attrgetter
 from typing import Literal
 
 import numpy as np
 
 from simopt_cli.arrays import Array, Theta
 from simopt_cli.core.region import Region
+from simopt_cli.core.runs import Outputs
 from simopt_cli.core.simulator import Simulator
 
 Scheme = Literal["central", "forward", "backward"]
@@ -61,7 +63,7 @@ def quotients(
     for coordinate in range(len(x)):
         upper = next(results)
         lower = next(results) if base is None else base
-        columns.append((upper - lower) / (first - second)[:, coordinate, None])
+        columns.append((upper - lower) / (first - second)[:, coordinate].reshape(-1, *[1] * (upper.ndim - 1)))
     return np.stack(columns, axis=-1), (upper + lower) / 2 if base is None else base
 
 
@@ -74,12 +76,13 @@ def simulated_quotients(
     runs: int = 1,
     theta: Theta | None = None,
     common: bool = False,
+    read: Callable[[Outputs], Array] = attrgetter("values"),
 ) -> tuple[Array, Array]:
-    """With a `path`, or `common`, every point meets the same random numbers."""
+    """With a `path`, or `common`, every point meets the same random numbers. `read` picks what is differenced."""
     if (x + widths == x).any():
         sim.refuse("perturbation", f"{widths.min():g} is too small to change x in floating point")
 
     def outputs(sides: Iterable[Array]) -> list[Array]:
-        return [side.values for side in sim.run_each(sides, runs, theta, path=path, common=common)]
+        return [read(side) for side in sim.run_each(sides, runs, theta, path=path, common=common)]
 
     return quotients(outputs, x, widths, scheme, sim.region)

@@ -1,4 +1,4 @@
-"""Bai, He, Lam, Jiang and Fu, "Importance sampling for rare-event gradient estimation", and plain Monte Carlo."""
+"""Bai, He, Lam, Jiang and Fu, "Importance sampling for rare-event gradient estimation"."""
 
 from collections.abc import Iterator
 from typing import Any, ClassVar
@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.random import Generator
 
-from simopt_cli.arrays import Array, Moments
+from simopt_cli.arrays import Array
 from simopt_cli.core.algorithm import Algorithm, Answer, Setup
 from simopt_cli.core.rare_event import Event
 from simopt_cli.core.simulator import Simulator
@@ -71,7 +71,7 @@ class Sampling(Algorithm):
             yield _answer(last, hits, sums, mixture.log_unit)
 
     def _warn_of_few_hits(self, sim: Simulator, hits: int, sums: Array, mixture: Mixture) -> None:
-        remedy = "raise the budget" + ", or use importance_sampling" * isinstance(self, MonteCarlo)
+        remedy = "raise the budget" + ", or use importance_sampling" * (not isinstance(self, ImportanceSampling))
         if not hits:
             sim.warn(f"no sample hit the event, so there is no estimate; {remedy}")
         elif sums[0, 0] ** 2 < _FEW_HITS * sums[1, 0]:
@@ -107,23 +107,3 @@ class ImportanceSampling(Sampling):
     def run(self, sim: Simulator, budget: Budget) -> Iterator[Answer]:
         event = sim.structure("gaussian_event")
         return self.estimate(sim, budget, event, Mixture(event.centres))
-
-
-class MonteCarlo(Sampling):
-    """The average of independent runs at x, and of their pathwise gradients where the problem has them."""
-
-    def needs(self) -> list[set[str]]:
-        return [{"gaussian_event", "outputs"}]
-
-    def run(self, sim: Simulator, budget: Budget) -> Iterator[Answer]:
-        if "gaussian_event" in sim.offers:
-            event = sim.structure("gaussian_event")
-            yield from self.estimate(sim, budget, event, Mixture(np.zeros((1, event.dimension))))
-            return
-        order, moments = int("gradients" in sim.offers), None
-        for first, last in budget.batches(sim.batch_size):
-            outputs = sim.run(sim.x, last - first + 1, order=order)
-            columns = [outputs.values[0], *([outputs.gradients[0]] if order and outputs.gradients is not None else [])]
-            moments = Moments.of(np.column_stack(columns)).after(moments)
-            means, errors = moments.mean, moments.stderr
-            yield Answer(last, {"value": means[0], "gradient": means[1:]}, {"value": errors[0], "gradient": errors[1:]})

@@ -1,0 +1,83 @@
+"""Plain averages at one point."""
+
+from collections.abc import Iterator
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from simopt_cli.algorithms.sampling.rare_events import Mixture, Sampling
+from simopt_cli.arrays import Array, Moments
+from simopt_cli.core.algorithm import Answer, Setup
+from simopt_cli.core.means import Means, columns_of, missing_warning
+from simopt_cli.core.runs import Outputs
+from simopt_cli.core.simulator import Simulator
+from simopt_cli.core.statement import DEMANDS
+from simopt_cli.errors import SettingError
+from simopt_cli.settings.budget import Budget
+from simopt_cli.settings.fields import setting
+
+
+class MonteCarlo(Sampling):
+    """The average of independent runs at the start: of the objective (`value`), of every output, and of the gradient.
+
+    The cells of a sweep meet the same random numbers, so their differences are paired.
+    """
+
+    sees_all_decisions: ClassVar[bool] = True
+    honours: ClassVar[frozenset[str]] = frozenset(DEMANDS) - {"infeasible_runs"}
+
+    gradient: Literal["auto", "pathwise"] = setting(
+        "auto", "Report your model's own gradient only if differences confirm it, or in any case."
+    )
+
+    @property
+    def takes_gradients_on_trust(self) -> bool:
+        return True
+
+    def needs(self) -> list[set[str]]:
+        return [{"gaussian_event", "outputs"}]
+
+    def check(self, setup: Setup) -> None:
+        statement = setup.statement
+        if statement and not statement.feasible_set.allows(statement.given_start):
+            broken = statement.feasible_set.violations(statement.given_start).argmax()
+            point, text = statement.space.describe(statement.given_start), statement.feasible_set.relations[broken].text
+            raise SettingError((), f"it runs at the start, and {point} breaks '{text}'; give a `start` that meets it")
+
+    def run(self, sim: Simulator, budget: Budget) -> Iterator[Answer]:
+        if "gaussian_event" in sim.offers:
+            event = sim.structure("gaussian_event")
+            yield from self.estimate(sim, budget, event, Mixture(np.zeros((1, event.dimension))))
+            return
+        sim.needs_objective = False
+        order, slopes = int("gradients" in sim.offers), None
+        means, kept = Means(), list[Outputs]()
+        for first, last in budget.batches(sim.batch_size):
+            outputs = sim.run(sim.x, last - first + 1, order=order)
+            if order and outputs.gradients is not None:
+                slopes = Moments.of(outputs.gradients[0]).after(slopes)
+            if sim.statement.criteria.block > 1:  # a statistic needs all the runs at once
+                kept.append(outputs)
+                means, outputs = Means(), _together(sim, kept)
+            has_objective = len(outputs.named) < 2 or sim.statement.criteria.objective
+            value: dict[str, Array] = {"value": outputs.values[0]} if has_objective else {}
+            means.add(value | columns_of(outputs, sim.statement.space))
+            if last == budget.last and means.incomplete:
+                sim.warn(missing_warning(means.incomplete))
+            answer = Answer(last, dict(means.means), dict(means.errors), shares=means.shares)
+            if slopes is not None:
+                answer.quantities["gradient"], answer.stderr["gradient"] = slopes.mean, slopes.stderr
+            yield answer
+
+
+def _together(sim: Simulator, parts: list[Outputs]) -> Outputs:
+    columns = [part.named or {"value": part.values} for part in parts]
+    names = dict.fromkeys(name for part in columns for name in part)
+    blanks = [np.full(part.values.shape, np.nan) for part in parts]
+    named = {
+        name: np.hstack([own.get(name, blank) for own, blank in zip(columns, blanks, strict=True)]) for name in names
+    }
+    outputs = Outputs(named)
+    objective, outputs.constraints = sim.statement.judged(named, sim.x[None])
+    outputs.values = outputs.values if objective is None else objective
+    return outputs

@@ -1,0 +1,1 @@
+"""Choosing among a finite set of alternatives."""

@@ -1,0 +1,144 @@
+"""`select_best`: a race among the alternatives that a config lists, or among all that its decisions allow."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from pydantic import PlainSerializer, WithJsonSchema
+
+from simopt_cli import limits
+from simopt_cli.algorithms.estimators.observer import Observer
+from simopt_cli.algorithms.selection.race import Race
+from simopt_cli.arrays import Array
+from simopt_cli.core.algorithm import Algorithm, Answer, Setup
+from simopt_cli.core.decisions import label_of
+from simopt_cli.core.simulator import Simulator
+from simopt_cli.core.statement import DEMANDS, Statement
+from simopt_cli.errors import SettingError
+from simopt_cli.settings.budget import Budget
+from simopt_cli.settings.fields import Count, FreeValue, Number, Positive, setting
+
+# A round adds about this share to the observations so far: few wasted runs, and batches that keep workers busy.
+_GROWTH = 1 / 16
+_NAMED_IN_A_WARNING = 5
+_TIED = "cannot be told from the best"
+_Alternatives = Annotated[FreeValue, PlainSerializer(label_of), WithJsonSchema({"type": ["array", "object", "null"]})]
+
+
+def next_round(done: int) -> int:
+    return max(int(_GROWTH * done), 1)
+
+
+class SelectBest(Algorithm):
+    """Runs the alternatives on common random numbers, and drops those that are clearly worse or infeasible.
+
+    With probability `confidence` it ends on the best, or on one within `indifference` of it. If the budget ends first,
+    it says which it cannot tell from its choice.
+    """
+
+    unit: ClassVar[str] = "simulations"
+    default_budget: ClassVar[Any] = {"simulations": 10_000}
+    may_use_gradients: ClassVar[bool] = False
+    sees_all_decisions: ClassVar[bool] = True
+    honours: ClassVar[frozenset[str]] = frozenset(DEMANDS)
+
+    alternatives: _Alternatives = setting(
+        None, "A list of {decision: value}, or a mapping from labels to such. By default, all that the decisions allow."
+    )
+    indifference: Positive | None = setting(None, "The smallest difference in the objective that is worth finding.")
+    confidence: Number = setting(0.95, "The probability of a correct selection.", gt=0.5, lt=1)
+    first_stage: Count = setting(10, "The runs of each alternative before any is dropped.", ge=3)
+
+    def check(self, setup: Setup) -> None:
+        assert setup.statement is not None
+        needed = len(self._listed(setup.statement)) * self.first_stage * setup.statement.criteria.block
+        if needed > setup.budget.last:
+            remedy = "raise the budget, lower `first_stage`, or list fewer `alternatives`"
+            raise SettingError((), f"the first stage alone takes {needed:,} runs, more than the budget; {remedy}")
+
+    def calls(self, setup: Setup) -> float:
+        return setup.budget.last
+
+    def _listed(self, statement: Statement) -> dict[str, Array]:
+        """By label."""
+        space, feasible_set = statement.space, statement.feasible_set
+        if self.alternatives is None:
+            points = feasible_set.points()
+            if points is None or len(points) > limits.ALTERNATIVES:
+                many = f"the decisions allow more than {limits.ALTERNATIVES:,} alternatives"
+                raise SettingError("alternatives", f"{many}; list some, or narrow the bounds")
+            return {space.describe(point, most=None): point for point in points}
+        if not isinstance(self.alternatives, list | dict) or not 0 < len(self.alternatives) <= limits.ALTERNATIVES:
+            raise SettingError("alternatives", f"expected a list or a mapping of 1 to {limits.ALTERNATIVES:,}")
+        result = {}
+        for key, values in (
+            self.alternatives.items() if isinstance(self.alternatives, dict) else enumerate(self.alternatives)
+        ):
+            if not isinstance(values, dict | None) and len(space.places) == 1:
+                values = dict.fromkeys(space.places, values)
+            try:
+                if not isinstance(values, dict | None):
+                    raise ValueError("expected {decision: value, ...}")
+                point = space.encoded(values or {}, statement.given_start)
+            except ValueError as error:
+                raise SettingError(("alternatives", key), str(error)) from None
+            if not feasible_set.allows(point):
+                broken = feasible_set.relations[feasible_set.violations(point).argmax()]
+                raise SettingError(("alternatives", key), f"it breaks '{broken.text}'")
+            result[key if isinstance(key, str) else space.describe(point, most=None)] = point
+        return result
+
+    def run(self, sim: Simulator, budget: Budget) -> Iterator[Answer]:
+        listed, observer = self._listed(sim.statement), Observer(sim)
+        points = np.array(list(listed.values()))
+        race = Race(len(points), len(sim.statement.criteria.constraints), self.confidence, self.indifference)
+        count = self.first_stage
+        while count:
+            race.add(observer.on_common_paths(points[race.contenders], count))
+            affordable = (budget.last - sim.calls) // (observer.block * max(len(race.contenders), 1))
+            count = 0 if race.is_decided else min(next_round(race.count), affordable)
+            leader = race.leader()
+            quantities: dict[str, Any] = {"x": points[leader], "contenders": len(race.contenders)}
+            if isinstance(self.alternatives, dict):
+                quantities |= {f"alternative={label}": place == leader for place, label in enumerate(listed)}
+            if not count:
+                self._report(sim, race, list(listed), leader)
+            yield Answer(sim.calls, quantities, final=not count)
+
+    def _report(self, sim: Simulator, race: Race, labels: list[str], leader: int) -> None:
+        constraints = sim.statement.criteria.constraints
+        if race.failed.all():
+            sim.warn("every alternative had a run that failed")
+            return
+        tied = race.tied_with(leader)
+        rows = []
+        for place, label in enumerate(labels):
+            broken = [one.text for one, verdict in zip(constraints, race.verdicts[place], strict=True) if verdict < 0]
+            row: dict[str, Any] = {"label": label, "observations": len(race.observed(place)), "verdict": "failed"}
+            if not race.failed[place]:
+                excess, error = race.difference(place, leader)
+                verdict = _TIED if place in tied else "worse"
+                if broken or place == leader:
+                    verdict = f"breaks {broken[0]}" if broken else "selected"
+                mean = sim.sign * float(race.observed(place)[:, 0].mean())
+                row |= {"mean": mean, "difference": sim.sign * excess, "stderr": error, "verdict": verdict}
+            rows.append(row)
+        sim.details["alternatives"] = sorted(rows, key=_rank)
+        if not len(race.contenders):
+            worst = constraints[(race.verdicts < 0).sum(axis=0).argmax()].text
+            sim.warn(f"no alternative is feasible; '{worst}' rules out the most. The answer is the nearest to feasible")
+        elif not race.is_decided:
+            names = "; ".join(labels[place] for place in tied[:_NAMED_IN_A_WARNING]) + "; ..." * (
+                len(tied) > _NAMED_IN_A_WARNING
+            )
+            doubt = (
+                f"these cannot be told from the one selected: {names}" if tied else "its constraints are not settled"
+            )
+            sim.warn(
+                f"the budget ended before the selection was sure; {doubt}. Raise the budget, or set `indifference`"
+            )
+
+
+def _rank(row: dict[str, Any]) -> tuple[int, float]:
+    order = ["selected", _TIED, "worse"]
+    return order.index(row["verdict"]) if row["verdict"] in order else len(order), abs(row.get("difference", 0))

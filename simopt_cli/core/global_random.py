@@ -1,0 +1,57 @@
+"""Seeds Python's and NumPy's global generators for each call, so that a model which uses them repeats."""
+
+import random
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from simopt_cli.arrays import Array
+from simopt_cli.core.calls import scrambled
+
+# Seeding takes microseconds, which only a model that makes this many calls in one attempt would notice.
+_CHEAP_CALLS = 64
+
+
+class Seeder:
+    """A cheap model runs unseeded for as long as it leaves both generators alone."""
+
+    def __init__(self) -> None:
+        self._uses_them = self._is_cheap = False
+        self._before: object = None
+
+    def wrapped(self, call: Callable[[int], Any], seeds: Array) -> Callable[[int], Any]:
+        if self._is_cheap and not self._uses_them and len(seeds) >= _CHEAP_CALLS:
+            self._before = _state()
+            return call
+        self._before = None
+        # Not the call's own seed, from which the model may start a generator of the same kind.
+        own = (scrambled(seeds + 2**31, 1)[:, 0] >> np.uint64(32)).tolist()
+
+        def seeded(position: int) -> Any:
+            random.seed(own[position])
+            np.random.seed(own[position])  # noqa: NPY002
+            return call(position)
+
+        return seeded
+
+    def sufficed(self, calls: int) -> bool:
+        """False if the calls just made should have been seeded."""
+        self._is_cheap = calls >= _CHEAP_CALLS
+        if self._before is not None and self._before != _state():
+            self._uses_them = True
+            return False
+        return True
+
+
+def _state() -> object:
+    numpy: Any = np.random.get_state()  # noqa: NPY002
+    return random.getstate(), numpy[1].tobytes(), numpy[2:]
+
+
+_SEEDERS: dict[int, Seeder] = {}
+
+
+def seeder_of(model: object) -> Seeder:
+    """It only decides how much seeding is skipped, so a reused id does no harm."""
+    return _SEEDERS.setdefault(id(model), Seeder())

@@ -1,0 +1,92 @@
+"""Means of named outputs over runs, with what a paired comparison of two cells needs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from simopt_cli.arrays import Array
+from simopt_cli.core.model import RESERVED
+from simopt_cli.core.runs import Outputs
+from simopt_cli.core.space import Space
+
+# Run i belongs to group i modulo this. Cells on the same random numbers have the same runs in each group.
+_GROUPS = 64
+_OWN_NAMES = (*RESERVED, "x", "gradient", "gap", "squared_error", "contenders")
+
+
+@dataclass
+class _Sums:
+    """About the first value, so that a large mean loses no digits of the spread."""
+
+    origin: float
+    counts: Array = field(default_factory=lambda: np.zeros(_GROUPS))
+    totals: Array = field(default_factory=lambda: np.zeros(_GROUPS))
+    squares: float = 0.0
+
+
+class Means:
+    """A run in which an output is NaN is left out of that output's mean."""
+
+    def __init__(self) -> None:
+        self.runs = 0
+        self._sums: dict[str, _Sums] = {}
+
+    def add(self, columns: Mapping[str, Array]) -> "Means":
+        count = 0
+        for name, values in columns.items():
+            count, present = len(values), np.flatnonzero(np.isfinite(values))
+            if len(present):
+                sums = self._sums.setdefault(name, _Sums(float(values[present[0]])))
+                groups, offsets = (self.runs + present) % _GROUPS, values[present] - sums.origin
+                sums.counts += np.bincount(groups, minlength=_GROUPS)
+                sums.totals += np.bincount(groups, offsets, _GROUPS)
+                sums.squares += float(offsets @ offsets)
+        self.runs += count
+        return self
+
+    @property
+    def incomplete(self) -> list[str]:
+        return [name for name, sums in self._sums.items() if sums.counts.sum() < self.runs]
+
+    @property
+    def means(self) -> dict[str, float]:
+        return {name: sums.origin + sums.totals.sum() / sums.counts.sum() for name, sums in self._sums.items()}
+
+    @property
+    def errors(self) -> dict[str, float]:
+        result = {}
+        for name, sums in self._sums.items():
+            count = sums.counts.sum()
+            scatter = max(sums.squares - sums.totals.sum() ** 2 / count, 0)
+            result[name] = float(np.sqrt(scatter / (count * (count - 1)))) if count > 1 else np.nan
+        return result
+
+    @property
+    def shares(self) -> dict[str, Array]:
+        """The length of each is about the standard error."""
+        used = min(self.runs, _GROUPS)
+        return {
+            name: ((sums.totals - sums.counts * sums.totals.sum() / sums.counts.sum()) / sums.counts.sum())[:used]
+            * np.sqrt(used / (used - 1))
+            for name, sums in self._sums.items()
+            if used > 1
+        }
+
+
+def output_name(name: str) -> str:
+    """As a quantity, which must not meet one of simopt's own."""
+    return f"output_{name}" if name in _OWN_NAMES else name
+
+
+def columns_of(outputs: Outputs, space: Space) -> dict[str, Array]:
+    """The outputs at one point, and each constraint's slack. An output that repeats a decision is left out."""
+    decisions = {one.name for one in space.coordinates}
+    columns = {output_name(name): values[0] for name, values in outputs.named.items() if name not in decisions}
+    if outputs.constraints is not None:
+        columns |= {f"slack_{number}": -values for number, values in enumerate(outputs.constraints[0].T, 1)}
+    return columns
+
+
+def missing_warning(names: list[str]) -> str:
+    return f"some runs gave no number for {', '.join(names[:4])}; the mean is over the runs that did"

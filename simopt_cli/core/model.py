@@ -1,0 +1,220 @@
+"""A problem with a simulator that runs at any x."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import PrivateAttr, ValidationInfo, model_validator
+
+from simopt_cli import limits
+from simopt_cli.arrays import Array
+from simopt_cli.core.calls import Calls, Returned, generators
+from simopt_cli.core.decisions import Decisions
+from simopt_cli.core.problem import Problem
+from simopt_cli.core.region import Bounds, Region
+from simopt_cli.core.runs import Outputs, Request
+from simopt_cli.core.space import Space
+from simopt_cli.core.statement import Statement
+from simopt_cli.errors import SettingError, SimulatorError
+from simopt_cli.settings.fields import Text, Texts, Vector, scope_of, setting
+
+# Quantities that a result has of its own.
+RESERVED = ("objective", "value", "simulations", "improvement", "feasible", "converged", "failed_calls", "theory")
+
+
+class Model(Problem):
+    """A problem with a simulator that runs at any x."""
+
+    capabilities: ClassVar[frozenset[str]] = frozenset({"outputs"})
+    # False where each run is a call of its own. The engine then spreads the calls over workers, and journals them.
+    vectorised: ClassVar[bool] = True
+    # False where a call returns all that it has, whatever order of derivatives is asked for.
+    derives_on_request: ClassVar[bool] = True
+
+    x: Vector = setting(None, "The point of interest, or an optimiser's start.", validate_default=False)
+    bounds: Bounds | None = setting(None, "[low, high], or one pair for each coordinate; inf for no limit.")
+    decisions: Decisions | None = setting(
+        None, "Instead of x and bounds: each decision by name; see `simopt describe decisions`.", min_length=1
+    )
+    region: Literal["box", "simplex", "probability_simplex"] = setting(
+        "box", "The feasible set: the bounds; x >= 0 with a sum of at most 1; or with a sum of exactly 1."
+    )
+    sense: Literal["minimize", "maximize", "root"] = setting("minimize", "What solving the problem means.")
+    minimize: Text | None = setting(None, "A formula of outputs and decisions, whose mean should be small.")
+    maximize: Text | None = setting(None, "Or one whose mean should be large.")
+    subject_to: Texts = setting([], "Constraints on decisions, and on the means of outputs.")
+    _statement: Statement = PrivateAttr()
+
+    def simulate(self, request: Request) -> Outputs:
+        raise NotImplementedError
+
+    def check(self) -> None:
+        """Raises SettingError if the settings contradict each other."""
+
+    def location(self) -> str | None:
+        """The user's own line of code, to name when an output is wrong."""
+        return None
+
+    @cached_property
+    def problem_statement(self) -> Statement:
+        return self._statement
+
+    @property
+    def sign(self) -> float:
+        """Multiplying by this turns the problem into a minimisation."""
+        return -1.0 if self.sense == "maximize" else 1.0
+
+    @cached_property
+    def start(self) -> Array:
+        return np.array(self.x, dtype=float)
+
+    @cached_property
+    def feasible(self) -> Region:
+        return Region.of(self.bounds, len(self.start), self.region)
+
+    @property
+    def value_shape(self) -> tuple[int, ...]:
+        return (len(self.start),) if self.sense == "root" else ()
+
+    @property
+    def failure_policy(self) -> str:
+        return "stop"
+
+    def offers(self) -> frozenset[str]:
+        offers = self.capabilities | ({"box"} if self.region == "box" else set())
+        # The simulator's derivatives are those of its own output.
+        return offers - {"gradients", "hessians"} if self.minimize or self.maximize else offers
+
+    def offers_when_loaded(self) -> frozenset[str]:
+        """As `offers`, where only the loaded code can tell. `batches` means that one call can return many runs."""
+        return self.offers()
+
+    def offers_after(self, call: Calls) -> frozenset[str]:
+        """What only a call of its own can tell."""
+        return frozenset()
+
+    def demands(self) -> frozenset[str]:
+        return self.problem_statement.demands | ({"infeasible_runs"} if self.failure_policy == "infeasible" else set())
+
+    def formula_numbers(self) -> Mapping[str, Any]:
+        """What an objective or a constraint may name, beside decisions, outputs and the sweep's variables."""
+        return {}
+
+    def call_settings(self) -> dict[str, Any]:
+        """The settings that decide what a call returns."""
+        ignored = {"timeout", "on_failure", "exact", "sense", "minimize", "maximize", "subject_to"}
+        return self.model_dump(mode="json", exclude=ignored)
+
+    def call_maker(self, calls: Calls) -> Callable[[int], Any]:
+        """Where runs are calls: a function that makes the call at a position, for `read_results`."""
+        generator_of, space = generators(calls.seeds), self.problem_statement.space
+
+        def call(position: int) -> Outputs:
+            one, rng = calls[position : position + 1], generator_of(position)
+            return self.simulate(Request(one.x.copy(), calls.size, rng, one.theta, calls.order, True, space))
+
+        return call
+
+    def read_results(self, results: list[Any], calls: Calls) -> Returned:
+        if results[0].named:
+            return Returned.of_named(
+                [{name: part[0] for name, part in one.named.items()} for one in results], calls.size
+            )
+        parts = {"value": [one.values for one in results]}
+        if calls.order >= 1:
+            parts["gradient"] = [one.gradients for one in results]
+        if calls.order >= 2:
+            parts["hessian"] = [one.hessians for one in results]
+        return Returned.of(
+            {name: np.concatenate(part, dtype=float) for name, part in parts.items() if part[0] is not None}
+        )
+
+    def outputs_of(self, returned: Returned) -> Outputs:
+        """With a row for each call."""
+        if returned.are_named:
+            return Outputs(returned.by_name())
+        shape, dimension = self.value_shape, len(self.start)
+        values = returned.part("value", shape)
+        if values is None:  # every call failed
+            return Outputs(np.full(returned.values.shape[:2] + shape, np.nan))
+        return Outputs(
+            values, returned.part("gradient", (*shape, dimension)), returned.part("hessian", (dimension,) * 2)
+        )
+
+    def judged(self, outputs: Outputs, x: Array) -> Outputs:
+        """Puts in the objective and the constraints. Their formulas call a single output `value`."""
+        statement = self.problem_statement
+        if statement.criteria.objective or statement.criteria.constraints:
+            objective, outputs.constraints = statement.judged(outputs.named or {"value": outputs.values}, x)
+            if objective is not None:
+                outputs.named, outputs.values = outputs.named or {"value": outputs.values}, objective
+        return outputs
+
+    def require_finite(self, outputs: Outputs, x: Array) -> None:
+        """An output that no formula names may be missing."""
+        needed = self.problem_statement.criteria.outputs
+        checked = {
+            f"output {name}": outputs.named.get(name, np.full((1, 1), np.nan))
+            for name in sorted(needed)
+            if outputs.named
+        }
+        for kind, values in (checked | {"value": outputs.values, "gradient": outputs.gradients}).items():
+            if values is not None and not np.isfinite(values).all():
+                where = tuple(np.argwhere(~np.isfinite(values))[0])
+                cause = f"the model returned {values[where]} as its {kind}"
+                raise self.with_names(SimulatorError(cause, x[where[0]], self.location()))
+
+    def with_names(self, error: SimulatorError) -> SimulatorError:
+        if len(error.x) == len(self.start):
+            error.point = self.problem_statement.space.describe(np.array(error.x))
+        return error
+
+    @model_validator(mode="after")
+    def _is_consistent(self, info: ValidationInfo) -> Self:
+        space, start = self._named_space() if self.decisions else self._short_space()
+        self.require("x", len(start) <= limits.DIMENSION, f"more than the limit of {limits.DIMENSION:,} coordinates")
+        goal = self._goal()
+        self._statement = Statement.read(space, start, goal, self.subject_to, self.formula_numbers(), scope_of(info))
+        # The short form is kept up to date, since that is what simulators read.
+        if self.decisions or not np.array_equal(start, self._statement.start):
+            self.__dict__.update(x=self._statement.start.tolist(), start=self._statement.start)
+        self.check()
+        inside = np.allclose(self.feasible.project(self.start), self.start, rtol=0, atol=1e-9)
+        self.require(
+            "x", inside, f"{self.start.tolist()} lies outside the {'bounds' if self.region == 'box' else 'simplex'}"
+        )
+        return self
+
+    def _short_space(self) -> tuple[Space, Array]:
+        self.require("x", self.x is not None, "give `x`, or name the `decisions`")
+        if self.bounds:
+            self.require("bounds", self.region == "box", "a simplex takes no bounds")
+            pairs = len(self.bounds)
+            self.require(
+                "bounds", pairs in (1, len(self.start)), f"{pairs} pairs of bounds for an x of length {len(self.start)}"
+            )
+        return Space.of_region(self.feasible), self.start
+
+    def _named_space(self) -> tuple[Space, Array]:
+        assert self.decisions is not None
+        for key in self.model_fields_set & {"x", "bounds"}:
+            raise SettingError(key, f"give `{key}` or `decisions`, not both")
+        self.require("region", self.region == "box", "with `decisions`, write the sum under `subject_to`")
+        for name in self.decisions.keys() & set(RESERVED):
+            raise SettingError(("decisions", name), "the results have a quantity of this name; choose another")
+        space, start = Space.of_decisions(self.decisions)
+        ends = [[one.low, one.high] for one in space.coordinates]
+        self.__dict__["bounds"] = [[float(end) if np.isfinite(end) else None for end in pair] for pair in ends]
+        return space, start
+
+    def _goal(self) -> tuple[str, str] | None:
+        self.require("maximize", not (self.minimize and self.maximize), "give `minimize` or `maximize`, not both")
+        if formula := self.minimize or self.maximize:
+            sense = "minimize" if self.minimize else "maximize"
+            self.require("sense", "sense" not in self.model_fields_set or self.sense == sense, f"contradicts `{sense}`")
+            self.__dict__["sense"] = sense
+            return sense, formula
+        own = type(self).model_fields["sense"].default
+        self.require("sense", self.runs_user_code or self.sense == own, f"this problem's sense is {own}")
+        return None

@@ -1,0 +1,76 @@
+"""What a simulator is asked, and what it answers."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from simopt_cli.arrays import Array, Theta
+from simopt_cli.core.space import Space
+
+
+@dataclass(slots=True)
+class Request:
+    """Asks for `runs` independent runs at each row of `x`, with derivatives up to `order`.
+
+    Each array in `theta` has a first axis of one value for each row, or of one value for all. With `common` set, a
+    request of the same shape and seed will follow at another x, and run i should meet the same randomness in both.
+    """
+
+    x: Array
+    runs: int
+    rng: np.random.Generator
+    theta: Theta
+    order: int = 0
+    common: bool = False
+    space: Space | None = None
+
+    def decision(self, name: str) -> Any:
+        """One value for each row, in the decision's own type. In `x`, a listed value is its position."""
+        assert self.space is not None
+        values = [self.space.typed(row)[name] for row in self.x]
+        return np.array(values) if all(isinstance(one, int | float | str | np.ndarray) for one in values) else values
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.x), self.runs
+
+    def parameter(self, source: str, name: str) -> Array:
+        """One value for each row."""
+        values = self.theta[source][name]
+        return np.asarray(values if len(values) == len(self.x) else np.repeat(values, len(self.x), axis=0))
+
+
+@dataclass(slots=True, init=False)
+class Outputs:
+    """`values` has the shape (rows, runs), or (rows, runs, d) for equations; each derivative adds an axis of d.
+
+    A simulator with several outputs gives a mapping from their names to such arrays instead. An algorithm then finds
+    those in `named`, the objective in `values`, and in `constraints` an axis of numbers whose means must not pass zero.
+    """
+
+    values: Array
+    gradients: Array | None
+    hessians: Array | None
+    named: dict[str, Array]
+    constraints: Array | None
+
+    def __init__(
+        self, values: Array | Mapping[str, Array], gradients: Array | None = None, hessians: Array | None = None
+    ) -> None:
+        self.gradients, self.hessians, self.constraints = gradients, hessians, None
+        if isinstance(values, Mapping):
+            arrays = np.broadcast_arrays(*(np.asarray(part, dtype=float) for part in values.values()))
+            self.named = dict(zip(values, arrays, strict=True))
+            # With several outputs and no formula, there is no objective.
+            self.values = arrays[0] if len(arrays) == 1 else np.zeros(arrays[0].shape)
+        else:
+            self.values, self.named = values, {}
+
+    def changed(self, change: Callable[[Array], Array]) -> "Outputs":
+        gradients, hessians = (None if part is None else change(part) for part in (self.gradients, self.hessians))
+        result = Outputs(change(self.values), gradients, hessians)
+        result.named = {name: change(part) for name, part in self.named.items()}
+        result.constraints = None if self.constraints is None else change(self.constraints)
+        return result

@@ -1,0 +1,117 @@
+"""What a problem asks: its decisions, where they may lie, and what makes one choice better than another."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from simopt_cli.arrays import Array
+from simopt_cli.core.criteria import Criteria, Criterion
+from simopt_cli.core.feasible_set import FeasibleSet
+from simopt_cli.core.space import Space
+from simopt_cli.core.terms import Reader, Relation
+from simopt_cli.errors import SettingError, UnknownOutputError, suggest
+from simopt_cli.settings.fields import Scope
+from simopt_cli.settings.formula import STATISTICS, Node
+
+# What a problem may ask of an algorithm beyond real decisions in a box, with the words for it.
+DEMANDS = {
+    "integer": "whole-number decisions",
+    "listed": "listed values",
+    "decision_constraints": "constraints on decisions",
+    "output_constraints": "constraints on outputs",
+    "statistics": "a quantile, CVaR or other statistic of the outputs",
+    "infeasible_runs": "`on_failure: infeasible`",
+}
+
+
+@dataclass(frozen=True)
+class Statement:
+    space: Space
+    # As it was given, and the nearest point to that which the constraints on decisions allow.
+    given_start: Array
+    start: Array
+    feasible_set: FeasibleSet
+    criteria: Criteria
+
+    @classmethod
+    def read(
+        cls,
+        space: Space,
+        start: Array,
+        goal: tuple[str, str] | None,
+        constraints: list[str],
+        params: Mapping[str, Any],
+        scope: Scope,
+    ) -> "Statement":
+        """`goal` is `minimize` or `maximize`, with its formula."""
+        reader, objective, outputs = Reader(space, params, scope), None, frozenset[str]()
+        if goal:
+            with _blamed((goal[0],)):
+                tree = reader.objective(goal[1])
+                outputs = reader.outputs_in(tree)
+                objective = Criterion.of(goal[1], tree, 1 if goal[0] == "minimize" else -1, outputs)
+        on_decisions, on_outputs = list[Relation](), list[Criterion]()
+        for position, text in enumerate(constraints):
+            with _blamed(("subject_to", position)):
+                for relation in reader.relations(text, position):
+                    if not (own := reader.outputs_in(relation.tree)):
+                        if _has_statistic(relation.tree):
+                            raise ValueError("it takes a statistic of no output")
+                        on_decisions.append(relation)
+                    elif relation.equality:
+                        raise ValueError(f"a mean cannot be held exactly; give a range ({min(own)} is not a decision)")
+                    else:
+                        on_outputs.append(Criterion.of(text, relation.tree, 1, own))
+                    outputs |= own
+        feasible_set = FeasibleSet(space, tuple(on_decisions))
+        for relation, linear in zip(on_decisions, feasible_set.is_linear, strict=True) if on_decisions else ():
+            if relation.equality and not linear and feasible_set.points() is None:
+                raise SettingError(("subject_to", relation.position), "an equality must be linear in the decisions")
+        criteria = Criteria(objective, tuple(on_outputs), outputs, frozenset(reader.substituted))
+        return cls(space, start, feasible_set.require_point(start), feasible_set, criteria)
+
+    @property
+    def demands(self) -> frozenset[str]:
+        kinds: set[str] = {one.kind for one in self.space.coordinates if not one.is_fixed and one.kind != "real"}
+        asked = {
+            "decision_constraints": bool(self.feasible_set.relations),
+            "output_constraints": bool(self.criteria.constraints),
+            "statistics": self.criteria.block > 1,
+        }
+        return frozenset(kinds | {name for name, wanted in asked.items() if wanted})
+
+    def require_outputs(self, names: list[str], location: str | None) -> None:
+        """Refuses formulas that do not suit a model with these outputs."""
+        for name in self.criteria.outputs.difference(names):
+            known = [*names, *(one.name for one in self.space.coordinates)]
+            cause = f"'{name}' is neither a decision nor an output of the model; {suggest(name, known)}"
+            raise UnknownOutputError(cause, (), location)
+        for name in self.criteria.substituted.intersection(names):
+            cause = (
+                f"'{name}' is both an output and a key of `params` or `sweep`, so a formula is ambiguous; rename one"
+            )
+            raise UnknownOutputError(cause, (), location)
+
+    def judged(self, outputs: Mapping[str, Array], x: Array) -> tuple[Array | None, Array | None]:
+        """The objective (rows, runs) and the constraints (rows, runs, count), from the outputs at each row of x."""
+        criteria, shape = self.criteria, next(iter(outputs.values())).shape
+        values: dict[str, Any] = {name: outputs.get(name, np.nan) for name in criteria.outputs}
+        values |= self.space.quantities(x[:, None])
+        constraints = [one.each(values, shape) for one in criteria.constraints]
+        objective = criteria.objective.each(values, shape) if criteria.objective else None
+        return objective, np.stack(constraints, axis=-1) if constraints else None
+
+
+def _has_statistic(tree: Node) -> bool:
+    return tree.kind in STATISTICS or any(map(_has_statistic, tree.operands))
+
+
+@contextmanager
+def _blamed(path: tuple[str | int, ...]) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise SettingError(path, str(error)) from None
