@@ -6,7 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 # More flags for simopt, such as ARGS="--jobs 4 --fresh".
 ARGS ?=
 
-.PHONY: demo test reproduce-all reproduce-quick beyond bench
+.PHONY: demo test reproduce-all reproduce-quick beyond bench compare
 
 demo: $(VENV)/.base
 	$(BIN)/simopt run configs/icfd.yaml $(ARGS)
@@ -30,6 +30,9 @@ beyond: $(VENV)/.testbed
 bench: $(VENV)/.dev
 	$(BIN)/python -m benchmarks $(ARGS)
 
+compare: $(VENV)/.peers
+	$(BIN)/python -m benchmarks.compare $(ARGS)
+
 $(VENV)/.base: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(INSTALL) .
@@ -37,6 +40,10 @@ $(VENV)/.base: pyproject.toml constraints.txt
 
 $(VENV)/.dev: $(VENV)/.base
 	$(INSTALL) '.[dev,cluster]'
+	touch $@
+
+$(VENV)/.peers: $(VENV)/.base
+	$(INSTALL) '.[peers]'
 	touch $@
 
 $(VENV)/.testbed: $(VENV)/.base

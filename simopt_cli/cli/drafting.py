@@ -90,7 +90,7 @@ def draft(reference: str, function: ast.FunctionDef) -> str:
     lines.append("  # subject_to: [a + b <= 10]")
     if any(one.name == "theta" and one.default is None for one in _arguments(function.args)):
         lines.append("# inputs: {demand: {family: exponential, data: demand.csv}}  # what `theta` holds")
-    return "\n".join([*lines, "algorithm: monte_carlo", "budget: {simulations: 1000}", ""])
+    return "\n".join([*lines, "budget: {simulations: 1000}", ""])
 
 
 def _arguments(arguments: ast.arguments) -> list[Argument]:

@@ -70,6 +70,8 @@ class Algorithm(Settings):
     honours: ClassVar[frozenset[str]] = frozenset()
     # It works on the problem's own x, with the fixed decisions in it and no logarithms taken.
     sees_all_decisions: ClassVar[bool] = False
+    # Its own runs keep each constraint on outputs by a margin, so fresh runs need only agree.
+    keeps_a_margin: ClassVar[bool] = False
     # False if it runs the problem's code itself, so that its calls can be neither spread nor journalled.
     asks_for_runs: ClassVar[bool] = True
     # It reads its data epoch by epoch, and can continue from an answer's `state`.

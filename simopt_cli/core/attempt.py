@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from simopt_cli.core.calls import Calls, Returned
 from simopt_cli.core.global_random import seeder_of
 from simopt_cli.core.model import Model
@@ -82,13 +84,15 @@ def _read_singly(model: Model, results: list[Any], calls: Calls, faults: dict[in
     return Returned.joined(good) if good else None
 
 
-def call_directly(model: Model, calls: Calls) -> Returned:
-    """With no journal and no second try: the first fault is raised."""
+def call_directly(model: Model, calls: Calls, tolerant: bool = True) -> Returned:
+    """With no journal and no second try. The first fault is raised, unless failed runs are to be NaN."""
     parts: list[Returned] = []
     while len(calls):
         done = attempt(model, calls)
-        if done.faults or done.returned is None:
+        if done.faults and not (tolerant and model.failure_policy == "infeasible"):
             raise done.faults[min(done.faults)]
-        parts.append(done.returned)
+        good = done.returned or Returned((), np.empty((0, calls.size, 0)))
+        gaps = [position - earlier for earlier, position in enumerate(sorted(done.faults))]
+        parts.append(Returned(good.columns, np.insert(good.values, gaps, np.nan, axis=0)) if gaps else good)
         calls = calls[done.count :]
     return Returned.joined(parts)

@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from simopt_cli.arrays import Array
-from simopt_cli.core.linear_constraints import TOLERANCE, Linear, nearest_whole, projection
+from simopt_cli.core.linear_constraints import TOLERANCE, Linear, nearest_whole, projection, rounded_into
 from simopt_cli.core.space import Space
 from simopt_cli.core.terms import Relation
 from simopt_cli.errors import SettingError
@@ -108,10 +108,8 @@ class FeasibleSet:
         nearest = projection(x, scale, self.linear, self.space)
         if nearest is None or not self.space.discrete.any():
             return nearest
-        rounded = self.space.rounded(nearest)
-        if not self.violations(rounded)[self.is_linear].any():
-            return rounded
-        return nearest_whole(nearest, scale, self.linear, self.space)
+        rounded = rounded_into(nearest, scale, self.linear, self.space)
+        return nearest_whole(nearest, scale, self.linear, self.space) if rounded is None else rounded
 
     def find(self, x: Array) -> Array | None:
         """A feasible point near x."""

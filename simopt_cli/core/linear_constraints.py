@@ -60,6 +60,23 @@ def projection(x: Array, scale: Array, linear: Linear, space: Space) -> Array | 
     return nearest_whole(x, scale, linear, space)
 
 
+def rounded_into(x: Array, scale: Array, linear: Linear, space: Space) -> Array | None:
+    """Rounds a feasible x, then mends the constraints a step at a time. None if that gets stuck."""
+
+    def violation(points: Array) -> Array:
+        products = points @ linear.matrix.T
+        return np.asarray(np.maximum(np.maximum(products - linear.high, linear.low - products), 0).sum(axis=-1))
+
+    point, steps = space.rounded(x), np.eye(len(x))[space.discrete]
+    while violation(point) > TOLERANCE / 2:
+        others = space.region.clip(point + np.vstack([steps, -steps]))
+        others = others[violation(others) < violation(point) - TOLERANCE]
+        if not len(others):
+            return None
+        point = others[(((others - x) / scale) ** 2).sum(axis=1).argmin()]
+    return point
+
+
 def nearest_whole(x: Array, scale: Array, linear: Linear, space: Space) -> Array | None:
     """In the sum of distances, with whole numbers where the decisions need them. None if there is no such point."""
     from scipy.optimize import Bounds, LinearConstraint, milp

@@ -61,6 +61,17 @@ class Risk:
         tail = means[order[rank]] if self.tail == "var" else means[order[rank:]].mean(axis=0)  # (10) and (12)
         return np.asarray((1 - self.tail_weight) * overall + self.tail_weight * tail)
 
+    def estimate_on_common_runs(self, values: Array) -> float:
+        """The measure, where every draw met the same random numbers. What a run adds to all of them biases nothing."""
+        if not np.isfinite(values).all():
+            return math.nan
+        if self.name != "mean_variance":
+            return float(self.jackknifed(values, None)[0])
+        # The covariance of two runs over the draws is that of the mean output.
+        runs, covariance = values.shape[1], np.cov(values.T)
+        variance = (covariance.sum() - np.trace(covariance)) / (runs * (runs - 1))
+        return float(values.mean() + self.sign * self.weight * variance)
+
     def jackknifed(self, values: Array, gradients: Array | None) -> Array:
         """`estimate` without the bias of order 1 / outer + 1 / inner, which halving both sample sizes doubles."""
         if self.tail is None or min(values.shape) < 2:

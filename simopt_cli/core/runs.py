@@ -68,6 +68,18 @@ class Outputs:
         else:
             self.values, self.named = values, {}
 
+    @classmethod
+    def stacked(cls, parts: "list[Outputs]") -> "Outputs":
+        """The rows of all of them."""
+
+        def joined(name: str) -> Any:
+            return None if getattr(parts[0], name) is None else np.concatenate([getattr(part, name) for part in parts])
+
+        result = cls(joined("values"), joined("gradients"), joined("hessians"))
+        result.named = {name: np.concatenate([part.named[name] for part in parts]) for name in parts[0].named}
+        result.constraints = joined("constraints")
+        return result
+
     def changed(self, change: Callable[[Array], Array]) -> "Outputs":
         gradients, hessians = (None if part is None else change(part) for part in (self.gradients, self.hessians))
         result = Outputs(change(self.values), gradients, hessians)

@@ -107,24 +107,27 @@ class Simulator:
         order: int = 0,
         path: int | Sequence[int] | None = None,
         common: bool = False,
+        rows_share: bool = False,
     ) -> list[Outputs]:
         """As `run` at each of `sides`, which have one shape, in one batch that workers can share.
 
         `path` may also be one for each side. With `common`, the sides meet the same random numbers, and no later
-        batch does. Under `on_failure: infeasible`, a run that failed is NaN.
+        batch does. With a `path` and `rows_share`, so do the rows. Under `on_failure: infeasible`,
+        a run that failed is NaN.
         """
         theta = self._nominal if theta is None else theta
         points = (self._rows(x, runs, theta) for x in sides)
         if self._model.vectorised:
             path = self.new_path() if common and path is None else path
             paths = path if isinstance(path, Sequence) else repeat(path)
-            return [self._simulate(x, runs, theta, order, own) for x, own in zip(points, paths, strict=False)]
+            simulate = self._simulate_rows if rows_share else self._simulate
+            return [simulate(x, runs, theta, order, own) for x, own in zip(points, paths, strict=False)]
         results: list[Outputs] = []
         group: list[Array] = []
 
         def call_group() -> list[Outputs]:
             paths = path[len(results) : len(results) + len(group)] if isinstance(path, Sequence) else path
-            return self._call(np.array(group, dtype=float), runs, theta, order, paths, common)
+            return self._call(np.array(group, dtype=float), runs, theta, order, paths, common, rows_share)
 
         for x in points:
             if len(group) * x.size * runs > _BATCH_NUMBERS:
@@ -151,8 +154,22 @@ class Simulator:
             self.statement.require_outputs(list(outputs.named) or ["value"], None)
         return self._judged(outputs, x)
 
+    def _simulate_rows(self, x: Array, runs: int, theta: Theta, order: int, path: int | None) -> Outputs:
+        """Each row in a request of its own, which is the only way to give them the same random numbers."""
+        calls = Calls(x, np.zeros(len(x)), theta)
+        return Outputs.stacked(
+            [self._simulate(x[[row]], runs, calls[[row]].theta, order, path) for row in range(len(x))]
+        )
+
     def _call(
-        self, points: Array, runs: int, theta: Theta, order: int, path: int | Sequence[int] | None, common: bool
+        self,
+        points: Array,
+        runs: int,
+        theta: Theta,
+        order: int,
+        path: int | Sequence[int] | None,
+        common: bool,
+        rows_share: bool,
     ) -> list[Outputs]:
         """The sides change fastest, so that a run's seed does not depend on where a batch ends."""
         (sides, rows, dimension), model = points.shape, self._model
@@ -162,6 +179,7 @@ class Simulator:
             seeds = self._noise.integers(1, SEED_END, (rows * repeats, 1 if common else sides))
         else:
             words = scrambled(np.array(path, dtype=np.uint64, ndmin=1), rows * repeats).T
+            words = np.tile(words[:repeats], (rows, 1)) if rows_share else words
             seeds = (words % (SEED_END - 1)).astype(np.int64) + 1
         seeds = np.broadcast_to(seeds, (rows * repeats, sides)).ravel()
         x = points.swapaxes(0, 1).repeat(repeats, axis=0).reshape(-1, dimension)

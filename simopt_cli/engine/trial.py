@@ -72,7 +72,7 @@ class Trial:
 
         def make(call: Calls) -> Returned:
             started = time.perf_counter()
-            returned = call_directly(model, call)
+            returned = call_directly(model, call, tolerant=False)
             timings.append(time.perf_counter() - started)
             findings.seconds = min(timings)
             return returned
@@ -129,7 +129,7 @@ def _still_shared(
     before = OPENED.rewrites.copy()
     WORKSPACE.private = private
     try:
-        call_directly(model, call)
+        call_directly(model, call, tolerant=False)
     except OSError:  # links cannot be made here
         return private
     except SimulatorError:  # it cannot work in a mirror

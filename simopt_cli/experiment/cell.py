@@ -90,7 +90,7 @@ class Cell:
     def _remedy(self) -> str:
         if not self.algorithm.solves:
             return "monte_carlo can, over a `sweep` of scenarios. A decision that is fixed at one value is no obstacle"
-        return "select_best can, among a finite set of alternatives"
+        return "auto can, and so can select_best among a finite set of alternatives"
 
     @cached_property
     def settings(self) -> dict[str, Any]:

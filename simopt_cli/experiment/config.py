@@ -17,7 +17,7 @@ from simopt_cli.settings.fields import Count, Scope, Whole, setting
 class Config(Presentation):
     problem: Any = setting(None, "A name, or a mapping with `name` and the problem's keys.")
     problems: Any = setting(None, "Instead of `problem`: label to problem.")
-    algorithm: Any = setting(None, "A name, or a mapping with `name` and the algorithm's keys.")
+    algorithm: Any = setting(None, "A name, or a mapping with `name` and the algorithm's keys; by default, auto.")
     algorithms: Any = setting(None, "Instead of `algorithm`: label to algorithm.")
     inputs: dict[str, dict[str, Any]] = setting({}, "Name to an input distribution and its data.")
     sweep: dict[str, Any] = setting({}, "A variable, or a path such as problem.x, to its values.")

@@ -18,6 +18,8 @@ from simopt_cli.inputs.source import Input, InputSettings, resolve, with_default
 from simopt_cli.settings.budget import Budget, read_budget
 from simopt_cli.settings.fields import Scope
 
+DEFAULT_ALGORITHM = "auto"
+
 
 @dataclass
 class Entry:
@@ -34,7 +36,10 @@ def _implied_name(kind: str, label: str | None, raw: dict[str, Any]) -> str | No
     for key in registry.NAMED_BY_KEY:
         if kind == "problem" and key in raw:
             return key
-    return label if label in registry.entries(kind) else None
+    if label in registry.entries(kind):
+        return label
+    is_default = kind == "algorithm" and raw.keys() <= {"budget", *registry.load(kind, DEFAULT_ALGORITHM).model_fields}
+    return DEFAULT_ALGORITHM if is_default else None
 
 
 @dataclass
@@ -77,6 +82,8 @@ class Expansion:
         elif isinstance(many, dict | list) and many:
             keys: Any = many if isinstance(many, dict) else range(len(many))
             written = [((f"{kind}s", key), many[key]) for key in keys]
+        elif many is None and kind == "algorithm":
+            written = [((kind,), DEFAULT_ALGORITHM)]
         elif isinstance(many, str):
             written = [((f"{kind}s",), many)]
         else:
@@ -87,7 +94,7 @@ class Expansion:
             raw = {"name": raw or label} if raw is None or isinstance(raw, str) else raw
             if not isinstance(raw, dict):
                 raise self.document.error(path, f"expected a name, or keys and values; several go under `{kind}s`")
-            raw = {"name": _implied_name(kind, label, raw)} | raw
+            raw = raw if "name" in raw else {"name": _implied_name(kind, label, raw)} | raw
             if not isinstance(raw["name"], str):
                 hint = f"; the entries of `{kind}s` are label: {{name: ...}}" * ("name" in path)
                 raise self.document.error(path, f"`name` is required{hint}; {suggest('', registry.entries(kind))}")

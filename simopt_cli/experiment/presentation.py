@@ -101,9 +101,10 @@ class TableSpec(Selection):
 
 class FigureSpec(Selection):
     title: Text | None = setting(None, "The heading.")
-    kind: Literal["line", "trace", "histogram", "heatmap"] = setting(
+    kind: Literal["line", "trace", "histogram", "heatmap", "progress", "solvability"] = setting(
         "line",
-        "A metric with its band; the first replication's path; all replications' values; or colour over x and y.",
+        "A metric with its band; the first replication's path; all replications' values; colour over x and y; "
+        "the gain left over all problems; or the share of them that is solved.",
     )
     x: Text = setting("budget", "budget, a sweep key, or a quantity whose mean is the horizontal axis.")
     y: Text | None = setting(None, "A heatmap's vertical sweep key.")
@@ -112,6 +113,7 @@ class FigureSpec(Selection):
     log: Literal["auto", "x", "y", "xy", "none"] = setting("auto", "Which axes are logarithmic.")
     x_label: Text | None = setting(None, "The horizontal axis's label.")
     y_label: Text | None = setting(None, "The vertical axis's label.")
+    tolerance: Number = setting(0.1, "For solvability: the share of the possible gain that may be left.", ge=0, lt=1)
     range: tuple[Number, Number] | None = setting(None, "A histogram's limits; values outside count in the end bins.")
 
 

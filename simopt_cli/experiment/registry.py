@@ -34,6 +34,7 @@ _BUILT_IN = {
         "testbed": ("models.testbed:TestbedProblem", "A problem of the SimOpt testbed (extra: testbed)"),
     },
     "algorithm": {
+        "auto": ("algorithms.search.auto:Auto", "The default: a search for any kind of decision and constraint"),
         "iterative_fd": (
             "algorithms.derivatives.finite_differences:IterativeFD",
             "Online finite differences: stop at any time",

@@ -114,6 +114,11 @@ class TestbedProblem(Model):
     def runs_user_code(self) -> bool:
         return True
 
+    @property
+    def failure_policy(self) -> str:
+        """Far outside their constraints, some models have nothing to measure."""
+        return "infeasible" if self.problem_statement.criteria.constraints else "stop"
+
     def hashes(self) -> dict[str, str]:
         return {"simoptlib": metadata.version("simoptlib")}
 

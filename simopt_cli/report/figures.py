@@ -5,6 +5,7 @@ import math
 import re
 import textwrap
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,6 +19,7 @@ from simopt_cli.arrays import Array
 from simopt_cli.experiment.presentation import Axis, FigureSpec, as_number
 from simopt_cli.report.estimates import Estimate
 from simopt_cli.report.layout import Slot, along, by_keys, unplaced
+from simopt_cli.report.profiles import Curve, curve
 from simopt_cli.report.summary import Summary
 
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -39,13 +41,15 @@ def draw(name: str, spec: FigureSpec, summary: Summary) -> bytes:
     base, lines = Slot.of(spec), spec.lines
     if spec.kind in ("heatmap", "histogram") and "lines" not in spec.model_fields_set:
         lines = Axis()
-    extra = unplaced(summary, base, [lines, spec.panels], [spec.x, spec.y or ""])
+    # A profile pools whatever is neither a line nor a panel.
+    pooled = spec.kind in ("progress", "solvability")
+    extra = [] if pooled else unplaced(summary, base, [lines, spec.panels], [spec.x, spec.y or ""])
     curves = along(summary, base, lines)
     panels = [
         outer & panel for outer in by_keys(summary, base, extra) for panel in along(summary, base & outer, spec.panels)
     ]
     # Problems in one config need not share their coordinates.
-    panels = [panel for panel in panels if any(_is_recorded(summary, base & panel & curve) for curve in curves)]
+    panels = [panel for panel in panels if any(_is_recorded(summary, base & panel & one) for one in curves)]
     title = (spec.title or name) + (
         f" (the first {_MOST_PANELS} of {len(panels)} panels)" if len(panels) > _MOST_PANELS else ""
     )
@@ -176,6 +180,27 @@ class Plot:
                 if not math.isnan(series.target):
                     self.axes.axhline(series.target, color="#333333", linestyle=":", linewidth=1, gid="exact")
         self._finish(", in one replication", False)
+
+    def progress(self) -> None:
+        self._profile(Curve.progress, "share of the possible gain that is left (geometric mean)")
+        self.axes.set_yscale("log")
+        _log_ticks(self.axes.yaxis, *self.axes.get_ylim())
+
+    def solvability(self) -> None:
+        tolerance = self.spec.tolerance
+        self._profile(
+            lambda one: one.solved(tolerance), f"share of runs with at most {100 * tolerance:g}% of the gain left"
+        )
+        self.axes.set_ylim(-0.02, 1.02)
+
+    def _profile(self, heights: Callable[[Curve], Array], label: str) -> None:
+        for index, line in enumerate(self.lines):
+            if found := curve(self.summary, (self.base & line).filters):
+                self.axes.plot(found.shares, heights(found), **self._style(index, len(found.shares)))
+        self.axes.set(
+            xlabel=self.spec.x_label or "share of the budget", ylabel=textwrap.fill(self.spec.y_label or label, 40)
+        )
+        self.axes.grid(True)
 
     def histogram(self) -> None:
         for index, line in enumerate(self.lines):

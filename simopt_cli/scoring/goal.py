@@ -52,6 +52,10 @@ class Goal:
         return None if self.theta is None else self.truth.optimum(self.theta)
 
     @cached_property
+    def start_value(self) -> float | None:
+        return self.value(self.problem.start)
+
+    @cached_property
     def best(self) -> float | None:
         return None if self.optimum is None else self.value(self.optimum)
 

@@ -47,6 +47,8 @@ class Scorer:
 
     def _exact(self, goal: Goal, x: Array, value: float | None, quantities: Scores) -> Scores:
         scores: Scores = {} if value is None else {"objective": value}
+        if value is not None and goal.start_value is not None:
+            scores["improvement"] = goal.problem.sign * (goal.start_value - value)
         if goal.optimum is not None:
             scores["squared_error"] = float(np.sum((x - goal.optimum) ** 2))
         if value is not None and goal.best is not None:
@@ -65,7 +67,7 @@ class Scorer:
             slack, error = answer.quantities[f"slack_{number}"], answer.stderr[f"slack_{number}"]
             if slack < -2 * error:
                 doubts.append(f"the answer breaks '{constraint.text}'")
-            elif not slack >= _SUPPORT * error:
+            elif not slack >= (0 if self.cell.algorithm.keeps_a_margin else _SUPPORT) * error:
                 doubts.append(f"fresh runs cannot confirm '{constraint.text}'; raise `post_replications` or the budget")
         if statement.criteria.constraints or statement.feasible_set.relations:
             answer.quantities["feasible"] = answer.quantities.get("feasible", 1) * (not doubts)
@@ -95,8 +97,14 @@ class Scorer:
         sim.needs_objective = with_objective
         sim.branch("post-replication")
         if has_outputs(self.cell) or not goal.risk:
-            outputs = sim.run(x, count, for_all_rows(goal.theta or {}), path=sim.new_path())
-            columns = {"objective": outputs.values[0]} if with_objective and not goal.risk else {}
+            paired = with_objective and not goal.risk
+            points = [x, goal.problem.start] if paired else [x]
+            outputs, *start = sim.run_each(points, count, for_all_rows(goal.theta or {}), path=sim.new_path())
+            if paired:
+                columns = {
+                    "objective": outputs.values[0],
+                    "improvement": sim.sign * (start[0].values - outputs.values)[0],
+                }
             columns |= columns_of(outputs, sim.statement.space)
             if np.isnan(outputs.values).any():
                 answer.quantities["feasible"] = 0
@@ -105,8 +113,10 @@ class Scorer:
         answer.quantities |= means.means
         answer.stderr |= means.errors
         answer.shares |= means.shares
-        if means.incomplete and "objective" not in means.incomplete:
-            self.warn(missing_warning(means.incomplete))
+        if missing := [
+            name for name in means.incomplete if name != "improvement" and "objective" not in means.incomplete
+        ]:
+            self.warn(missing_warning(missing))
         if goal.risk and with_objective:
             outer, inner = nested_sizes(self.cell, count)
             draws = (self.data.draw(outer, sim.rng) for _ in range(RISK_BATCHES))

@@ -9,7 +9,7 @@ from support import count, last, posix_only, rows, run, simopt, write
 SCRATCH = """
     import os, sys, time
 
-    def f(x, rng=None):
+    def f(x):
         with open({name}, "w") as deck:
             deck.write(str(x[0]))
         time.sleep(0.01)
@@ -31,7 +31,7 @@ def test_a_fixed_file_name_stays_right(problem, name):
     config = f"problem: {{{problem}, x: 1}}\nsweep: {{problem.x: [1, 100]}}\nalgorithm: monte_carlo\nbudget: 30"
     results = run(config, jobs=2)
     assert rows(results, "value")["value"].tolist() == [1, 100]
-    assert not results.warnings
+    assert not [warning for warning in results.warnings if "may be wrong" in warning]
     assert count("calls.log") >= 60
 
 

@@ -45,6 +45,10 @@ class TestbedSolver(Algorithm):
             raise SettingError(
                 "solver", f"it takes {solver.variable_type.name.lower()} decisions only; RNDSRCH takes any"
             )
+        if self.solver == "FCSA" and "output_constraints" not in demands:
+            raise SettingError("solver", "it takes only problems with constraints on outputs")
+        if self.solver == "DASSO" and not np.isfinite(setup.statement.space.region.width).all():
+            raise SettingError("solver", "it takes only problems with finite bounds")
         if demands & {"decision_constraints", "output_constraints"} and solver.constraint_type.name != "STOCHASTIC":
             raise SettingError("solver", "it takes no constraints but bounds; RNDSRCH takes any")
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from simopt_cli.algorithms.descent.coupling import Coupling
 from simopt_cli.algorithms.descent.step_tuner import StepTuner
 from simopt_cli.algorithms.estimators.gradients import (
     GradientSettings,
@@ -35,7 +36,7 @@ class Descent:
         self.x = self.average = sim.x
         self.steps = 0
         self.averages = settings.step.is_auto if settings.averaging is None else settings.averaging
-        self.tuner = StepTuner(sim, self.estimator)
+        self.tuner, self.coupling = StepTuner(sim, self.estimator), Coupling(self.estimator)
 
     @property
     def solution(self) -> Array:
@@ -57,11 +58,16 @@ class Descent:
             else np.full(len(self.x), settings.perturbation.at(self.steps))
         )
         gradient = self.sim.sign * estimator.with_gradient(self.x, sample, widths)[1:]
+        if settings.step.is_auto:
+            self.coupling.prepare(self.x, sample, tuner.scale / 16, self.steps)
+            gradient = self.coupling.untangled(gradient)
         if tuned:
             tuner.observe(gradient, restart=k == 1)
             tuner.record(self.steps, settings.step.is_auto, differences and settings.perturbation.is_auto)
-        move = tuner.move(gradient) if settings.step.is_auto else settings.step.at(k) * gradient
-        self.x = self.sim.region.project(self.x - move)
+        if settings.step.is_auto:
+            self.x = self.coupling.step(self.x, tuner.move(gradient), tuner.gains, tuner.radius)
+        else:
+            self.x = self.sim.region.project(self.x - settings.step.at(k) * gradient)
         if not np.abs(self.x).max() < 1e150:
             self.sim.refuse("step", f"the iterates diverge by step {self.steps}; use a smaller step, `auto`, or bounds")
         if self.averages:
@@ -69,9 +75,11 @@ class Descent:
 
     def state(self) -> dict[str, Any]:
         points = {"x": self.x.tolist(), "average": self.average.tolist()}
-        return points | {"steps": self.steps, "method": self.estimator.method, "tuner": self.tuner.state()}
+        tuning = {"tuner": self.tuner.state(), "coupling": self.coupling.state()}
+        return points | {"steps": self.steps, "method": self.estimator.method} | tuning
 
     def restore(self, state: dict[str, Any]) -> None:
         self.x, self.average, self.steps = np.array(state["x"]), np.array(state["average"]), state["steps"]
         self.estimator.method = state["method"]
         self.tuner.restore(state["tuner"])
+        self.coupling.restore(state["coupling"])

@@ -15,6 +15,14 @@ from simopt_cli.settings.fields import NonNegative, Number, setting
 from simopt_cli.settings.sequences import SizeSequence
 
 
+def require_data(setup: Setup, risk: RiskName, weight: float) -> None:
+    if risk in ("mean_var", "mean_cvar") and weight > 1:
+        raise SettingError("weight", "must be between 0 and 1 in a mixture")
+    for name, source in setup.inputs.items():
+        if source.observations is None and not source.settings.size:
+            raise SettingError("risk", f"needs data: give inputs.{name} `data`, or the `size` of a synthetic set")
+
+
 class NestedSettings(Algorithm):
     risk: RiskName | None = setting("cvar", "The measure over the posterior; plug_in uses the MLE alone.")
     level: Number = setting(0.9, "alpha, for VaR and CVaR.", gt=0, lt=1)
@@ -46,11 +54,8 @@ class NestedSettings(Algorithm):
 
     def check(self, setup: Setup) -> None:
         super().check(setup)
-        if self.risk in ("mean_var", "mean_cvar") and self.weight > 1:
-            raise SettingError("weight", "must be between 0 and 1 in a mixture")
-        for name, source in setup.inputs.items():
-            if self.risk and source.observations is None and not source.settings.size:
-                raise SettingError("risk", f"needs data: give inputs.{name} `data`, or the `size` of a synthetic set")
+        if self.risk:
+            require_data(setup, self.risk, self.weight)
         for sequence in (self.outer, self.inner):
             if self.risk == "mean_variance" and not sequence.is_auto and sequence.at(1) < 2:
                 raise SettingError(sequence.key, "mean_variance needs at least 2")

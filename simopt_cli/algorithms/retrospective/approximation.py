@@ -1,5 +1,6 @@
 """Pasupathy, "On choosing parameters in retrospective-approximation algorithms"."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 from itertools import count
@@ -9,10 +10,10 @@ import numpy as np
 
 from simopt_cli.algorithms.estimators.gradients import choose_method
 from simopt_cli.algorithms.retrospective.sample_path import SamplePath
-from simopt_cli.algorithms.retrospective.solvers import SOLVERS, Solution, solve
+from simopt_cli.algorithms.retrospective.solvers import SOLVERS, Solution, solve, unfinished
 from simopt_cli.core.algorithm import Algorithm, Answer, Setup
 from simopt_cli.core.simulator import Simulator
-from simopt_cli.errors import SettingError
+from simopt_cli.errors import BudgetSpent, SettingError
 from simopt_cli.settings.budget import Budget
 from simopt_cli.settings.fields import Count, setting
 from simopt_cli.settings.sequences import PositiveSequence, SizeSequence
@@ -21,6 +22,9 @@ from simopt_cli.theory.finding import Finding
 
 # `tolerance: auto` is this share of the sample-path solution's own standard error.
 _SHARE_OF_NOISE = 0.3
+_TUNED_SIZES = {"start": 8, "next": "ceil(1.5 * previous)"}
+# A budget should pay for this many visits of the first sample path.
+_FEWEST_VISITS = 30
 
 
 class Retrospective(Algorithm):
@@ -41,7 +45,7 @@ class Retrospective(Algorithm):
     max_solver_steps: Count = setting(100, "After this many steps an inner solve counts as failed.")
 
     def fixed_auto(self) -> dict[str, Any]:
-        return {"sample_size": {"start": 8, "next": "ceil(1.5 * previous)"}}
+        return {"sample_size": _TUNED_SIZES}
 
     def needs(self) -> list[set[str]]:
         return [{"outputs", "equations"}, {"box"}, *([{"gradients"}] if self.gradient == "pathwise" else [])]
@@ -52,22 +56,43 @@ class Retrospective(Algorithm):
         else:  # the derivatives of equations are not checked
             method = "pathwise" if "gradients" in sim.offers else "central"
         x = trusted = sim.x
-        failures = 0
+        failures, (divisor, thrifty) = 0, self._economies(sim, budget, method)
         yield Answer(0, {"x": x, "sample_size": 0, "failed_solves": 0})
         for k in count(1):
-            size = self._size(k)
+            size = math.ceil(self._size(k) / divisor)
             scale = np.minimum(np.maximum(np.abs(trusted), sim.region.scale(sim.x) / 2), sim.region.width)
-            path = SamplePath(sim, size, method, scale)
-            # A failed solve may have ended in a trap, so the last good solution gets its chance too.
-            start = min(map(path.visit, [x] if x is trusted else [trusted, x]), key=lambda visit: visit.merit)
-            tolerance = partial(self._tolerance, sim, k, scale)
-            solution = solve(path, start, self.solver, tolerance, float(np.linalg.norm(scale)), self.max_solver_steps)
+            path, reach = SamplePath(sim, size, method, scale, thrifty), float(np.linalg.norm(scale))
+            try:
+                # A failed solve may have ended in a trap, so the last good solution gets its chance too.
+                start = min(map(path.visit, [x] if x is trusted else [trusted, x]), key=lambda visit: visit.merit)
+                tolerance = partial(self._tolerance, sim, k, size, scale)
+                solution = solve(path, start, self.solver, tolerance, reach, self.max_solver_steps)
+            except BudgetSpent:
+                if self._is_tuned and path.visits and (k == 1 or thrifty):
+                    yield Answer(k, {"x": unfinished(path, reach), "sample_size": size, "failed_solves": failures + 1})
+                    sim.warn("the budget ended inside a solve, so x may be far from a solution; raise it, or use auto")
+                raise
             x = solution.visit.x
             trusted, failures = (x, failures) if solution.solved else (trusted, failures + 1)
             if not solution.solved and k in budget.checkpoints[-1:]:
                 sim.warn("the last inner solve failed, so x may not be a solution; see `failed_solves`")
             errors = np.sqrt(np.abs(np.diag(solution.covariance())) / size)
-            yield Answer(k, {"x": x, "sample_size": size, "failed_solves": failures}, {"x": errors})
+            yield Answer(k, {"x": x, "sample_size": size, "failed_solves": failures}, {} if thrifty else {"x": errors})
+
+    @property
+    def _is_tuned(self) -> bool:
+        return self.tolerance.is_auto and self.sample_size.dump() == _TUNED_SIZES
+
+    def _economies(self, sim: Simulator, budget: Budget, method: str) -> tuple[int, bool]:
+        """For a small budget: by how much the tuned sizes are cut, and whether cross derivatives are left out."""
+        if not (self._is_tuned and budget.in_simulations):
+            return 1, False
+        size = sim.dimension
+        takes_differences = method != "pathwise" and "equations" not in sim.offers
+        points = (size + 1) * (size + 2) // 2 if takes_differences else size + 1
+        thrifty = takes_differences and size > 2 and points * _FEWEST_VISITS > budget.last
+        affordable = budget.last // (_FEWEST_VISITS * (2 * size + 1 if thrifty else points))
+        return math.ceil(self._size(1) / max(affordable, 1)), thrifty
 
     def _size(self, k: int) -> int:
         size = self.sample_size.unchecked(k, k)
@@ -78,14 +103,14 @@ class Retrospective(Algorithm):
             raise SettingError("sample_size", f"is {size[0]:.3g} at k = {k}, which {limit}")
         return int(self.sample_size.terms(k, k)[0])
 
-    def _tolerance(self, sim: Simulator, k: int, scale: Any, solution: Solution) -> float:
+    def _tolerance(self, sim: Simulator, k: int, size: int, scale: Any, solution: Solution) -> float:
         if not self.tolerance.is_auto:
             return self.tolerance.at(k)
         noise = float(np.sqrt(np.abs(np.trace(solution.covariance()))))
         constant = _SHARE_OF_NOISE * min(noise if np.isfinite(noise) else np.inf, float(np.linalg.norm(scale)))
         constant = max(constant, 1e-4 * float(np.linalg.norm(scale)))
         sim.choose("tolerance", f"{constant:.3g} / sqrt(sample_size)")
-        return float(constant / np.sqrt(self.sample_size.at(k)))
+        return float(constant / np.sqrt(size))
 
     def check(self, setup: Setup) -> None:
         sizes = self.sample_size.unchecked(1, max(min(setup.steps, 10_000), 200))

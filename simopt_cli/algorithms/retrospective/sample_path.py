@@ -26,8 +26,12 @@ class Visit:
 
 
 class SamplePath:
-    def __init__(self, sim: Simulator, size: int, method: str, scale: Array) -> None:
-        """Without pathwise derivatives, differences narrow as the sample grows and averages out the jumps in a run."""
+    def __init__(self, sim: Simulator, size: int, method: str, scale: Array, thrifty: bool = False) -> None:
+        """Without pathwise derivatives, differences narrow as the sample grows and averages out the jumps in a run.
+
+        A `thrifty` path measures no cross derivatives, and learns them from its visits by the BFGS rule.
+        """
+        self.thrifty, self.visits = thrifty, list[Visit]()
         self.sim, self.size, self.path = sim, size, sim.new_path()
         self.finds_root = "equations" in sim.offers
         self.order = 0 if method != "pathwise" else 2 if "hessians" in sim.offers else 1
@@ -44,7 +48,10 @@ class SamplePath:
             loss, jacobian = loss + mean * runs / self.size, jacobian + slope * runs / self.size
         assert residuals is not None
         merit = float(residuals.mean @ residuals.mean / 2) if self.finds_root else loss
-        return Visit(x, merit, residuals.mean, jacobian, residuals.covariance)
+        if self.thrifty and self.visits and not self.order:
+            jacobian = _secant_update(self.visits[-1], x, residuals.mean, jacobian)
+        self.visits.append(Visit(x, merit, residuals.mean, jacobian, residuals.covariance))
+        return self.visits[-1]
 
     def _shifts(self, x: Array) -> Array:
         """One row for each coordinate, pointing to where there is room for two of them."""
@@ -76,7 +83,11 @@ class SamplePath:
 
     def _differences(self, x: Array, runs: int, path: int) -> tuple[Array, Array, Array]:
         """A parabola through three points along each coordinate, and one more point for each pair."""
-        shifts, region, pairs = self._shifts(x), self.sim.region, list(combinations(range(len(x)), 2))
+        shifts, region, pairs = (
+            self._shifts(x),
+            self.sim.region,
+            [] if self.thrifty else list(combinations(range(len(x)), 2)),
+        )
         steps = np.diag(shifts)
         # The third point lies behind x or, where a bound is in the way, two steps ahead.
         others = np.where((region.low <= x - steps) & (x - steps <= region.high), -1, 2)
@@ -84,10 +95,21 @@ class SamplePath:
         here, *moved = self.sim.run_each([x, *(x + move for move in moves)], runs, path=path)
         changes = np.array([side.values[0] - here.values[0] for side in moved])
         ahead, third, diagonal = np.split(changes, [len(x), 2 * len(x)])
-        gradients, hessian = np.empty((runs, len(x))), np.empty((len(x), len(x)))
+        gradients, hessian = np.empty((runs, len(x))), np.zeros((len(x), len(x)))
         for i, (step, other) in enumerate(zip(steps, others, strict=True)):
             bend = (third[i] / other - ahead[i]) / ((other - 1) * step**2)
             gradients[:, i], hessian[i, i] = ahead[i] / step - bend * step, 2 * bend.mean()
         for (i, j), both in zip(pairs, diagonal, strict=True):
             hessian[i, j] = hessian[j, i] = (both - ahead[i] - ahead[j]).mean() / (steps[i] * steps[j])
         return here.values[0], gradients, hessian
+
+
+def _secant_update(before: Visit, x: Array, gradient: Array, measured: Array) -> Array:
+    """`measured` stands in where the loss does not curve upward between the two."""
+    move, change = x - before.x, gradient - before.residual
+    bent = before.jacobian @ move
+    if not (move @ change > 0 and move @ bent > 0):
+        return measured
+    return np.asarray(
+        before.jacobian + np.outer(change, change) / (move @ change) - np.outer(bent, bent) / (move @ bent)
+    )

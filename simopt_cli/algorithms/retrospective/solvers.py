@@ -104,6 +104,15 @@ def solve(
     return Solution(visit, local, False)
 
 
+def unfinished(path: SamplePath, reach: float) -> Array:
+    """The best point that was visited or, if that is the first, a short step from it."""
+    best = min(path.visits, key=lambda visit: visit.merit)
+    if best is not path.visits[0]:
+        return best.x
+    local = Local.at(best, path.sim.region, path.finds_root, reach / 4)
+    return path.sim.region.clip(best.x + gradient_descent(local, 1) / (2 * len(path.visits)))
+
+
 def _backtrack(path: SamplePath, visit: Visit, local: Local, direction: Array) -> Visit | None:
     """Armijo's rule along the projected direction.
 

@@ -24,7 +24,7 @@ class MonteCarlo(Sampling):
     """
 
     sees_all_decisions: ClassVar[bool] = True
-    honours: ClassVar[frozenset[str]] = frozenset(DEMANDS) - {"infeasible_runs"}
+    honours: ClassVar[frozenset[str]] = frozenset(DEMANDS)
 
     gradient: Literal["auto", "pathwise"] = setting(
         "auto", "Report your model's own gradient only if differences confirm it, or in any case."

@@ -1,0 +1,1 @@
+"""`make compare`: `auto` against its peers, at the same number of simulator calls."""

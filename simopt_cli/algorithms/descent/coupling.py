@@ -1,0 +1,103 @@
+"""What the step tuner's curvatures leave out: how the coordinates act together, as in a tilted valley.
+
+The Hessian is D^(1/2) C D^(1/2), where C has a unit diagonal. The tuner works on gradients that C^(-1/2) has untangled,
+and its moves go through C^(-1/2) again. Until probes agree that C is not the identity, nothing changes.
+"""
+
+from dataclasses import replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from simopt_cli.algorithms.estimators.gradients import Estimator, Sample, calls_per_gradient
+from simopt_cli.arrays import Array
+from simopt_cli.core.linear_constraints import nearest_point
+
+_MOST_DIMENSIONS = 30
+_SPACING = 1.5
+# Probes take at most about this share of the runs.
+_SHARE = 0.2
+# The share of their weight that earlier probes keep at a new one.
+_MEMORY = 0.7
+_FLATTEST = 1e-5
+_STATE = ("hessian", "scatter", "probes", "next_probe", "mixing")
+
+
+class Coupling:
+    def __init__(self, estimator: Estimator) -> None:
+        self.estimator, self.region, size = estimator, estimator.sim.region, estimator.sim.dimension
+        self.is_used = 1 < size <= _MOST_DIMENSIONS and self.region.shape == "box"
+        # A running mean of the probes, and of their squared departures from it.
+        self.hessian, self.scatter = np.zeros((2, size, size))
+        self.probes, self.next_probe = np.array(0.0), np.array(1.0 if size <= 4 else size)
+        # D^(-1/2) C^(-1/2) D^(1/2), or nothing while C is the identity.
+        self.mixing = np.zeros(0)
+
+    def prepare(self, x: Array, sample: Sample, reach: Array, k: int) -> None:
+        if not self.is_used or k < self.next_probe:
+            return
+        sim, size = self.estimator.sim, len(x)
+        sample = (
+            sample if sample.rows > 1 or sample.path is not None else replace(sample, runs=max(sample.runs // 2, 1))
+        )
+        cost = (size**2 + size + 1) / 2 / calls_per_gradient(self.estimator.method, size, sim.offers)
+        self.next_probe = np.array(k + 1 if self.probes < 1 else max(k * _SPACING, k + cost / _SHARE))
+        measured = self._probe(np.clip(x, self.region.low + reach, self.region.high - reach), sample.pinned(sim), reach)
+        self.probes = 1 + _MEMORY * self.probes
+        if self.probes > 1:
+            self.scatter += ((measured - self.hessian) ** 2 / 2 - self.scatter) / max(self.probes - 1, 1)
+        self.hessian += (measured - self.hessian) / self.probes
+        self.mixing = self._mixing() if self.probes > 1 else np.zeros(0)
+
+    def _probe(self, centre: Array, sample: Sample, reach: Array) -> Array:
+        """Second differences along each coordinate and each pair's diagonal, all on the same random numbers."""
+        size, shifts = len(centre), np.diag(reach)
+        pairs = list(combinations(range(size), 2))
+        moves = [*shifts, *(shifts[i] + shifts[j] for i, j in pairs)]
+        sides = [self.region.clip(centre + side * move) for move in moves for side in (1, -1)]
+        values = self.estimator.sim.sign * self.estimator.values([centre, *sides], sample)
+        bends = values[1::2] + values[2::2] - 2 * values[0]
+        hessian = np.diag(bends[:size])
+        for (i, j), both in zip(pairs, bends[size:], strict=True):
+            hessian[i, j] = hessian[j, i] = (both - bends[i] - bends[j]) / 2
+        return np.asarray(hessian / np.outer(reach, reach))
+
+    def _mixing(self) -> Array:
+        roots = np.sqrt(np.abs(np.diag(self.hessian)))
+        if not (roots > 1e-6 * roots.max()).all():
+            return np.zeros(0)
+        units = np.outer(roots, roots)
+        values, vectors = np.linalg.eigh(self.hessian / units)
+        # No direction counts as flatter than the probes can tell.
+        noise = float(np.sqrt((self.scatter / units**2).sum() / (len(roots) * self.probes)))
+        values = np.maximum(np.abs(values), max(noise, _FLATTEST))
+        if values.min() > 0.3:
+            return np.zeros(0)
+        return np.asarray((vectors / np.sqrt(values)) @ vectors.T * roots / roots[:, None])
+
+    def untangled(self, gradient: Array) -> Array:
+        return np.asarray(self.mixing.T @ gradient) if self.mixing.size else gradient
+
+    def step(self, x: Array, move: Array, gains: Array, radius: Array) -> Array:
+        """The next x, for a move in the untangled coordinates.
+
+        It is projected in their metric, since the nearest point in x would stall on a bound.
+        """
+        if not self.mixing.size:
+            return self.region.project(x - move)
+        move = self.mixing @ move
+        target = x - move / max(np.abs(move / radius).max(), 1)
+        low, high, root = self.region.low, self.region.high, self.mixing * np.sqrt(gains / gains.max())
+        if (target < low).any() or (target > high).any():
+            offsets = np.append(low - target, target - high)
+            shift = nearest_point(np.vstack([root, -root])[np.isfinite(offsets)], offsets[np.isfinite(offsets)])
+            target = target if shift is None else target + root @ shift
+        return self.region.clip(target)
+
+    def state(self) -> dict[str, Any]:
+        return {name: getattr(self, name).tolist() for name in _STATE}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        for name in _STATE:
+            setattr(self, name, np.array(state[name]))

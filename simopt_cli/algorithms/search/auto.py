@@ -1,0 +1,62 @@
+"""`auto`: a space-filling start, local searches from its best points, and a race between their answers."""
+
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+from simopt_cli.algorithms.estimators.nested import require_data
+from simopt_cli.algorithms.estimators.observer import Observer, PosteriorObserver
+from simopt_cli.algorithms.search.layout import Layout
+from simopt_cli.algorithms.search.portfolio import Portfolio
+from simopt_cli.core.algorithm import Algorithm, Answer, Setup
+from simopt_cli.core.risk import Risk, RiskName
+from simopt_cli.core.simulator import Simulator
+from simopt_cli.core.statement import DEMANDS
+from simopt_cli.errors import SettingError
+from simopt_cli.settings.budget import Budget
+from simopt_cli.settings.fields import NonNegative, Number, setting
+
+
+class Auto(Algorithm):
+    """A search that needs no settings, for any kind of decision and constraint. It can be stopped at any time."""
+
+    unit: ClassVar[str] = "simulations"
+    default_budget: ClassVar[Any] = {"simulations": 1000}
+    may_use_gradients: ClassVar[bool] = False
+    sees_all_decisions: ClassVar[bool] = True
+    keeps_a_margin: ClassVar[bool] = True
+    honours: ClassVar[frozenset[str]] = frozenset(DEMANDS)
+
+    risk: RiskName | None = setting(None, "Optimise this measure over the inputs' posterior, not the mean output.")
+    level: Number = setting(0.9, "alpha, for VaR and CVaR.", gt=0, lt=1)
+    weight: NonNegative = setting(0.5, "Of the variance in mean_variance; of the tail in mean_var and mean_cvar.")
+
+    def measure(self, sign: float) -> Risk | None:
+        return Risk(self.risk, self.level, self.weight, sign) if self.risk else None
+
+    def needs(self) -> list[set[str]]:
+        return [{"outputs"}, *([{"inputs"}] if self.risk else [])]
+
+    def check(self, setup: Setup) -> None:
+        assert setup.region is not None
+        if not setup.region.width.any():
+            raise SettingError((), "has nothing to vary, since every decision is fixed; use monte_carlo")
+        if self.risk:
+            require_data(setup, self.risk, self.weight)
+
+    def calls(self, setup: Setup) -> float:
+        return setup.budget.last
+
+    def run(self, sim: Simulator, budget: Budget) -> Iterator[Answer]:
+        measure, layout = self.measure(sim.sign), Layout(sim)
+        observer = PosteriorObserver(sim, measure) if measure else Observer(sim)
+        if budget.last < 4 * observer.block:
+            sim.refuse("", f"one observation of this objective takes {observer.block:,} runs; raise the budget")
+
+        def affordable() -> int:
+            return (budget.last - sim.calls) // observer.block
+
+        yield Answer(0, {"x": sim.x})
+        portfolio = Portfolio(observer, layout)
+        while affordable():
+            portfolio.advance(affordable())
+            yield Answer(sim.calls, {"x": portfolio.champion.answer}, final=not affordable())

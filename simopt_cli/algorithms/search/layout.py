@@ -1,0 +1,84 @@
+"""The decisions as the search sees them: numbers on comparable scales, and choices that have no order."""
+
+import numpy as np
+
+from simopt_cli.arrays import Array
+from simopt_cli.core.feasible_set import FeasibleSet
+from simopt_cli.core.simulator import Simulator
+from simopt_cli.core.terms import Relation
+from simopt_cli.settings.formula import apply, literal, named
+
+
+class Layout:
+    """A `point` is the problem's own x. Its `numbers` are its ordered, free decisions, in units of their range."""
+
+    def __init__(self, sim: Simulator) -> None:
+        self.start, self.space = sim.x, sim.statement.space
+        self.feasible_set = _with_simplex(sim.statement.feasible_set, sim.region.shape)
+        coordinates = self.space.coordinates
+        self.numeric = np.flatnonzero([one.is_ordered and not one.is_fixed for one in coordinates])
+        self.choices = np.flatnonzero([not one.is_ordered and not one.is_fixed for one in coordinates])
+        self.levels = [len(coordinates[place].values) for place in self.choices]
+        self.log = np.array([coordinates[place].log for place in self.numeric], dtype=bool)
+        self.whole = self.space.discrete[self.numeric]
+        region = self.space.region
+        low, high, start = (self._warped(x) for x in (region.low, region.high, sim.x))
+        self.bounded = np.isfinite(high - low)
+        # Without bounds, the size of the start is all that tells the scale.
+        tells_scale = (start != 0) & (start > low) & (start < high)
+        guess = np.where(
+            self.log, 8, 4 * np.where(tells_scale, np.abs(start), np.maximum(np.abs(start), 1 + 2 * self.whole))
+        )
+        self.unit = np.where(self.bounded, high - low + self.whole, guess)
+        self.low, self.high = low / self.unit, high / self.unit
+        self.directions = self._free_directions()
+
+    def _warped(self, points: Array) -> Array:
+        numbers = points[..., self.numeric]
+        return np.where(self.log, np.log(np.where(self.log, numbers, 1)), numbers)
+
+    def numbers(self, points: Array) -> Array:
+        return np.asarray(self._warped(points) / self.unit)
+
+    def relaxed(self, numbers: Array, like: Array) -> Array:
+        """With the choices of `like`, and neither rounded nor made feasible."""
+        points, warped = np.broadcast_to(like, (*numbers.shape[:-1], len(like))).copy(), numbers * self.unit
+        points[..., self.numeric] = np.where(self.log, np.exp(np.where(self.log, np.minimum(warped, 700), 0)), warped)
+        return points
+
+    def stretch(self, point: Array) -> Array:
+        """The derivative of each decision in its number."""
+        return np.asarray(self.unit * np.where(self.log, point[self.numeric], 1))
+
+    def indicators(self, points: Array) -> Array:
+        """A column for each value of each choice."""
+        columns = [
+            points[:, [place]] == np.arange(count) for place, count in zip(self.choices, self.levels, strict=True)
+        ]
+        return np.hstack([np.zeros((len(points), 0)), *columns])
+
+    def allowed(self, points: Array, anchor: Array, spread: Array) -> Array:
+        """The nearest points that may be run. `spread` is the usual distance in each number."""
+        rounded = self.space.rounded(points)
+        scale = np.ones(len(anchor))
+        scale[self.numeric] = spread * self.stretch(anchor)
+        for row in np.flatnonzero(~self.feasible_set.allows(rounded)):
+            rounded[row] = self.feasible_set.repaired(points[row], anchor, scale)
+        return rounded
+
+    def _free_directions(self) -> Array:
+        """An orthonormal basis of the moves that keep the linear equalities."""
+        from scipy.linalg import null_space
+
+        linear = self.feasible_set.linear
+        rows = linear.matrix[linear.low == linear.high][:, self.numeric]
+        rows = rows[~rows[:, self.log].any(axis=1)] * self.unit
+        return np.asarray(null_space(rows)) if rows.any() else np.eye(len(self.numeric))
+
+
+def _with_simplex(feasible_set: FeasibleSet, shape: str) -> FeasibleSet:
+    if shape == "box":
+        return feasible_set
+    total = apply("sum", *(named(one.name) for one in feasible_set.space.coordinates))
+    relation = Relation(shape, 0, apply("-", total, literal(1)), equality=shape == "probability_simplex")
+    return FeasibleSet(feasible_set.space, (*feasible_set.relations, relation))

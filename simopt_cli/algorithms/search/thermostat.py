@@ -1,0 +1,65 @@
+"""How wide the cloud should be. Its temperature is what can still be gained nearby, or else a multiple of the noise."""
+
+import math
+
+import numpy as np
+
+from simopt_cli.algorithms.search.design import Features, radius
+from simopt_cli.algorithms.search.subproblem import Subproblem
+from simopt_cli.arrays import Array
+
+# The temperature in units of the noise starts here. It rises while the misfit of a quadratic is below this share of
+# the noise, since a wide cloud tells a slope best, and falls while it is above.
+_FIRST_HEAT, _MOST_HEAT, _MISFIT = 1.0, 8.0, 0.5
+# It may rise by one for this many observations in each dimension: few cannot show a misfit.
+_RUNS_FOR_HEAT = 12
+# A sample is worse than the centre by at least about half this many times the noise.
+_LEAST_EXCESS = 4.0
+# A wider cloud does not beat the slope that a seed adds, which therefore counts for this little.
+_TILT = 0.15
+# A limit is active within this share of its spread, and a bound within this share of the cloud's.
+_ACTIVE = 0.05
+
+
+class Thermostat:
+    def __init__(self) -> None:
+        self.heat, self.temperature = _FIRST_HEAT, math.inf
+        # Whether noise is what keeps the cloud from shrinking.
+        self.is_noisy = False
+
+    def wanted_precision(
+        self, problem: Subproblem, centre: Array, latest: Array, runs: int, observations: int
+    ) -> Array:
+        """That of exp(-Lagrangian / temperature) about the new centre, in the cloud's whitened coordinates."""
+        from scipy.optimize import nnls
+
+        cloud, loss, rank = problem.cloud, problem.loss, problem.cloud.rank
+        where = Features.of(cloud, centre[None]).whitened[0]
+        active = [one.model for one in problem.limits if one.excess(centre[None])[0] > -_ACTIVE]
+        edges, room = problem.edges(centre, cloud.root, cloud.layout.low, cloud.layout.high)
+        slope, *slopes = (model.with_slope(where)[1][:rank] / radius(cloud) for model in (loss, *active))
+        normals = np.vstack([*slopes, edges[room < _ACTIVE]])
+        # The Lagrange multipliers.
+        prices = nnls(normals.T, -slope, maxiter=50 * (len(normals) + 1))[0] if len(normals) else np.zeros(0)
+        priced = list(zip(prices, active, strict=False))
+        bend = loss.bend(where) + sum(price * model.bend(where) for price, model in priced)
+        noise = math.hypot(loss.noise(runs), *(price * model.noise(runs, with_level=True) for price, model in priced))
+        misfit = math.hypot(loss.misfit, *(price * model.misfit for price, model in priced))
+
+        # The step just taken sets the scale of the next. Doubt can keep the cloud as it is, but not widen it.
+        gain = abs(float(np.subtract(*loss.predict(np.array([cloud.centre, centre])))))
+        doubt = float(np.median(loss.doubt(latest, cloud.centre))) / math.sqrt(rank)
+        promise = max(2 * gain / rank, min(doubt, float(np.abs(np.linalg.eigvalsh(bend)).mean())))
+        floor = max(self.heat * noise, _TILT * loss.tilt(runs) / math.sqrt(rank))
+        self.is_noisy = floor > promise
+        if self.is_noisy:
+            self._adjust_heat(_MISFIT * noise / misfit, rank, observations)
+        self.temperature = max(promise, floor, 1e-9 * loss.unit)
+        # Against an active constraint the loss rises linearly, which narrows the cloud too.
+        pushes = normals * prices[:, None] / (2 * self.temperature)
+        return np.asarray(bend / self.temperature + pushes.T @ pushes)
+
+    def _adjust_heat(self, wanted_factor: float, rank: int, observations: int) -> None:
+        heat = self.heat * min(max(wanted_factor, 0.2), 5) ** 0.25
+        earned = max(observations / (_RUNS_FOR_HEAT * (rank + 1)), _FIRST_HEAT)
+        self.heat = max(min(heat, earned, _MOST_HEAT), _LEAST_EXCESS / (rank + 1), 0.2)
