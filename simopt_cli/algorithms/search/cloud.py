@@ -45,7 +45,7 @@ class Cloud:
         layout = self.layout
         spread = np.maximum(np.linalg.norm(root, axis=1), 1e-300)
         distance = np.abs(layout.numbers(self.centre) - layout.numbers(layout.start))
-        widest = WIDEST * np.where(layout.bounded, limit, np.maximum(self._reach * limit, 2 * distance))
+        widest = WIDEST * np.where(layout.bounded, limit, np.maximum(self._reach * limit, 2 * distance * ~layout.log))
         root = root * np.minimum(widest / spread, 1)[:, None]
         steps = layout.whole / layout.stretch(self.centre)
         floor = steps * np.clip(0.9 / max(layout.whole.sum(), 1) ** 0.25, 0.36, 0.7)
@@ -95,12 +95,10 @@ class Cloud:
         lengths *= NEAREST ** (rng.random((pairs, 1, 1)) ** 2) / NEAREST**0.25
         moves = (directions[:, None] * lengths * [[1], [-1]]).reshape(2 * pairs, -1)[:count] @ self.root.T
         middle = layout.numbers(self.centre)
-        share = np.where(layout.whole, 1, TOWARD_BOUND)
         # From a bound, the blocked side of a pair goes a short way inward instead, to show what lies close by.
         room = np.where(moves > 0, layout.high - middle, middle - layout.low)
         moves = np.where((room < REFLECTED * self.spread) & ~layout.whole, -REFLECTED * moves, moves)
-        numbers = middle + np.clip(moves, share * (layout.low - middle), share * (layout.high - middle))
-        points = layout.relaxed(numbers, self.centre)
+        points = layout.relaxed(np.clip(middle + moves, *self.fences(middle)), self.centre)
         for place, levels in zip(layout.choices, layout.levels, strict=True):
             switched = rng.random(count) < min(0.5 if self.rank else 0.8, SWITCHES / len(layout.choices))
             points[switched, place] = (points[switched, place] + rng.integers(1, levels, switched.sum())) % levels

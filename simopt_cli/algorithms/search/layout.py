@@ -8,6 +8,10 @@ from simopt_cli.core.simulator import Simulator
 from simopt_cli.core.terms import Relation
 from simopt_cli.settings.formula import apply, literal, named
 
+# A decision that is kept off zero, with this factor of room on both sides of its start, is a rate or a size. It acts by
+# its ratios, down to this share of the start. A bound below the last share only stands for zero.
+SIZE_SPAN, SIZE_FLOOR, AS_ZERO = 10, 0.02, 1e-5
+
 
 class Layout:
     """A `point` is the problem's own x. Its `numbers` are its ordered, free decisions, in units of their range."""
@@ -22,6 +26,10 @@ class Layout:
         self.log = np.array([coordinates[place].log for place in self.numeric], dtype=bool)
         self.whole = self.space.discrete[self.numeric]
         region = self.space.region
+        lowest, highest, first = (x[self.numeric] for x in (region.low, region.high, sim.x))
+        is_size = (lowest > AS_ZERO * first) & (first > SIZE_SPAN * lowest) & (highest > SIZE_SPAN * first)
+        is_size &= ~(self.whole | self.log | self.feasible_set.linear.matrix[:, self.numeric].any(axis=0))
+        self.log, self._shift = self.log | is_size, np.where(is_size, SIZE_FLOOR * first, 0)
         low, high, start = (self._warped(x) for x in (region.low, region.high, sim.x))
         self.bounded = np.isfinite(high - low)
         # Without bounds, the size of the start is all that tells the scale.
@@ -35,7 +43,7 @@ class Layout:
 
     def _warped(self, points: Array) -> Array:
         numbers = points[..., self.numeric]
-        return np.where(self.log, np.log(np.where(self.log, numbers, 1)), numbers)
+        return np.where(self.log, np.log(np.where(self.log, numbers + self._shift, 1)), numbers)
 
     def numbers(self, points: Array) -> Array:
         return np.asarray(self._warped(points) / self.unit)
@@ -44,11 +52,12 @@ class Layout:
         """With the choices of `like`, and neither rounded nor made feasible."""
         points, warped = np.broadcast_to(like, (*numbers.shape[:-1], len(like))).copy(), numbers * self.unit
         points[..., self.numeric] = np.where(self.log, np.exp(np.where(self.log, np.minimum(warped, 700), 0)), warped)
+        points[..., self.numeric] -= self._shift
         return points
 
     def stretch(self, point: Array) -> Array:
         """The derivative of each decision in its number."""
-        return np.asarray(self.unit * np.where(self.log, point[self.numeric], 1))
+        return np.asarray(self.unit * np.where(self.log, point[self.numeric] + self._shift, 1))
 
     def indicators(self, points: Array) -> Array:
         """A column for each value of each choice."""

@@ -51,6 +51,8 @@ class LocalSearch:
         # The latest batch: its points, and the runs at each.
         self._count, self.runs = 8, 1
         self._centres, self._lowest, self._widest_spread = [cloud.centre], math.inf, 0.0
+        # Where in the history each of its batches begins, with a run of its centre.
+        self.batch_starts: list[int] = []
         self._variances: dict[int, dict[str, float]] = {}
 
     @property
@@ -76,12 +78,16 @@ class LocalSearch:
         paths = self._paths(len(points))
         paths[:2] = paths[0] if is_checked else paths[:2]
         responses = self.observer.observe(points, paths.tolist(), self.runs)
+        self.batch_starts.append(len(self.history.runs))
         self.history.add(points, responses, paths, self.runs)
         self.observations += len(points) * self.runs
         if is_checked and len(points) > 1 and self._went_wrong(points[:2], responses[:2, 0]):
-            self._centres[-1] = self.answer = points[1]
-            self.cloud.retreat(points[1])
+            self.return_to(points[1])
         self.learn()
+
+    def return_to(self, point: Array) -> None:
+        self._centres[-1] = self.answer = point
+        self.cloud.retreat(point)
 
     def _went_wrong(self, points: Array, losses: Array) -> bool:
         """Whether the first point came out far worse against the second than the models had it."""
@@ -165,7 +171,8 @@ class LocalSearch:
         if not rank:  # listed values only
             self.cloud.centre, thermostat.is_noisy = centre, True
             return
-        precision = thermostat.wanted_precision(problem, centre, self.history.points[-8:], self.runs, self.observations)
+        latest, scatter = self.history.points[-8:], self.observer.scatter if self.runs > 1 else math.inf
+        precision = thermostat.wanted_precision(problem, centre, latest, self.runs, scatter, self.observations)
         self._noisy_iterations += thermostat.is_noisy
         # Like the width of a difference, the cloud narrows slowly whatever the models say, so that its bias fades.
         limit = (1 + self.observations / (20 * (rank + 1))) ** -0.25

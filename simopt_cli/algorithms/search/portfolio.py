@@ -22,6 +22,9 @@ MOST_DIMENSIONS = 10
 # In ranges of the decisions: a challenger starts at least this far from known optima, and ends once it is this near.
 APART, MERGED = 0.25, 0.06
 RACE_ROUNDS = 4
+# A point that once beat the champion's centre by this many times the noise may race it, each time the calls have
+# grown by this factor.
+REGRET, BETWEEN_AUDITS = 5.0, 1.25
 
 
 class Portfolio:
@@ -33,7 +36,8 @@ class Portfolio:
         # The space-filling observations, and the points from or at which searches have started or ended.
         self.scouted: list[int] = []
         self.visited: list[Array] = []
-        self._sobol, self._path = np.zeros((0, 0)), 0
+        self._sobol, self._path, self._audited_at = np.zeros((0, 0)), 0, 0
+        self._beaten: list[int] = []
         self.share, self.challenge_calls = CHALLENGE_SHARE * (len(layout.numeric) <= MOST_DIMENSIONS), 0
 
     def _search_from(self, point: Array, spread: float) -> LocalSearch:
@@ -52,7 +56,8 @@ class Portfolio:
         if not (
             is_lost or (champion.is_settled and self.challenge_calls < self.share * (sim.calls - self.challenge_calls))
         ):
-            champion.iterate(affordable)
+            if not self._audit(affordable):
+                champion.iterate(affordable)
             return
         before = sim.calls
         if self.challenger is None:
@@ -62,6 +67,25 @@ class Portfolio:
             self.challenger.iterate(affordable)
             self._review(self.challenger, affordable - (sim.calls - before) // self.observer.block)
         self.challenge_calls += sim.calls - before
+
+    def _audit(self, affordable: int) -> bool:
+        """A model can lead the champion away from the best place that was seen. Says whether any runs were made."""
+        history, champion, calls = self.history, self.champion, self.observer.sim.calls
+        if champion.problem is None or champion.iterations < 3 or calls < BETWEEN_AUDITS * self._audited_at:
+            return False
+        # The latest batches are left out: the champion has not had the time to follow them.
+        past = history.responses[: champion.batch_starts[-2]]
+        losses = np.where((past[:, 1:] <= 0).all(axis=1), past[:, 0], np.inf)
+        losses[self._beaten] = np.inf
+        record, lately = int(losses.argmin()), history.responses[champion.batch_starts[-2:], 0].min()
+        if not losses[record] + REGRET * champion.problem.loss.noise(int(history.runs[record]), True) < lately:
+            return False
+        self._audited_at = calls
+        if self._wins(history.points[record], affordable, rounds=1):
+            champion.return_to(history.points[record])
+        else:
+            self._beaten += np.flatnonzero((past[:, 0] <= losses[record])).tolist()
+        return self.observer.sim.calls > calls
 
     def _scout(self, count: int) -> None:
         """The start comes first. Without bounds, each round looks further out."""
@@ -114,19 +138,19 @@ class Portfolio:
         # What it may yet gain is a few times its temperature for each decision.
         hopeless = theirs - 3 * challenger.thermostat.temperature * (challenger.cloud.rank + 1) > ours + 2 * doubt
         ended = challenger.is_settled or challenger.iterations > 20 + 10 * challenger.cloud.rank
-        if (ahead or (ended and not behind)) and self._wins(challenger, affordable):
+        if (ahead or (ended and not behind)) and self._wins(challenger.answer, affordable, RACE_ROUNDS):
             self.visited.append(champion.answer)
             self.champion, self.challenger, self.share = challenger, None, CHALLENGE_SHARE
         elif ended or (hopeless and challenger.iterations > 2):
             self.visited.append(challenger.answer)
             self.challenger, self.share = None, self.share * math.sqrt(SHARE_KEPT)
 
-    def _wins(self, challenger: LocalSearch, affordable: int) -> bool:
+    def _wins(self, rival: Array, affordable: int, rounds: int) -> bool:
         """On fresh runs, since each model flatters its own answer."""
-        points = np.array([self.champion.answer, challenger.answer])
+        points = np.array([self.champion.answer, rival])
         race = Race(2, self.history.responses.shape[1] - 1, 0.8, None)
-        count = 2 * (1 + self.champion.runs)
-        for _ in range(RACE_ROUNDS):
+        count = (1 + (rounds > 1)) * (1 + self.champion.runs)
+        for _ in range(rounds):
             if race.is_decided or affordable < count * len(race.contenders):
                 break
             affordable -= count * len(race.contenders)

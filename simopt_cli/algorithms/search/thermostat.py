@@ -19,6 +19,8 @@ _LEAST_EXCESS = 4.0
 _TILT = 0.15
 # A limit is active within this share of its spread, and a bound within this share of the cloud's.
 _ACTIVE = 0.05
+# A measured noise may be too low by this factor.
+_SCATTER_SLACK = 1.3
 
 
 class Thermostat:
@@ -28,9 +30,12 @@ class Thermostat:
         self.is_noisy = False
 
     def wanted_precision(
-        self, problem: Subproblem, centre: Array, latest: Array, runs: int, observations: int
+        self, problem: Subproblem, centre: Array, latest: Array, runs: int, scatter: float, observations: int
     ) -> Array:
-        """That of exp(-Lagrangian / temperature) about the new centre, in the cloud's whitened coordinates."""
+        """That of exp(-Lagrangian / temperature) about the new centre, in the cloud's whitened coordinates.
+
+        `scatter` is the measured noise of one run.
+        """
         from scipy.optimize import nnls
 
         cloud, loss, rank = problem.cloud, problem.loss, problem.cloud.rank
@@ -43,8 +48,11 @@ class Thermostat:
         prices = nnls(normals.T, -slope, maxiter=50 * (len(normals) + 1))[0] if len(normals) else np.zeros(0)
         priced = list(zip(prices, active, strict=False))
         bend = loss.bend(where) + sum(price * model.bend(where) for price, model in priced)
-        noise = math.hypot(loss.noise(runs), *(price * model.noise(runs, with_level=True) for price, model in priced))
-        misfit = math.hypot(loss.misfit, *(price * model.misfit for price, model in priced))
+        # A model takes what it cannot follow for noise. Whatever exceeds the measured noise is a misfit.
+        real = min(loss.noise(runs), _SCATTER_SLACK * scatter / math.sqrt(runs))
+        supposed = math.sqrt(max(loss.noise(runs) ** 2 - real**2, 0))
+        noise = math.hypot(real, *(price * model.noise(runs, with_level=True) for price, model in priced))
+        misfit = math.hypot(loss.misfit, supposed, *(price * model.misfit for price, model in priced))
 
         # The step just taken sets the scale of the next. Doubt can keep the cloud as it is, but not widen it.
         gain = abs(float(np.subtract(*loss.predict(np.array([cloud.centre, centre])))))
