@@ -17,7 +17,7 @@ PACE = 0.6
 # The largest standard deviation, in ranges of the decision.
 WIDEST = 0.3
 NARROWEST = 1e-7
-# What is left of the cloud after a move that went wrong.
+# What is left of the cloud when it goes back to an earlier place.
 RETREAT = 0.6
 # The shortest move of a sample, against the longest; and that of one that a bound turns back.
 NEAREST = REFLECTED = 0.15

@@ -7,7 +7,7 @@ import numpy as np
 
 from simopt_cli.algorithms.estimators.observer import Observer
 from simopt_cli.algorithms.search.cloud import Cloud
-from simopt_cli.algorithms.search.design import Design, Features
+from simopt_cli.algorithms.search.design import Design
 from simopt_cli.algorithms.search.history import History, fenced, unusable
 from simopt_cli.algorithms.search.subproblem import Limit, Subproblem
 from simopt_cli.algorithms.search.surrogate import Surrogate
@@ -22,8 +22,10 @@ QUIET_SHARE, NOISY_SHARE, STALLED_SHARE = 1 / 50, 1 / 20, 1 / 12
 STALL = 5
 # A move, and an answer, must gain this many of their own standard deviations.
 BOLDNESS, CAUTION = 0.2, 0.5
-# A move of this squared length in radii is checked, and taken back if it is worse by this many times the noise.
-LONG_MOVE, WRONG = 0.3, 4.0
+# Both rise with the mean of the models' optimism at new centres, in standard deviations, which has this memory.
+OPTIMISM_KEPT, MOST_OPTIMISM = 0.75, 4.0
+# A run that came out this many spreads above the model is no place to go on from.
+DISCOUNTED = 2.0
 # The share of the runs' surprise near a point that counts against it.
 SURPRISE = 0.5
 # Standard deviations by which a constraint on outputs is kept, and the modelled chance of failure that is allowed.
@@ -53,6 +55,7 @@ class LocalSearch:
         self._centres, self._lowest, self._widest_spread = [cloud.centre], math.inf, 0.0
         # Where in the history each of its batches begins, with a run of its centre.
         self.batch_starts: list[int] = []
+        self._optimism = 0.0
         self._variances: dict[int, dict[str, float]] = {}
 
     @property
@@ -67,36 +70,27 @@ class LocalSearch:
         points = np.vstack([self.cloud.centre, self.cloud.sample(self._count - 1, self.rng)])
         if self.problem and self.observations < EXPLORING * (self.cloud.rank + 1):
             points[-1] = self._most_hopeful(self.problem)
-        # After a long move the old centre runs again beside the new one, which no model can then explain away.
-        before = self._centres[-2] if len(self._centres) > 1 else None
-        is_checked = before is not None and Features.of(self.cloud, before[None]).norms[0] > LONG_MOVE
-        if is_checked:
-            points[1] = before
         if self._count * self.runs > affordable:
             self.runs = max(affordable // self._count, 1)
             points = points[: affordable // self.runs]
         paths = self._paths(len(points))
-        paths[:2] = paths[0] if is_checked else paths[:2]
         responses = self.observer.observe(points, paths.tolist(), self.runs)
         self.batch_starts.append(len(self.history.runs))
         self.history.add(points, responses, paths, self.runs)
         self.observations += len(points) * self.runs
-        if is_checked and len(points) > 1 and self._went_wrong(points[:2], responses[:2, 0]):
-            self.return_to(points[1])
+        if self.problem and np.isfinite(responses[0, 0]):
+            self._note_optimism(self.problem.loss, responses[0, 0])
         self.learn()
+
+    def _note_optimism(self, loss: Surrogate, found: float) -> None:
+        centre = self.cloud.centre[None]
+        spread = math.hypot(loss.doubt(centre, None)[0], loss.noise(self.runs, with_level=True), 1e-3 * loss.unit)
+        error = np.clip((found - loss.predict(centre)[0]) / spread, -MOST_OPTIMISM, MOST_OPTIMISM)
+        self._optimism = OPTIMISM_KEPT * self._optimism + (1 - OPTIMISM_KEPT) * float(error)
 
     def return_to(self, point: Array) -> None:
         self._centres[-1] = self.answer = point
         self.cloud.retreat(point)
-
-    def _went_wrong(self, points: Array, losses: Array) -> bool:
-        """Whether the first point came out far worse against the second than the models had it."""
-        if self.problem is None or np.isinf(losses[1]):
-            return False
-        loss = self.problem.loss
-        expected = max(float(np.subtract(*loss.predict(points))), 0)
-        noise = math.hypot(loss.noise(self.runs), loss.tilt(self.runs))
-        return bool(losses[0] - losses[1] > expected + max(WRONG * noise, loss.unit / 2))
 
     @property
     def _memory(self) -> int:
@@ -138,8 +132,8 @@ class LocalSearch:
             return
         candidates = self._candidates(problem)
         merits = problem.merit(candidates) + SURPRISE * problem.loss.surprise(candidates)
-        doubts = problem.loss.doubt(candidates, self.cloud.centre)
-        self.answer = self._safest(candidates, merits + CAUTION * doubts)
+        doubts, optimism = problem.loss.doubt(candidates, self.cloud.centre), max(self._optimism - CAUTION, 0)
+        self.answer = self._safest(candidates, merits + (CAUTION + optimism) * doubts)
         answer = self.answer[None]
         self.standing = Standing(float(problem.merit(answer)[0]), float(problem.loss.doubt(answer, None)[0]))
         self._stalled = 0 if self.standing.merit < self._lowest else self._stalled + 1
@@ -147,11 +141,13 @@ class LocalSearch:
             min(self._lowest, self.standing.merit),
             max(self._widest_spread, problem.loss.unit),
         )
-        self._move_to(candidates[(merits + BOLDNESS * doubts).argmin()], problem)
+        self._move_to(candidates[(merits + (BOLDNESS + optimism) * doubts).argmin()], problem)
 
     def _candidates(self, problem: Subproblem) -> Array:
         """The models' optimum, points on the way there, the best that were run, and recent choices."""
-        cloud, layout, tried = self.cloud, self.cloud.layout, problem.loss.design.points
+        cloud, layout = self.cloud, self.cloud.layout
+        # The model gives little weight to high values, so it can be far too hopeful where they lie.
+        tried = problem.loss.design.points[problem.loss.residuals <= DISCOUNTED * problem.loss.unit]
         best, here = problem.solve(np.vstack([cloud.centre, tried]), self.rng), layout.numbers(cloud.centre)
         way = layout.relaxed(here + np.outer([0.6, 0.3], layout.numbers(best) - here), best)
         best_tried = tried[np.argsort(problem.merit(tried))[:3]]

@@ -37,7 +37,8 @@ class Portfolio:
         self.scouted: list[int] = []
         self.visited: list[Array] = []
         self._sobol, self._path, self._audited_at = np.zeros((0, 0)), 0, 0
-        self._beaten: list[int] = []
+        # The records that lost their race, and the most that any has owed to luck.
+        self._beaten, self._luck = list[int](), 0.0
         self.share, self.challenge_calls = CHALLENGE_SHARE * (len(layout.numeric) <= MOST_DIMENSIONS), 0
 
     def _search_from(self, point: Array, spread: float) -> LocalSearch:
@@ -78,14 +79,16 @@ class Portfolio:
         losses = np.where((past[:, 1:] <= 0).all(axis=1), past[:, 0], np.inf)
         losses[self._beaten] = np.inf
         record, lately = int(losses.argmin()), history.responses[champion.batch_starts[-2:], 0].min()
-        if not losses[record] + REGRET * champion.problem.loss.noise(int(history.runs[record]), True) < lately:
+        noise = champion.problem.loss.noise(int(history.runs[record]), with_level=True)
+        if not losses[record] + max(REGRET * noise, self._luck) < lately or affordable < 2 * (1 + champion.runs):
             return False
-        self._audited_at = calls
-        if self._wins(history.points[record], affordable, rounds=1):
+        race, self._audited_at = self._race(history.points[record], affordable, 1 + champion.runs, rounds=1), calls
+        self._luck = max(self._luck, float(np.nan_to_num(race.observed(1)[:, 0].max() - losses[record], posinf=0)))
+        if race.leader(caution=0) == 1:
             champion.return_to(history.points[record])
         else:
-            self._beaten += np.flatnonzero((past[:, 0] <= losses[record])).tolist()
-        return self.observer.sim.calls > calls
+            self._beaten.append(record)
+        return True
 
     def _scout(self, count: int) -> None:
         """The start comes first. Without bounds, each round looks further out."""
@@ -138,21 +141,24 @@ class Portfolio:
         # What it may yet gain is a few times its temperature for each decision.
         hopeless = theirs - 3 * challenger.thermostat.temperature * (challenger.cloud.rank + 1) > ours + 2 * doubt
         ended = challenger.is_settled or challenger.iterations > 20 + 10 * challenger.cloud.rank
-        if (ahead or (ended and not behind)) and self._wins(challenger.answer, affordable, RACE_ROUNDS):
+        if (ahead or (ended and not behind)) and self._wins(challenger, affordable):
             self.visited.append(champion.answer)
             self.champion, self.challenger, self.share = challenger, None, CHALLENGE_SHARE
         elif ended or (hopeless and challenger.iterations > 2):
             self.visited.append(challenger.answer)
             self.challenger, self.share = None, self.share * math.sqrt(SHARE_KEPT)
 
-    def _wins(self, rival: Array, affordable: int, rounds: int) -> bool:
+    def _wins(self, challenger: LocalSearch, affordable: int) -> bool:
+        race = self._race(challenger.answer, affordable, 2 * (1 + self.champion.runs), RACE_ROUNDS)
+        return race.count > 0 and race.leader(caution=0) == 1
+
+    def _race(self, rival: Array, affordable: int, count: int, rounds: int) -> Race:
         """On fresh runs, since each model flatters its own answer."""
         points = np.array([self.champion.answer, rival])
         race = Race(2, self.history.responses.shape[1] - 1, 0.8, None)
-        count = (1 + (rounds > 1)) * (1 + self.champion.runs)
         for _ in range(rounds):
             if race.is_decided or affordable < count * len(race.contenders):
                 break
             affordable -= count * len(race.contenders)
             race.add(self.observer.on_common_paths(points[race.contenders], count))
-        return race.count > 0 and race.leader(caution=0) == 1
+        return race

@@ -37,6 +37,10 @@ class Surrogate:
         kernels = Features.of(self.design.cloud, points).kernels(self.design.features)
         return np.asarray(self.level + self.unit * (self._signal @ (kernels @ self._alpha) + LEVEL * self._alpha.sum()))
 
+    @property
+    def residuals(self) -> Array:
+        return self.unit * self._fit.residuals
+
     def surprise(self, points: Array) -> Array:
         """By how much the runs close to each point came out above the model, with none of them discounted."""
         nearness = Features.of(self.design.cloud, points).kernels(self.design.features)[-1] * self.design.runs

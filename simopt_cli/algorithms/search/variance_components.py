@@ -19,6 +19,7 @@ FIRST_GUESS = dict.fromkeys(SIGNAL, 0.3) | dict.fromkeys(SHARED, 0.1) | dict.fro
 LEVEL = 100.0
 # A residual past this many standard deviations marks an outlier.
 _OUTLYING = 3.5
+_WITHIN_ONE_SD, _LEAST_SCALE = 0.8413, 0.1
 # The weight, in observations, of a prior that lifts a small variance by `_LIFT` each round, so that none dies for good.
 _PRIOR, _LIFT = 0.05, 0.15
 # A trend fitted to nothing would hold the search where it is, on the very runs that put it there. So the slope in each
@@ -94,6 +95,8 @@ def _updated(variances: Array, explained: Array, expected: Array, dimension: int
 
 def _outliers(scores: Array) -> Array:
     """About as many on each side. What only ever errs one way, like a rare loss, is part of the mean."""
+    # Outliers inflate the noise that is fitted, and would hide behind it.
+    scores = scores / np.clip(np.quantile(np.abs(scores), 2 * _WITHIN_ONE_SD - 1), _LEAST_SCALE, 1)
     most = 2 * min((scores > _OUTLYING).sum(), (scores < -_OUTLYING).sum()) + 1
     ranks = np.argsort(np.argsort(scores))
     return np.asarray((np.abs(scores) > _OUTLYING) & ((ranks < most) | (ranks >= len(scores) - most)))
