@@ -56,7 +56,7 @@ def scoring_calls(cell: Cell, calls: float) -> int:
     if truth_of(problem).knows("risk" if risky else "value") and not has_outputs(cell):
         return 0
     counts = [runs for end in cell.budget.checkpoints if (runs := post_replications(cell, end, calls)) > 1]
-    return sum(RISK_BATCHES * math.prod(nested_sizes(cell, runs)) if risky else runs for runs in counts)
+    return sum(RISK_BATCHES * math.prod(nested_sizes(cell, runs)) if risky else 2 * runs for runs in counts)
 
 
 def expected_calls(cell: Cell) -> tuple[float, int] | None:
