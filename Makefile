@@ -6,7 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 # More flags for simopt, such as ARGS="--jobs 4 --fresh".
 ARGS ?=
 
-.PHONY: demo test reproduce-all reproduce-quick beyond bench compare
+.PHONY: demo test reproduce-all reproduce-quick beyond bench compare coverage
 
 demo: $(VENV)/.base
 	$(BIN)/simopt run configs/icfd.yaml $(ARGS)
@@ -32,6 +32,9 @@ bench: $(VENV)/.dev
 
 compare: $(VENV)/.peers
 	$(BIN)/python -m benchmarks.compare $(ARGS)
+
+coverage: $(VENV)/.peers
+	$(BIN)/python -m benchmarks.coverage $(ARGS)
 
 $(VENV)/.base: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)

@@ -23,6 +23,8 @@ class Results:
         self.rates = _frame(report.summary.rate_rows())
         self.tables = {name: _frame(numbers) for name, numbers in report.numbers.items()}
         self.warnings: list[str] = [*warnings, *report.manifest["notes"]]
+        # For your own model: the entries of answers.json.
+        self.answers = report.answers
         # Each expectation that does not hold, in words.
         self.unmet = [f"{check.name}: {check.detail}" for check in report.checks if not check.passed]
 

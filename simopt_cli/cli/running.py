@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 _ROWS_SHOWN = 60
 _FAILURES_SHOWN = 5
 _CHOICES_SHOWN = 6
+_BRIEFS_SHOWN = 4
 
 
 def run(
@@ -65,8 +66,16 @@ def show(report: "Report", console: Console, rows: int = _ROWS_SHOWN) -> None:
     from simopt_cli.experiment.cell import describe_labels
     from simopt_cli.report.tables import markdown
 
+    for brief in report.briefs[:_BRIEFS_SHOWN]:
+        click.echo(printable(brief.markdown()))
+    # Of a single answer, the usual tables would only say the same again.
+    cells, config = report.manifest["cells"], report.manifest["config"]
+    is_single = len(cells) == len(report.briefs) == report.manifest["replications"] == 1 and "tables" not in config
+    repeated = ("solution", "outputs") if is_single and len(report.summary.choices("budget", {})) == 1 else ()
+    if repeated and (outputs := report.briefs[0].outputs) and len(outputs["rows"]) > 1:
+        click.echo(printable(markdown(outputs, rows, from_top=True)))
     for name, shown in report.manifest["tables"].items():
-        if shown["rows"]:
+        if shown["rows"] and name not in repeated:
             click.echo(printable(markdown(shown, rows, from_top=name == "alternatives")))
     tuned = {cell["key"]: cell for cell in report.manifest["cells"] if cell["chosen"]}
     for cell in list(tuned.values())[:_CHOICES_SHOWN]:

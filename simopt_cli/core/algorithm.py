@@ -36,6 +36,8 @@ class Answer:
     state: Any = None
     # By quantity: what each group of runs adds to its error, by which cells on the same runs are compared in pairs.
     shares: dict[str, Array] = field(default_factory=dict)
+    # By quantity: the likely size of its bias, which replications do not average out. It is added to `stderr`.
+    biases: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,17 @@ def label_of(value: Any) -> str:
     return str(getattr(value, "__name__", value))
 
 
+def as_json(value: Any) -> Any:
+    """A decision's value as JSON can hold it. Any other object becomes its label."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, dict):
+        return {str(key): as_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_json(item) for item in value]
+    is_plain = value is None or isinstance(value, bool | int | str) or (is_number(value) and math.isfinite(value))
+    return value if is_plain else label_of(value)
+
+
 def is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
 

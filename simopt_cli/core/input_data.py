@@ -12,11 +12,14 @@ from simopt_cli.core.streams import Streams
 from simopt_cli.errors import ConfigError
 from simopt_cli.files import digest
 from simopt_cli.inputs.families import Posterior
+from simopt_cli.inputs.metropolis import KEPT_DRAWS
 from simopt_cli.inputs.source import Input
 
 Result = TypeVar("Result")
-# Posteriors of fixed data, which every replication in this process shares.
+# Posteriors of fixed data, which the cells in this process share. Each replication has chains of its own, so that
+# their noise is in the standard errors.
 _SHARED: dict[str, Posterior] = {}
+_MOST_SHARED = 128
 
 
 def true_parameters(inputs: dict[str, Input]) -> Theta | None:
@@ -95,18 +98,25 @@ class InputData:
         return posteriors
 
     def _posterior(self, name: str, source: Input) -> Posterior:
-        def build(streams: Streams) -> Posterior:
-            arguments = self.summaries[name], source.prior, source.settings.mcmc, streams.generator(f"posterior {name}")
-            return _naming(name, source.family.posterior, *arguments)
+        def build() -> Posterior:
+            rng = self._streams.generator(f"posterior {name}")
+            return _naming(name, source.family.posterior, self.summaries[name], source.prior, source.settings.mcmc, rng)
 
         if source.observations is None:
-            return build(self._streams)
-        key = digest([name, self._streams.seed, source.identity(), source.data_digest(), source.family.identity()])
+            return build()
+        streams = [self._streams.seed, self._streams.replication]
+        key = digest([name, streams, source.identity(), source.data_digest(), source.family.identity()])
         if (posterior := _SHARED.get(key)) is None:
-            if len(_SHARED) >= 8:
-                _SHARED.clear()
-            posterior = _SHARED[key] = build(self._streams.shared())
+            if len(_SHARED) >= _MOST_SHARED:
+                _SHARED.popitem()
+            posterior = _SHARED[key] = build()
         return posterior
+
+    @property
+    def effective_draws(self) -> float:
+        """How many independent draws the poorest posterior sample is worth."""
+        sizes = [one.diagnostics["ess"] for one in self._posteriors.values() if "ess" in one.diagnostics]
+        return float(1 / (1 / min(sizes) + 1 / KEPT_DRAWS)) if sizes else np.inf
 
     def draw(self, size: int, rng: Generator) -> Theta:
         """`size` draws from the posterior."""

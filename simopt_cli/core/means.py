@@ -6,13 +6,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from simopt_cli.arrays import Array
+from simopt_cli.core.intervals import rests_on_few_runs
 from simopt_cli.core.model import RESERVED
 from simopt_cli.core.runs import Outputs
 from simopt_cli.core.space import Space
 
 # Run i belongs to group i modulo this. Cells on the same random numbers have the same runs in each group.
 _GROUPS = 64
-_OWN_NAMES = (*RESERVED, "x", "gradient", "gap", "squared_error", "contenders")
+_KEPT = 200_000
+_OWN_NAMES = (*RESERVED, "x", "gradient", "gap", "squared_error", "contenders", "objective_data_sd")
 
 
 @dataclass
@@ -23,6 +25,8 @@ class _Sums:
     counts: Array = field(default_factory=lambda: np.zeros(_GROUPS))
     totals: Array = field(default_factory=lambda: np.zeros(_GROUPS))
     squares: float = 0.0
+    # The first values, as many as can show that a few runs decide the mean.
+    first: list[Array] = field(default_factory=list)
 
 
 class Means:
@@ -42,12 +46,19 @@ class Means:
                 sums.counts += np.bincount(groups, minlength=_GROUPS)
                 sums.totals += np.bincount(groups, offsets, _GROUPS)
                 sums.squares += float(offsets @ offsets)
+                if self.runs < _KEPT:
+                    sums.first.append(offsets + sums.origin)
         self.runs += count
         return self
 
     @property
     def incomplete(self) -> list[str]:
         return [name for name, sums in self._sums.items() if sums.counts.sum() < self.runs]
+
+    @property
+    def resting_on_few_runs(self) -> list[str]:
+        sums = self._sums.items() if self.runs <= _KEPT else ()
+        return [name for name, one in sums if rests_on_few_runs(np.concatenate(one.first))]
 
     @property
     def means(self) -> dict[str, float]:

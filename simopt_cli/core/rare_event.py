@@ -21,6 +21,10 @@ class Event:
         """For points in the event: a row of payoffs, then a row of gradient estimates for each parameter."""
         raise NotImplementedError
 
+    def jumps(self, z: Array) -> list[str]:
+        """The parameters in which the payoff jumps at some of these points, so that its derivative misleads."""
+        return []
+
     def faces(self) -> tuple[Array, Array] | None:
         """For scoring: the planes normal . z = offset that bound the event, if quadrature can be used on it."""
         return None

@@ -12,6 +12,8 @@ import numpy as np
 from simopt_cli.arrays import Array
 
 RiskName = Literal["expectation", "mean_variance", "var", "cvar", "mean_var", "mean_cvar", "plug_in"]
+# The least share of the inner means' variance that is put down to the posterior.
+_LEAST_SIGNAL = 0.02
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,26 @@ class Risk:
         runs, covariance = values.shape[1], np.cov(values.T)
         variance = (covariance.sum() - np.trace(covariance)) / (runs * (runs - 1))
         return float(values.mean() + self.sign * self.weight * variance)
+
+    def inner_bias(self, values: Array, gradients: Array | None) -> Array:
+        """What the noise of the inner means adds to `estimate`, where every draw met the same random numbers.
+
+        That noise widens their spread by a factor that can be measured, and the tail moves out by the same factor.
+        """
+        columns = values[..., None] if gradients is None else np.concatenate([values[..., None], gradients], axis=-1)
+        outer, inner = values.shape
+        centred = columns - columns.mean(axis=0)
+        means = centred.mean(axis=1)
+        residuals = centred - means[:, None]
+        total = means[:, 0] @ means / (outer - 1)
+        noise = np.einsum("oi,oic->c", residuals[..., 0], residuals) / ((outer - 1) * (inner - 1) * inner)
+        if self.tail is None or not total[0]:
+            return np.zeros(len(total))
+        signal = max(total[0] - noise[0], _LEAST_SIGNAL * total[0])
+        excess = self.estimate(values, None)[0] - values.mean()
+        return np.asarray(
+            excess * (total / total[0] - np.append(signal, (total - noise)[1:]) / np.sqrt(signal * total[0]))
+        )
 
     def jackknifed(self, values: Array, gradients: Array | None) -> Array:
         """`estimate` without the bias of order 1 / outer + 1 / inner, which halving both sample sizes doubles."""

@@ -15,6 +15,7 @@ from simopt_cli.core.calls import SEED_END, Calls, Returned, map_theta, scramble
 from simopt_cli.core.input_data import InputData, for_all_rows, nominal_parameters
 from simopt_cli.core.model import Model
 from simopt_cli.core.problem import Problem
+from simopt_cli.core.recent_runs import RecentRuns
 from simopt_cli.core.runs import Outputs, Request
 from simopt_cli.core.streams import Streams, path_generator
 from simopt_cli.core.view import View
@@ -51,6 +52,8 @@ class Simulator:
         self.details: dict[str, Any] = {}
         # A streaming algorithm's state from an earlier run over the start of the same data.
         self.resumed: Any = None
+        # Kept only for whoever asks.
+        self.recent: RecentRuns | None = None
         self._inputs = inputs
         self.data = InputData(inputs, streams, self.warn)
         self.branch("")
@@ -201,6 +204,8 @@ class Simulator:
             self._model.require_finite(outputs, x)
         else:  # a formula of the decisions alone would hide it
             outputs.values = np.where(failed, np.nan, outputs.values)
+        if self.recent:
+            self.recent.add(x, outputs.values)
         if outputs.gradients is not None and not self.view.is_whole:
             stretch = self.view.stretch(x).reshape(len(x), *[1] * (outputs.gradients.ndim - 2), -1)
             outputs.gradients = outputs.gradients[..., self.view.free] * stretch

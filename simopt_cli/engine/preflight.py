@@ -23,9 +23,8 @@ _DISTURBED = (
     "a call gave another output when it was made again alone, so calls may disturb each other through a shared file "
     "or other state, and the results may be wrong; use --jobs 1 --fresh"
 )
-_UNLIKE_GRADIENT = (
-    "the second thing that the model returns is read as its gradient, but that gradient disagrees with differences"
-)
+_NAME_OUTPUTS = "To report several outputs, return them by name"
+_UNLIKE_GRADIENT = "the second thing that the model returns is read as its gradient, but that gradient"
 _UNCHECKED = "the run was stopped before the stored results could be checked against the model"
 
 
@@ -161,8 +160,8 @@ def _apply(work: Work, findings: Findings, lead: Findings) -> None:
         cell.offers -= {"gradients"}
     if not work.repeats:
         work.warnings.append(UNREPEATABLE)
-    elif not findings.gradient_agrees and getattr(cell.algorithm, "gradient", "auto") == "pathwise":
-        work.warnings.append(f"{_UNLIKE_GRADIENT}, yet `gradient: pathwise` uses it")
-    elif not findings.gradient_agrees:
-        work.warnings.append(f"{_UNLIKE_GRADIENT}, so it is not used. To report several outputs, return them by name")
+    elif findings.gradient_fault and getattr(cell.algorithm, "gradient", "auto") == "pathwise":
+        work.warnings.append(f"{_UNLIKE_GRADIENT} {findings.gradient_fault}, yet `gradient: pathwise` uses it")
+    elif findings.gradient_fault:
+        work.warnings.append(f"{_UNLIKE_GRADIENT} {findings.gradient_fault}, so it is not used. {_NAME_OUTPUTS}")
         cell.offers -= {"gradients"}

@@ -8,6 +8,8 @@ from simopt_cli.core.algorithm import Answer
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.settings.budget import Budget
 
+_TRAIL_SPACING = 1.05
+
 
 @dataclass
 class Recorder:
@@ -17,6 +19,8 @@ class Recorder:
     latest: Answer | None = None
     # The last epoch may still gain rows, so the one before it is kept too.
     resumable: list[Answer] = field(default_factory=list)
+    # Answers on the way, spaced evenly in the logarithm of their calls.
+    trail: list[Answer] = field(default_factory=list)
 
     def follow(self, answers: Iterator[Answer], sim: Simulator) -> None:
         for answer in answers:
@@ -24,6 +28,8 @@ class Recorder:
             if self.budget.in_simulations:
                 self.keep(calls - 1)
             self.latest = answer
+            if not self.trail or calls > _TRAIL_SPACING * (self.trail[-1].calls or 0):
+                self.trail.append(answer)
             if answer.state is not None:
                 self.resumable = [*self.resumable[-1:], answer]
             if answer.final or not self.budget.in_simulations:

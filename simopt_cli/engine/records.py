@@ -2,6 +2,8 @@
 
 from typing import Any, NotRequired, TypedDict
 
+from simopt_cli.scoring.diagnosis import Diagnosis
+
 
 class Row(TypedDict):
     """The answer at one checkpoint. None stands for a number that is not finite."""
@@ -9,8 +11,12 @@ class Row(TypedDict):
     budget: int
     values: dict[str, float | None]
     stderr: dict[str, float | None]
+    # The part of `stderr` that allows for a bias.
+    bias: NotRequired[dict[str, float | None]]
     # What each group of runs adds to a quantity's error.
     shares: NotRequired[dict[str, list[float]]]
+    # Of a stream of real data: the quantities that it has only because it is the last.
+    scored: NotRequired[list[str]]
 
 
 class ResumePoint(TypedDict):
@@ -21,6 +27,8 @@ class ResumePoint(TypedDict):
     data: str
     calls: int
     state: Any
+    # The algorithm's own, without those of the scoring.
+    warnings: list[str]
 
 
 class Record(TypedDict):
@@ -31,6 +39,7 @@ class Record(TypedDict):
     # It is incomplete.
     stopped: bool
     details: NotRequired[dict[str, Any]]
+    diagnosis: NotRequired[Diagnosis]
     imports: NotRequired[dict[str, str]]
     # The calls that failed without ending it, scoring included, and the cause of the first.
     failed_calls: NotRequired[int]

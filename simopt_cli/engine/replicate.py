@@ -8,6 +8,7 @@ import numpy as np
 
 from simopt_cli.arrays import flatten
 from simopt_cli.core.algorithm import Answer
+from simopt_cli.core.recent_runs import RecentRuns
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.core.streams import Streams
 from simopt_cli.core.view import View
@@ -20,7 +21,7 @@ from simopt_cli.errors import BudgetSpent, SettingError, Stopped
 from simopt_cli.experiment.cell import Cell
 from simopt_cli.scoring.effort import post_replications
 from simopt_cli.scoring.naming import in_natural_units, with_names
-from simopt_cli.scoring.scores import Scorer
+from simopt_cli.scoring.scores import Hindsight, Scorer
 from simopt_cli.user_code.function import LOADED
 
 # New calls are sent to the journal this often, which bounds what a kill can lose.
@@ -55,11 +56,13 @@ class Replication:
         self.cell, self.index, self.line = cell, index, line
         self.server = CallServer(executor, past.calls, past.fatal, self._tick) if executor else None
         self.sim = self._simulator(cell.budget.last if cell.budget.in_simulations else math.inf, cell.view)
+        self.sim.recent = RecentRuns() if cell.is_users_model and cell.algorithm.solves else None
         self.resumed_at, self.resumed_rows = _resume(cell, self.sim, past.record)
         self.recorder = Recorder(
             cell.budget, [end for end in reversed(cell.budget.checkpoints) if end > self.resumed_at]
         )
         self._reported, self._has_reported = time.monotonic(), False
+        self._own_warnings: list[str] = []
 
     def _simulator(self, call_limit: float = math.inf, view: View | None = None) -> Simulator:
         cell, streams = self.cell, Streams(self.cell.seed, self.index)
@@ -96,21 +99,34 @@ class Replication:
         )
 
     def _scored(self, answers: list[tuple[int, Answer]], stopped: bool) -> Record:
-        scorer, rows = Scorer(self.cell, self.sim.data, self._simulator, self.sim.warn), []
+        scorer, rows, diagnosis = Scorer(self.cell, self.sim.data, self._simulator, self.sim.warn), [], None
+        self._own_warnings = list(self.sim.warnings)
         if self.server:
             self.server.purpose = "scoring"
         for checkpoint, kept in answers:
             answer, is_last = self._natural(kept), checkpoint == self.cell.budget.last
+            unscored = self._row(checkpoint, answer)["values"] if is_last and self.cell.open_budget else {}
             try:
-                scorer.score(
-                    answer, 0 if stopped else post_replications(self.cell, checkpoint, self.sim.calls), is_last
-                )
+                runs = 0 if stopped else post_replications(self.cell, checkpoint, self.sim.calls)
+                diagnosis = scorer.score(answer, runs, self._hindsight() if is_last else None)
                 if is_last and not stopped:
                     self._look_for_noise(answer)
             except Stopped:
                 stopped = True
             rows.append(self._row(checkpoint, answer))
-        return self._record(rows, stopped)
+            if unscored and diagnosis:
+                rows[-1]["scored"] = [name for name in rows[-1]["values"] if name not in unscored]
+        record = self._record(rows, stopped)
+        if diagnosis and not stopped:
+            record["diagnosis"] = diagnosis
+        return record
+
+    def _hindsight(self) -> Hindsight:
+        """Not of a stream, which must end alike whether or not it was resumed."""
+        if self.sim.recent is None or self.cell.algorithm.streams_data:
+            return Hindsight([], RecentRuns())
+        answers = [self._natural(answer) for answer in self.recorder.trail if "x" in answer.quantities]
+        return Hindsight([(one.calls or 0, np.asarray(one.quantities["x"], float)) for one in answers], self.sim.recent)
 
     def _look_for_noise(self, answer: Answer) -> None:
         """Mostly the calls already made settle it. Else the first replication makes a few more."""
@@ -127,16 +143,21 @@ class Replication:
 
     def _natural(self, answer: Answer) -> Answer:
         """A copy, in the problem's own coordinates."""
-        quantities, errors = dict(answer.quantities), dict(answer.stderr)
+        quantities, errors, biases = dict(answer.quantities), dict(answer.stderr), answer.biases
+        errors |= {name: np.hypot(errors[name], bias) for name, bias in biases.items()}
         if self.cell.view:
+            biases = in_natural_units(self.cell.view, quantities, biases)[1]
             quantities, errors = in_natural_units(self.cell.view, quantities, errors)
-        return replace(answer, quantities=quantities, stderr=errors, shares=dict(answer.shares))
+        return replace(answer, quantities=quantities, stderr=errors, shares=dict(answer.shares), biases=biases)
 
     def _row(self, checkpoint: int, answer: Answer) -> Row:
         problem = self.cell.problem
         values = flatten(with_names(answer.quantities, problem) | {"simulations": answer.calls})
         row = Row(budget=checkpoint, values=values, stderr=flatten(with_names(answer.stderr, problem, errors=True)))
-        if answer.shares and self.index == 1:  # several replications are paired by themselves
+        if answer.biases:
+            row["bias"] = flatten(with_names(answer.biases, problem, errors=True))
+        # Several replications are paired by themselves, but any may be the one that is recommended.
+        if answer.shares and (self.index == 1 or "converged" in values):
             row["shares"] = {name: shares.tolist() for name, shares in answer.shares.items()}
         return row
 
@@ -153,7 +174,13 @@ class Replication:
         if cell.open_budget:
             record["data"] = cell.data_digest(cell.budget.last)
             record["resume"] = [
-                ResumePoint(epoch=one.step, data=cell.data_digest(one.step), calls=one.calls or 0, state=one.state)
+                ResumePoint(
+                    epoch=one.step,
+                    data=cell.data_digest(one.step),
+                    calls=one.calls or 0,
+                    state=one.state,
+                    warnings=self._own_warnings,
+                )
                 for one in self.recorder.resumable
             ]
         return record
@@ -191,10 +218,19 @@ def _resume(cell: Cell, sim: Simulator, earlier: Record | None) -> tuple[int, li
     for point in reversed(earlier["resume"] if earlier else []):
         epoch = point["epoch"]
         if earlier and epoch < cell.budget.last and point["data"] == cell.data_digest(epoch):
-            sim.resumed, sim.calls, sim.warnings = point["state"], point["calls"], list(earlier["warnings"])
+            sim.resumed, sim.calls, sim.warnings = point["state"], point["calls"], list(point["warnings"])
             sim.chosen = dict(earlier["chosen"])
             wanted = np.isin([row["budget"] for row in earlier["rows"]], cell.budget.checkpoints)
             return epoch, [
-                row for row, keep in zip(earlier["rows"], wanted, strict=True) if keep and row["budget"] <= epoch
+                _unscored(row)
+                for row, keep in zip(earlier["rows"], wanted, strict=True)
+                if keep and row["budget"] <= epoch
             ]
     return 0, []
+
+
+def _unscored(row: Row) -> Row:
+    if "scored" not in row:
+        return row
+    values = {name: value for name, value in row["values"].items() if name not in row["scored"]}
+    return Row(budget=row["budget"], values=values, stderr={k: v for k, v in row["stderr"].items() if k in values})

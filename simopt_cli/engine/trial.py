@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from simopt_cli.algorithms.estimators.gradients import is_pathwise
+from simopt_cli.algorithms.estimators.gradient_audit import followed_for, gradient_fault
 from simopt_cli.core.attempt import call_directly
 from simopt_cli.core.calls import SEED_END, Calls, Returned
 from simopt_cli.core.input_data import for_all_rows, nominal_parameters
@@ -41,7 +41,8 @@ class Findings:
     # Scratch files of which each worker can have its own, and those of which it cannot.
     private: tuple[str, ...] = ()
     shared: tuple[str, ...] = ()
-    gradient_agrees: bool = True
+    # What is wrong with the model's own gradient.
+    gradient_fault: str | None = None
     fingerprint: list[float] = field(default_factory=list)
 
 
@@ -95,7 +96,8 @@ class Trial:
         )
         if self.tests_gradient and {"outputs", "gradients"} <= findings.offers and model.runs_user_code:
             sim = Simulator(model, cell.inputs, Streams(cell.seed, 0), findings.offers, view=_free_view(model))
-            findings.gradient_agrees = bool(sim.dimension) and is_pathwise(sim, None)
+            followed = followed_for(cell.algorithm.calls(cell.setup) or cell.budget.last)
+            findings.gradient_fault = gradient_fault(sim, None, followed) if sim.dimension else "has no free decision"
         if self.thorough:
             _scratch_of(detector)
             findings.repeats &= not _differing(by_column(returned), by_column(make(call)))

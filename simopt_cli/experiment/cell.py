@@ -64,6 +64,11 @@ class Cell:
         return self.problem.runs_user_code or bool(self.likelihoods)
 
     @property
+    def is_users_model(self) -> bool:
+        """Not one of the built-in problems."""
+        return isinstance(self.problem, Model) and (self.problem.runs_user_code or _is_plugin(self.problem))
+
+    @property
     def called_model(self) -> Model | None:
         """The problem, if its runs are made one call at a time."""
         return self.problem if isinstance(self.problem, Model) and not self.problem.vectorised else None
@@ -143,7 +148,9 @@ def describe_labels(labels: dict[str, str]) -> str:
     return ", ".join([f"{labels['algorithm']} on {labels['problem']}", *sweep])
 
 
+def _is_plugin(instance: object) -> bool:
+    return not Path(inspect.getfile(type(instance))).is_relative_to(PACKAGE)
+
+
 def _plugin_hash(instance: object) -> dict[str, str]:
-    if Path(inspect.getfile(type(instance))).is_relative_to(PACKAGE):
-        return {}
-    return installed_hash(type(instance).__module__.partition(".")[0])
+    return installed_hash(type(instance).__module__.partition(".")[0]) if _is_plugin(instance) else {}

@@ -69,7 +69,7 @@ _BUILT_IN = {
             "Optimises a risk measure over the inputs' posterior",
         ),
         "risk_sensitivity": (
-            "algorithms.descent.bayesian_risk:RiskSensitivity",
+            "algorithms.derivatives.risk_sensitivity:RiskSensitivity",
             "A posterior risk measure and its gradient at a fixed x",
         ),
         "select_best": ("algorithms.selection.select_best:SelectBest", "The best of a finite set of alternatives"),

@@ -11,10 +11,12 @@ from simopt_cli.settings.fields import Count, Positive, Settings, setting
 
 _WINDOW = 50
 _SUBSETS = 10
+# Neighbouring steps are much alike, so a longer run is thinned to about this many.
+KEPT_DRAWS = 50_000
 
 
 class Chains(Settings):
-    draws: Count = setting(1e6, "Draws kept, over all chains.", ge=100, le=limits.BATCH)
+    draws: Count = setting(1e6, "Draws after the burn-in, over all chains.", ge=100, le=limits.BATCH)
     chains: Count = setting(100, "Chains run side by side.", le=10_000)
     burn_in: Count = setting(1000, "Steps discarded at the start of each chain.", le=limits.BATCH)
     proposal_sd: Positive | None = setting(None, "The proposal's standard deviation; left out, burn-in tunes it.")
@@ -57,7 +59,8 @@ def metropolis(
         raise ValueError("some chains never found a point where the likelihood is above zero; narrow the prior")
     path, acceptance = advance(max(-(-settings.draws // settings.chains), 2 * _SUBSETS), scale * shape)
     diagnostics = {"acceptance": acceptance, **diagnose(path)}
-    return path.reshape(-1, dimension), diagnostics, faults(diagnostics)
+    kept = path[:: max(len(path) * settings.chains // KEPT_DRAWS, 1)]
+    return kept.reshape(-1, dimension).copy(), diagnostics, faults(diagnostics)
 
 
 def diagnose(path: Array) -> dict[str, float]:

@@ -188,6 +188,10 @@ class PolyhedralEvent(Event):
                 result[row] += result[0] * ((z * (spread @ z)).sum(axis=0) - np.trace(spread)) / 2
         return result
 
+    def jumps(self, z: Array) -> list[str]:
+        x = self.mean[:, None] + self.root @ z
+        return [name for name in self.payoff.parameters if self.payoff.jumps_in(name, x)]
+
     def faces(self) -> Any:
         if isinstance(self.payoff, PythonPayoff):
             return None

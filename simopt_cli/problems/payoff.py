@@ -1,17 +1,21 @@
 """A rare event's payoff, as a formula or a Python function, with its derivative in each parameter."""
 
 import inspect
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator, ValidationInfo, WithJsonSchema
 
 from simopt_cli.arrays import Array
+from simopt_cli.core.jumps import has_jump
 from simopt_cli.errors import SimulatorError
 from simopt_cli.settings.evaluate import derivative
 from simopt_cli.settings.fields import SCALAR, Formula, Scope, scope_of
 from simopt_cli.user_code.function import UserFunction
+
+# The range over which a parameter is searched for a jump, as a share of its size.
+_SPAN = 0.2
 
 
 @dataclass(kw_only=True)
@@ -35,6 +39,23 @@ class Payoff:
                 self.location(),
             )
         return result
+
+    def jumps_in(self, name: str, x: Array) -> bool:
+        """Whether the payoff at any of these points jumps as the parameter moves about its value."""
+        value, row = self.parameters[name], 1 + list(self.parameters).index(name)
+        span = _SPAN * (abs(value) or 1)
+
+        def line(positions: Array, chosen: Array) -> tuple[Array, Array]:
+            results = np.empty((1 + len(self.parameters), len(chosen)))
+            for position in np.unique(positions):
+                moved = replace(self, parameters=self.parameters | {name: value + (position - 0.5) * span})
+                results[:, positions == position] = moved.with_derivatives(x[:, chosen[positions == position]])
+            return results[0], results[row] * span
+
+        try:
+            return has_jump(line, x.shape[1])
+        except SimulatorError:  # it does not take such a value
+            return False
 
     def fill(self, result: Array, x: Array) -> None:
         raise NotImplementedError

@@ -1,5 +1,6 @@
 """From stored replications to the files of a results folder."""
 
+import json
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,9 +14,11 @@ from simopt_cli.experiment.document import Document
 from simopt_cli.experiment.presentation import Presentation
 from simopt_cli.report import defaults, expect, html, manifest, tables, text
 from simopt_cli.report.alternatives import alternatives_table
+from simopt_cli.report.answers import Recommendation, recommendations
 from simopt_cli.report.folder import FIXED_FILES, Folder, locked
 from simopt_cli.report.junit import Check
 from simopt_cli.report.manifest import Manifest, ShownTable, Stored
+from simopt_cli.report.recommendation import Brief, brief
 from simopt_cli.report.runs import runs_csv
 from simopt_cli.report.summary import Summary
 from simopt_cli.report.tables import Table
@@ -23,6 +26,10 @@ from simopt_cli.settings.fields import Scope
 
 _FAILED_CALLS = "calls failed, and leaving them out may bias the result if their outputs would have been unusual"
 _FAILED_CELL = "a cell failed. Any numbers for it are partial: the answers of one replication before the fault"
+_MOST_BRIEFS, _MOST_PICTURED = 12, 4
+_BAND = "The star is the solution. The band is two standard errors of the difference from it, on common random numbers."
+_OF_PROGRESS = f"The objective of the search's answer as its calls grew. {_BAND}"
+_OF_SLICES = f"One decision is varied, and the others stay at the solution as far as their constraints allow. {_BAND}"
 
 
 @dataclass
@@ -33,6 +40,9 @@ class Report:
     # Each table's CSV, header first.
     numbers: dict[str, list[list[Any]]] = field(default_factory=dict)
     checks: list[Check] = field(default_factory=list)
+    # For a user's model: the content of answers.json, and the first few in words.
+    answers: list[dict[str, Any]] = field(default_factory=list)
+    briefs: list[Brief] = field(default_factory=list)
     # Messages about failed cells, and whether the config is at fault.
     failures: list[tuple[str, bool]] = field(default_factory=list)
 
@@ -81,7 +91,9 @@ def build(
     presentation = document.validate(Presentation, shaping, (), Scope())
     with document.blame(()):
         summary = Summary(cells, described["replications"], presentation.derived)
-    report = Report(described, summary)
+    recommended = recommendations(cells)
+    report = Report(described, summary, answers=[one.content() for one in recommended])
+    report.briefs = [brief(one, len(recommended) == 1) for one in recommended[:_MOST_BRIEFS]]
     described |= {
         "title": presentation.title or described["name"],
         "notes": notes(described),
@@ -92,6 +104,9 @@ def build(
         "summary.csv": text.as_csv(summary.rows()),
         "rates.csv": text.as_csv(summary.rate_rows()),
     }
+    if recommended:
+        files["answers.json"] = json.dumps(report.answers, indent=1, ensure_ascii=False) + "\n"
+    pictures: list[dict[str, str]] = []
 
     def add_table(name: str, shown: ShownTable, numbers: list[list[Any]]) -> None:
         described["tables"][name], report.numbers[name], stem = shown, numbers, text.file_stem(name)
@@ -111,6 +126,10 @@ def build(
                 report.checks += expect.evaluate(expectation, summary)
         if folder and summary.choices("quantity", {}):
             files |= _figures(presentation, summary, document, described)
+            if presentation.figures is None and len(recommended) <= _MOST_PICTURED:
+                pictures = [
+                    _add_pictures(files, one, number, len(recommended)) for number, one in enumerate(recommended, 1)
+                ]
     finally:
         if folder:
             _add_runs(files, described, cells, summary, folder)
@@ -119,7 +138,7 @@ def build(
                 described["figures"].pop(name, None)
                 described["notes"].append(f"{name} is left out, because a file of your own has that name")
             images = {name: content for name, content in files.items() if isinstance(content, bytes)}
-            files["report.html"] = html.experiment_page(described, images, report.checks)
+            files["report.html"] = html.experiment_page(described, images, report.checks, report.briefs, pictures)
             folder.publish(described, files)
     return report
 
@@ -130,6 +149,18 @@ def _add_runs(
     """A table of the same name keeps its file."""
     if "runs.csv" not in files and (runs := runs_csv(cells, Store(folder.path), summary.label_columns)):
         files["runs.csv"], described["runs_cut"] = runs
+
+
+def _add_pictures(files: dict[str, bytes | str], one: Recommendation, number: int, count: int) -> dict[str, str]:
+    """Their file names, with their captions."""
+    if "slices" not in one.diagnosis:
+        return {}
+    from simopt_cli.report import solution_figures
+
+    ending, captions = f"-{number}.png" if count > 1 else ".png", {}
+    for draw, caption in ((solution_figures.progress, _OF_PROGRESS), (solution_figures.slices, _OF_SLICES)):
+        files[draw.__name__ + ending], captions[draw.__name__ + ending] = draw(one), caption
+    return captions
 
 
 def _figures(presentation: Presentation, summary: Summary, document: Document, described: Manifest) -> dict[str, bytes]:

@@ -87,7 +87,7 @@ def tables(summary: Summary) -> dict[str, TableSpec]:
         failed = _is_ever_set(summary, "failed_solves")
         extra = [
             *learnt[:4],
-            *_present(summary, "observations", "sample_size", "objective", "feasible"),
+            *_present(summary, "observations", "sample_size", "objective", "feasible", "converged"),
             *["failed_solves"] * failed,
             *_present(summary, "failed_calls"),
             "simulations",
@@ -136,6 +136,8 @@ def figures(summary: Summary) -> dict[str, FigureSpec]:
     else:
         return {}
     if len(summary.choices("budget", {})) == 1:
+        if len(summary.groups) == 1 and _present(summary, "converged"):  # one dot would show nothing
+            return {}
         varied = [key for key in summary.keys[2:] if len(summary.choices(key, {})) > 1]
         spec |= {"x": varied[0]} if varied else {"x": "algorithm", "lines": []}
     return {name: FigureSpec.model_validate(spec)}

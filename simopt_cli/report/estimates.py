@@ -7,8 +7,11 @@ from typing import Any
 import numpy as np
 
 from simopt_cli.arrays import Array
+from simopt_cli.core.intervals import reaches
 
 _Z95 = 1.959963984540054
+# With an error from the scatter of the replications alone.
+_PLAIN_MEAN = "plain mean"
 
 
 @dataclass(frozen=True)
@@ -118,6 +121,8 @@ class Series:
     moments: Array
     # For the efficiency ratio of a plain average: the true performance.
     benchmark: float = math.nan
+    # The part of `own_errors` that allows for a bias.
+    own_biases: Array | None = None
     # By checkpoint, for the first replication.
     run_shares: dict[int, Array] = field(default_factory=dict)
     _metrics: dict[str, Metric] = field(default_factory=dict)
@@ -143,6 +148,12 @@ class Series:
         unknown, bias = np.full(len(centre), np.nan), centre - self.target
         match name:
             case "mean":
+                mean = self.metric(_PLAIN_MEAN)
+                if self.own_biases is None:
+                    return mean
+                shared = np.nansum(self.own_biases, axis=1) / mean.count
+                return replace(mean, stderr=np.where(mean.count > 1, np.hypot(mean.stderr, shared), mean.stderr))
+            case "plain mean":
                 mean = self._average(self.values, centre, sd)
                 exact = mean.exact if math.isnan(self.target) else np.full(len(centre), self.target)
                 own = unknown if self.own_errors is None else np.fmax.reduce(self.own_errors, axis=1)
@@ -152,7 +163,7 @@ class Series:
                 exact, zero = self.metric("mean").exact, np.zeros(len(centre))
                 return Metric(exact, zero, exact, zero, np.zeros(self.values.shape), zero + self.values.shape[1], None)
             case "bias":
-                mean = self.metric("mean")
+                mean = self.metric(_PLAIN_MEAN)
                 return replace(mean, value=mean.value - self.target, exact=bias, limit=None)
             case "mse":
                 errors = self.values - self.target
@@ -167,9 +178,9 @@ class Series:
                 from scipy.special import stdtrit
 
                 mean = self.metric("mean")
-                # One replication's error rests on its runs, which may be few.
-                runs = np.array([len(self.run_shares.get(row, ())) or np.inf for row in range(len(centre))])
-                reach = stdtrit(np.where(mean.count > 1, mean.count, runs) - 1, 0.975) * mean.stderr
+                # One replication's error rests on its runs, which may be few or skewed.
+                own = [reaches(self.run_shares.get(row))[name == "ci_high"] for row in range(len(centre))]
+                reach = np.where(mean.count > 1, stdtrit(mean.count - 1, 0.975), own) * mean.stderr
                 return replace(
                     mean, value=mean.value + reach * (1 if name == "ci_high" else -1), stderr=unknown, exact=unknown
                 )
@@ -193,7 +204,7 @@ class Series:
 
     def _spread(self, power: int, unit: Any) -> Metric:
         """(sd / unit)^power."""
-        mean, (_, exact_sd, kurtosis) = self.metric("mean"), self.moments.T
+        mean, (_, exact_sd, kurtosis) = self.metric(_PLAIN_MEAN), self.moments.T
         count = mean.count
         sd = np.where(count > 1, mean.stderr * np.sqrt(count), np.nan)
         value, exact = (sd / unit) ** power, (exact_sd / unit) ** power

@@ -1,40 +1,28 @@
-"""Figures as PNG. Lines differ in marker and dash as well as in Okabe and Ito's colour-blind-safe colours."""
+"""The figures of an experiment's summary. Lines differ in marker and dash as well as in colour."""
 
-import io
 import math
 import re
 import textwrap
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
 from simopt_cli.arrays import Array
 from simopt_cli.experiment.presentation import Axis, FigureSpec, as_number
+from simopt_cli.report.canvas import COLOURS, canvas, png
 from simopt_cli.report.estimates import Estimate
 from simopt_cli.report.layout import Slot, along, by_keys, unplaced
 from simopt_cli.report.profiles import Curve, curve
 from simopt_cli.report.summary import Summary
 
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MARKERS = "os^Dv"
 _DASHES = ("-", "--", "-.")
 _MOST_PANELS = 12
-_STYLE: Any = {
-    "text.parse_math": False,
-    "axes.formatter.use_mathtext": False,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.titlesize": 10,
-    "font.size": 9.5,
-    "grid.alpha": 0.25,
-}
 
 
 def draw(name: str, spec: FigureSpec, summary: Summary) -> bytes:
@@ -56,9 +44,8 @@ def draw(name: str, spec: FigureSpec, summary: Summary) -> bytes:
     panels = panels[:_MOST_PANELS] or [Slot()]
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows = math.ceil(len(panels) / columns)
-    with rc_context(_STYLE), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # a glyph that the font lacks, or a panel with nothing to show
-        figure = Figure((7.2, 4.8) if len(panels) == 1 else (4 * columns, 2.9 * rows + 1.1), layout="constrained")
+    size = (7.2, 4.8) if len(panels) == 1 else (4 * columns, 2.9 * rows + 1.1)
+    with canvas(*size) as figure:
         for index, panel in enumerate(panels, 1):
             axes = figure.add_subplot(rows, columns, index)
             axes.set_title(textwrap.fill(panel.caption, 48))
@@ -66,9 +53,7 @@ def draw(name: str, spec: FigureSpec, summary: Summary) -> bytes:
             getattr(plot, spec.kind)()
         figure.suptitle(textwrap.fill(title, round(figure.get_figwidth() * 10)), fontweight="bold")
         _legend(figure)
-        buffer = io.BytesIO()
-        figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
-    return buffer.getvalue()
+        return png(figure)
 
 
 def _is_recorded(summary: Summary, slot: Slot) -> bool:
@@ -109,7 +94,7 @@ class Plot:
     lines: list[Slot]
 
     def _style(self, index: int, points: int) -> dict[str, Any]:
-        style = {"color": _COLOURS[index % len(_COLOURS)], "linestyle": _DASHES[index // len(_COLOURS) % len(_DASHES)]}
+        style = {"color": COLOURS[index % len(COLOURS)], "linestyle": _DASHES[index // len(COLOURS) % len(_DASHES)]}
         marks = {"marker": _MARKERS[index % len(_MARKERS)], "markersize": 4, "markevery": max(points // 14, 1)}
         return style | marks | {"linewidth": 1.4, "gid": self.lines[index].caption}
 
@@ -209,7 +194,7 @@ class Plot:
                 values = np.clip(values, *self.spec.range) if self.spec.range else values
                 counts, edges = np.histogram(values, 25, self.spec.range)
                 self.axes.stairs(
-                    counts, edges, fill=True, alpha=0.75, color=_COLOURS[index % len(_COLOURS)], gid=line.caption
+                    counts, edges, fill=True, alpha=0.75, color=COLOURS[index % len(COLOURS)], gid=line.caption
                 )
         self.axes.set(xlabel=self.spec.x_label or self._subject, ylabel=self.spec.y_label or "replications")
         self.axes.locator_params("y", integer=True)

@@ -12,6 +12,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from simopt_cli.experiment.cell import describe_labels
 from simopt_cli.report.junit import Check
 from simopt_cli.report.manifest import Manifest
+from simopt_cli.report.recommendation import Brief
 from simopt_cli.report.tables import legend
 
 
@@ -51,5 +52,17 @@ def render(template: str, **values: Any) -> str:
     return _environment().get_template(template).render(values) + "\n"
 
 
-def experiment_page(manifest: Manifest, images: Mapping[str, bytes], checks: list[Check]) -> str:
-    return render("experiment.html", title=manifest["title"], manifest=manifest, images=images, checks=checks)
+def experiment_page(
+    manifest: Manifest,
+    images: Mapping[str, bytes],
+    checks: list[Check],
+    briefs: list[Brief],
+    pictures: list[dict[str, str]],
+) -> str:
+    """`pictures` has the captions of each brief's figures, by file name."""
+    leading = list(zip(briefs, pictures or [{}] * len(briefs), strict=True))
+    # A single recommendation shows its own warnings.
+    told = tuple(briefs[0].warnings) if len(briefs) == 1 and manifest["replications"] == 1 else ()
+    notes = [note for note in manifest["notes"] if not note.startswith(told)]
+    shown = {"images": images, "checks": checks, "leading": leading, "notes": notes}
+    return render("experiment.html", title=manifest["title"], manifest=manifest, **shown)

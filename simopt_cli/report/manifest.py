@@ -33,6 +33,7 @@ class CoordinateEntry(TypedDict):
     values: list[str]
     is_number: bool
     is_fixed: bool
+    is_log: NotRequired[bool]
 
 
 class CellEntry(TypedDict):
@@ -59,6 +60,7 @@ class CellEntry(TypedDict):
     coordinates: NotRequired[list[CoordinateEntry]]
     # The text of each constraint on outputs, in the order of slack_1, slack_2...
     constraints: NotRequired[list[str]]
+    decision_constraints: NotRequired[list[str]]
     # The name of its journal, and of each number in a call's key from x on; None for the checksum of an array.
     journal: NotRequired[str | None]
     arguments: NotRequired[list[str | None]]
@@ -145,6 +147,9 @@ def _entry(cell: Cell, work: Work) -> CellEntry:
         "fault": next((record["fault"] for record in records if record.get("fault")), ""),
         "coordinates": [_coordinate(one) for one in statement.space.coordinates] if statement else [],
         "constraints": [one.text for one in statement.criteria.constraints] if statement else [],
+        "decision_constraints": [*dict.fromkeys(one.text for one in statement.feasible_set.relations)]
+        if statement
+        else [],
         "journal": cell.journal_key,
         "arguments": _arguments(cell),
         "failure": work.failure.message if work.failure else None,
@@ -153,7 +158,9 @@ def _entry(cell: Cell, work: Work) -> CellEntry:
 
 def _coordinate(one: Coordinate) -> CoordinateEntry:
     labels = list(map(label_of, one.values))
-    return CoordinateEntry(name=one.name, kind=one.kind, values=labels, is_number=one.is_ordered, is_fixed=one.is_fixed)
+    return CoordinateEntry(
+        name=one.name, kind=one.kind, values=labels, is_number=one.is_ordered, is_fixed=one.is_fixed, is_log=one.log
+    )
 
 
 def _arguments(cell: Cell) -> list[str | None]:

@@ -180,10 +180,11 @@ def _group(cells: list[Stored], replications: int) -> Group:
     budgets = sorted({row["budget"] for _, row in found})
     position = {budget: index for index, budget in enumerate(budgets)}
     arrays: dict[str, dict[str, Any]] = {
-        kind: defaultdict(lambda: np.full((len(budgets), replications), np.nan)) for kind in ("values", "stderr")
+        kind: defaultdict(lambda: np.full((len(budgets), replications), np.nan))
+        for kind in ("values", "stderr", "bias")
     }
     for column, row in found:
-        for kind, numbers in (("values", row["values"]), ("stderr", row["stderr"])):
+        for kind, numbers in (("values", row["values"]), ("stderr", row["stderr"]), ("bias", row.get("bias", {}))):
             for quantity, value in numbers.items():
                 arrays[kind][quantity][position[row["budget"]], column] = value
     exact = [cell.exact for cell in cells if cell.exact]
@@ -196,7 +197,8 @@ def _group(cells: list[Stored], replications: int) -> Group:
         group.series[quantity] = Series(
             budgets, values, arrays["stderr"].get(quantity), targets.get(quantity, math.nan), table, benchmark
         )
-    for _, row in found:
-        for quantity, shares in row.get("shares", {}).items():
+        group.series[quantity].own_biases = arrays["bias"].get(quantity)
+    for column, row in found:
+        for quantity, shares in row.get("shares", {}).items() if not column else ():
             group.series[quantity].run_shares[position[row["budget"]]] = np.array(shares)
     return group

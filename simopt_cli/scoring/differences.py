@@ -8,7 +8,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from simopt_cli.algorithms.derivatives.finite_differences import FiniteDifferences, recursion_weights
-from simopt_cli.algorithms.estimators.differences import calls_per_quotient, ends, quotients
+from simopt_cli.algorithms.estimators.differences import keeping_order, quotients
+from simopt_cli.algorithms.estimators.differences import weights as weights_of
 from simopt_cli.arrays import Array
 from simopt_cli.core.model import Model
 from simopt_cli.problems.sine import SineTruth
@@ -23,13 +24,13 @@ def moments(
     if algorithm.perturbation.is_auto:
         return {}
     x, region = problem.start, problem.feasible
-    steps = budget.in_steps(calls_per_quotient(algorithm.scheme, len(x))).checkpoints
+    steps = budget.in_steps(algorithm.calls_per_pair(x, region)).checkpoints
     wanted = {
         step: checkpoint
         for step, checkpoint in zip(steps, budget.checkpoints, strict=True)
         if step * len(x) ** 2 <= _LONGEST
     }
-    noise = 0.0 if algorithm.random_numbers == "common" else 2 * truth.noise_sd**2
+    noise = 0.0 if algorithm.random_numbers == "common" else truth.noise_sd**2
     mean, variance = np.zeros((2, len(x)))
     result = {}
 
@@ -38,11 +39,12 @@ def moments(
 
     for first, last in Budget(tuple(wanted)).batches(lambda _: max(65_536 // len(x), 1)) if wanted else ():
         widths = np.repeat(algorithm.perturbation.terms(first, last)[:, None], len(x), axis=1)
-        means = quotients(outputs, x, widths, algorithm.scheme, region)[0][:, 0]
-        upper, lower = ends(x, widths, algorithm.scheme, region)
+        scheme = keeping_order(algorithm.scheme, x, widths, region)
+        means = quotients(outputs, x, widths, scheme, region)[0][:, 0]
+        upper, lower = weights_of(x, widths, scheme, region)
         kept, weights = recursion_weights(algorithm.gains(first, last)[:, None])
         mean = kept * mean + (weights * means).sum(axis=0)
-        variance = kept**2 * variance + (weights**2 * noise / (upper - lower) ** 2).sum(axis=0)
+        variance = kept**2 * variance + (weights**2 * noise * (upper**2 + lower**2 + (upper + lower) ** 2)).sum(axis=0)
         if last in wanted and np.isfinite(variance).all():
             pairs = enumerate(zip(mean.tolist(), np.sqrt(variance).tolist(), strict=True), 1)
             result[wanted[last]] = {f"gradient_{index}": [centre, sd, 0.0] for index, (centre, sd) in pairs}

@@ -5,6 +5,7 @@ import math
 from simopt_cli.core.model import Model
 from simopt_cli.experiment.cell import Cell
 from simopt_cli.scoring.goal import truth_of
+from simopt_cli.scoring.posterior_response import FEWEST_PAIRS
 
 _SHARE_OF_BUDGET = 0.1
 # A small budget gets up to this many, but no more than a quarter of itself.
@@ -13,7 +14,8 @@ _MOST = 2000
 _FEWEST = 2
 # With more checkpoints than this, only the last answer is scored by fresh runs.
 _MOST_CHECKPOINTS = 20
-RISK_BATCHES = 10
+# The survey about a solution takes this many times its post-replications.
+_SURVEY = 1.5
 
 
 def post_replications(cell: Cell, checkpoint: int, calls: float) -> int:
@@ -29,10 +31,27 @@ def post_replications(cell: Cell, checkpoint: int, calls: float) -> int:
     return max(runs if checkpoint == cell.budget.last else runs // len(checkpoints), _FEWEST, fewest)
 
 
-def nested_sizes(cell: Cell, runs: int) -> tuple[int, int]:
-    """The draws from the posterior in each of RISK_BATCHES estimates of a risk measure, and the runs for each draw."""
-    outer = runs if cell.post_replications else max(math.isqrt(2 * runs // RISK_BATCHES), 10)
-    return outer, max(outer // 2, 2)
+def survey_calls(runs: int) -> int:
+    return int(_SURVEY * runs)
+
+
+def pairs(cell: Cell, runs: int) -> int:
+    """The pairs of draws from the posterior at one point."""
+    assert isinstance(cell.problem, Model)
+    return max(runs // 2 // cell.problem.problem_statement.criteria.block, FEWEST_PAIRS)
+
+
+def has_data_share(cell: Cell) -> bool:
+    """A user's model runs on parameters that were learnt from data, and the answer has one objective."""
+    algorithm, sources = cell.algorithm, cell.inputs.values()
+    if not (cell.is_users_model and sources and (algorithm.solves or algorithm.sees_all_decisions)):
+        return False
+    if algorithm.measure(1):
+        return True
+    if any(source.observations is None or source.true is not None for source in sources):
+        return False
+    # A stream must have reached the end of its data, but for an epoch that is not yet full.
+    return not algorithm.streams_data or all(len(one.ends(cell.budget.last + 1)) <= cell.budget.last for one in sources)
 
 
 def has_outputs(cell: Cell) -> bool:
@@ -48,15 +67,29 @@ def is_scored(cell: Cell) -> bool:
 
 
 def scoring_calls(cell: Cell, calls: float) -> int:
-    """For one replication; none where an exact value does the scoring."""
+    """For one replication, at most; none where an exact value does the scoring."""
     problem, measure = cell.problem, cell.algorithm.measure(1)
-    if not isinstance(problem, Model) or not is_scored(cell) or problem.sense == "root":
+    if not isinstance(problem, Model):
         return 0
-    risky = measure is not None and measure.name != "plug_in"
-    if truth_of(problem).knows("risk" if risky else "value") and not has_outputs(cell):
-        return 0
-    counts = [runs for end in cell.budget.checkpoints if (runs := post_replications(cell, end, calls)) > 1]
-    return sum(RISK_BATCHES * math.prod(nested_sizes(cell, runs)) if risky else 2 * runs for runs in counts)
+    risky, solves = measure is not None and measure.name != "plug_in", cell.algorithm.solves
+    is_unknown = solves and not truth_of(problem).knows("risk" if risky else "value")
+    is_averaged = (is_scored(cell) and has_outputs(cell)) or (is_unknown and not risky)
+    block, total = problem.problem_statement.criteria.block, 0
+    for end in cell.budget.checkpoints:
+        if (runs := post_replications(cell, end, calls)) < 2:
+            continue
+        is_last = end == cell.budget.last
+        if problem.sense != "root":
+            points = 2 if risky and is_unknown else is_last and has_data_share(cell)
+            total += is_averaged * runs * (1 + solves) + points * 2 * pairs(cell, runs) * block
+        if (
+            is_last
+            and solves
+            and cell.is_users_model
+            and (is_unknown or problem.problem_statement.criteria.constraints)
+        ):
+            total += survey_calls(runs)
+    return total
 
 
 def expected_calls(cell: Cell) -> tuple[float, int] | None:

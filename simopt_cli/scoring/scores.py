@@ -1,24 +1,40 @@
 """Scores an algorithm's answers: against exact answers where they are known, else by fresh runs."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from simopt_cli.arrays import Array, Theta
 from simopt_cli.core.algorithm import Answer
-from simopt_cli.core.input_data import InputData, for_all_rows, from_quantities, true_parameters
-from simopt_cli.core.means import Means, columns_of, missing_warning
+from simopt_cli.core.decisions import as_json
+from simopt_cli.core.input_data import InputData, from_quantities, true_parameters
 from simopt_cli.core.model import Model
+from simopt_cli.core.recent_runs import RecentRuns
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.core.statement import Statement
+from simopt_cli.core.streams import Streams
+from simopt_cli.errors import ConfigError, SimulatorError
 from simopt_cli.experiment.cell import Cell
-from simopt_cli.scoring.effort import RISK_BATCHES, has_outputs, is_scored, nested_sizes
+from simopt_cli.scoring import effort
+from simopt_cli.scoring.diagnosis import Diagnosis
+from simopt_cli.scoring.examination import Examination
+from simopt_cli.scoring.fresh_runs import FreshRuns
 from simopt_cli.scoring.goal import Goal
 
 Scores = dict[str, Any]
 # Fresh runs support a constraint if its slack is above zero by this many standard errors: 90%, one-sided.
 _SUPPORT = 1.28
+
+
+@dataclass(frozen=True)
+class Hindsight:
+    """What the run that led to a last answer has seen."""
+
+    # The calls behind each earlier answer, and its x.
+    trail: list[tuple[int, Array]]
+    runs: RecentRuns
 
 
 class Scorer:
@@ -28,22 +44,65 @@ class Scorer:
         self.cell, self.data, self.new_simulator, self.warn = cell, data, new_simulator, warn
         self.goal = Goal(cell, cell.problem, data) if isinstance(cell.problem, Model) else None
 
-    def score(self, answer: Answer, runs: int, is_last: bool) -> None:
-        """Adds to an answer in natural units. What has no exact value takes `runs` fresh runs."""
-        goal, quantities = self.goal, answer.quantities
+    def score(self, answer: Answer, runs: int, hindsight: Hindsight | None) -> Diagnosis | None:
+        """Adds to an answer in natural units. What has no exact value takes `runs` fresh runs.
+
+        The last answer comes with `hindsight`, and on a user's model it is diagnosed.
+        """
+        goal, cell, quantities = self.goal, self.cell, answer.quantities
         if goal is None:
-            return
-        solved = "x" in quantities
-        x = quantities["x"] if solved else goal.problem.start
+            return None
+        solved, statement = "x" in quantities, goal.problem.problem_statement
+        is_diagnosed = bool(hindsight and solved and cell.is_users_model)
+        if is_diagnosed and goal.theta is None:  # a stream of real data is judged by its own last estimate
+            goal = Goal(cell, goal.problem, self.data)
+            goal.theta = from_quantities(cell.inputs, quantities)
+        x = np.asarray(quantities["x"], dtype=float) if solved else goal.problem.start
         value = goal.value(x) if solved else None
-        wanted = (solved and value is None) or (is_scored(self.cell) and has_outputs(self.cell))
-        if wanted and runs > 1 and goal.problem.sense != "root" and goal.theta is not None:
-            self._post_replicate(goal, x, runs, answer, with_objective=solved and value is None)
+        diagnosis = Diagnosis(x=x.tolist(), decisions=as_json(statement.space.typed(x)), sign=goal.problem.sign)
+        can_run = runs > 1 and goal.theta is not None
+        if can_run and goal.problem.sense != "root":
+            fresh = FreshRuns(goal, self._simulator("post-replication"), answer, diagnosis, self.warn)
+            self._run_afresh(fresh, x, runs, solved and value is None, hindsight)
         if solved:
             quantities |= self._exact(goal, x, value, quantities)
         elif not goal.measure and goal.theta is not None:
             quantities |= goal.truth.facts(x, goal.theta)
-        self._judge_constraints(goal.problem.problem_statement, x, answer, is_last)
+        self._judge_constraints(statement, x, answer, hindsight is not None)
+        if not (hindsight and is_diagnosed):
+            return None
+        quantities.setdefault("feasible", 1)
+        if "converged" not in quantities and (can_run or value is not None):
+            examination = Examination(goal, self._simulator("survey"), answer, diagnosis, hindsight.trail)
+            verdict = examination.verdict(effort.survey_calls(runs))
+            quantities["converged"] = verdict.converged
+            if verdict.remaining is not None and np.isfinite(verdict.remaining):
+                diagnosis["remaining"] = verdict.remaining
+            diagnosis["is_warned_of"] = bool(verdict.warnings)
+            for warning in filter(None, [*verdict.warnings, verdict.on_bound]):
+                self.warn(warning)
+        return diagnosis
+
+    def _simulator(self, purpose: str) -> Simulator:
+        sim = self.new_simulator()
+        sim.branch(purpose)
+        return sim
+
+    def _run_afresh(self, fresh: FreshRuns, x: Array, runs: int, with_objective: bool, last: Hindsight | None) -> None:
+        cell, is_risky = self.cell, fresh.goal.risk is not None
+        if (effort.is_scored(cell) and effort.has_outputs(cell)) or (with_objective and not is_risky):
+            fresh.average(x, runs, with_objective and not is_risky, last.runs if last else None)
+        with_data_share = last is not None and effort.has_data_share(cell)
+        with_data_share &= bool(fresh.answer.quantities.keys() & {"x", "value"})
+        if is_risky and (with_objective or with_data_share):
+            fresh.over_posterior(x, self.data, effort.pairs(cell, runs), with_objective, with_data_share)
+        elif with_data_share:
+            # The chains' own noise does not matter here, so the replications share one posterior.
+            data = InputData(cell.inputs, Streams(cell.seed, 0), self.warn)
+            try:
+                fresh.over_posterior(x, data, effort.pairs(cell, runs), False, True)
+            except (ConfigError, SimulatorError) as error:  # the answer itself needs no posterior
+                self.warn(f"the data's share of the doubt is unknown: {str(error).splitlines()[0]}")
 
     def _exact(self, goal: Goal, x: Array, value: float | None, quantities: Scores) -> Scores:
         scores: Scores = {} if value is None else {"objective": value}
@@ -90,36 +149,3 @@ class Scorer:
         if estimate is None or value is None or goal.best is None:
             return {}
         return {"plug_in_error": abs(value - goal.best)} | goal.best_possible(estimate)
-
-    def _post_replicate(self, goal: Goal, x: Array, count: int, answer: Answer, with_objective: bool) -> None:
-        """On streams that no algorithm sees, and that every cell's replication of this index shares."""
-        sim, columns = self.new_simulator(), dict[str, Array]()
-        sim.needs_objective = with_objective
-        sim.branch("post-replication")
-        if has_outputs(self.cell) or not goal.risk:
-            paired = with_objective and not goal.risk
-            points = [x, goal.problem.start] if paired else [x]
-            outputs, *start = sim.run_each(points, count, for_all_rows(goal.theta or {}), path=sim.new_path())
-            if paired:
-                columns = {
-                    "objective": outputs.values[0],
-                    "improvement": sim.sign * (start[0].values - outputs.values)[0],
-                }
-            columns |= columns_of(outputs, sim.statement.space)
-            if np.isnan(outputs.values).any():
-                answer.quantities["feasible"] = 0
-                self.warn("some fresh runs of the answer failed, and its scores leave them out")
-        means = Means().add(columns)
-        answer.quantities |= means.means
-        answer.stderr |= means.errors
-        answer.shares |= means.shares
-        if missing := [
-            name for name in means.incomplete if name != "improvement" and "objective" not in means.incomplete
-        ]:
-            self.warn(missing_warning(missing))
-        if goal.risk and with_objective:
-            outer, inner = nested_sizes(self.cell, count)
-            draws = (self.data.draw(outer, sim.rng) for _ in range(RISK_BATCHES))
-            values = np.array([goal.risk.estimate(sim.run(x, inner, theta).values, None)[0] for theta in draws])
-            answer.quantities["objective"] = float(values.mean())
-            answer.stderr["objective"] = float(values.std(ddof=1) / np.sqrt(len(values)))

@@ -46,3 +46,26 @@ def test_broken_conditions_are_named_with_a_remedy(name, keys, broken):
 @pytest.mark.parametrize("keys", ["step: [1, 0.5, 0.3], perturbation: 1", "step: (2 + sin(k)) / k, perturbation: 1"])
 def test_it_says_when_it_cannot_tell(keys):
     assert {finding.status for finding in findings("iterative_fd", keys)} == {"cannot tell"}
+
+
+@pytest.mark.parametrize(
+    ("config", "condition", "statuses"),
+    [
+        ("mm1c\nalgorithm: {name: streaming_sa, step: 1 / (1000 * k)}", "Proposition 1", {"cannot tell"}),
+        ("mm1c\nalgorithm: {name: streaming_sa, gradient: central, perturbation: 0.1}", "Kiefer-Wolfowitz", {"broken"}),
+        (
+            "quadratic\nalgorithm: {name: bayesian_risk, gradient: forward, perturbation: 0.5}",
+            "Kiefer-Wolfowitz",
+            {"broken"},
+        ),
+        ("mm1c\nalgorithm: {name: streaming_sa, steps_per_epoch: ceil(1000 / k^0.5)}", "(8)", {"broken"}),
+        (
+            "mm1c\nalgorithm: {name: streaming_sa, restart: true, steps_per_epoch: ceil(30 * sqrt(k))}",
+            "Lemma 1",
+            {"met"},
+        ),
+        ("mm1c\nalgorithm: {name: streaming_sa, restart: true, steps_per_epoch: 30}", "Lemma 1", {"broken"}),
+    ],
+)
+def test_constants_first_terms_and_perturbations_count(config, condition, statuses):
+    assert {one.status for one in cell_of(f"problem: {config}").findings if one.condition == condition} == statuses

@@ -5,7 +5,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from simopt_cli.algorithms.estimators.gradients import Estimator, GradientSettings, Sample, choose_method
+from simopt_cli.algorithms.estimators.gradient_audit import choose_method
+from simopt_cli.algorithms.estimators.gradients import Estimator, GradientSettings, Sample
 from simopt_cli.algorithms.estimators.nested import NestedSamples, NestedSettings
 from simopt_cli.arrays import Array
 from simopt_cli.core.algorithm import Answer, Setup

@@ -7,17 +7,20 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from simopt_cli.algorithms.derivatives.perturbation_tuner import PerturbationTuner
+from simopt_cli.algorithms.derivatives.perturbation_tuner import PerturbationTuner, is_cramped
 from simopt_cli.algorithms.estimators.differences import (
+    SECOND_ORDER,
     RandomNumbers,
     Scheme,
     bias_power,
     calls_per_quotient,
+    keeping_order,
     simulated_quotients,
 )
 from simopt_cli.arrays import Array
 from simopt_cli.core.algorithm import Algorithm, Answer, Setup
 from simopt_cli.core.means import output_name
+from simopt_cli.core.region import Region
 from simopt_cli.core.runs import Outputs
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.errors import SettingError
@@ -68,8 +71,10 @@ class RunningEstimate:
 class Responses:
     """What is differenced: the objective if there is one, then each named output. The first tunes the width."""
 
-    def __init__(self, sim: Simulator) -> None:
-        self.sim, self.names = sim, list[str]()
+    def __init__(self, sim: Simulator, is_central: bool) -> None:
+        self.sim, self.is_central, self.names = sim, is_central, list[str]()
+        # The first response at each side of the latest differences.
+        self.sides: list[Array] = []
 
     def read(self, outputs: Outputs) -> Array:
         """Of shape (rows, runs, responses)."""
@@ -77,10 +82,19 @@ class Responses:
         columns = {"gradient": outputs.values} if has_objective else {}
         columns |= {f"{output_name(name)}_gradient": values for name, values in outputs.named.items()}
         self.names = self.names or list(columns)
-        if not outputs.named:
-            return outputs.values[..., None]
-        missing = np.full(outputs.values.shape, np.nan)
-        return np.stack([columns.get(name, missing) for name in self.names], axis=-1)
+        if outputs.named:
+            missing = np.full(outputs.values.shape, np.nan)
+            result = np.stack([columns.get(name, missing) for name in self.names], axis=-1)
+        else:
+            result = outputs.values[..., None]
+        self.sides.append(result[..., 0].ravel())
+        return result
+
+    def levels(self) -> Array:
+        """Of shape (steps, d): the mean of each central difference's two outputs, or else zeros."""
+        if len(self.sides) != 2 * self.sim.dimension or not self.is_central:
+            return np.zeros((len(self.sides[0]), self.sim.dimension))
+        return np.asarray(np.add(self.sides[::2], self.sides[1::2]).T / 2)
 
 
 class FiniteDifferences(Algorithm):
@@ -105,9 +119,9 @@ class FiniteDifferences(Algorithm):
         return True
 
     def run(self, sim: Simulator, budget: Budget) -> Iterator[Answer]:
-        budget = budget.in_steps(calls_per_quotient(self.scheme, sim.dimension))
+        budget = budget.in_steps(self.calls_per_pair(sim.x, sim.region))
         tuner = self.tuner(sim, budget) if self.perturbation.is_auto else None
-        sim.needs_objective, responses = False, Responses(sim)
+        sim.needs_objective, responses = False, Responses(sim, self.scheme == "central")
         estimates: dict[str, RunningEstimate] = defaultdict(partial(RunningEstimate, sim.dimension))
         done = 0
         while done < budget.last:
@@ -117,23 +131,43 @@ class FiniteDifferences(Algorithm):
             else:
                 widths = np.repeat(self.perturbation.terms(done + 1, last)[:, None], sim.dimension, axis=1)
             quotients = self._quotients(sim, widths, responses)
-            if not (tuner and tuner.is_probing(done)):
-                tuned = tuner is not None and self.tunes_gains
-                steps = tuner.gains(last - done) if tuner and tuned else self.gains(done + 1, last)[:, None]
+            if not tuner or tuner.part(done) == "estimate":
+                tuned = tuner.gains(last - done) if tuner else None
+                steps = tuned if tuned is not None and self.tunes_gains else self.gains(done + 1, last)[:, None]
                 for place, name in enumerate(responses.names):
                     estimates[name].update(steps, quotients[:, place])
             if tuner:
-                tuner.observe(last, widths, quotients[:, 0])
+                tuner.observe(last, widths, quotients[:, 0], responses.levels())
             done = last
             values = {name: estimate.value for name, estimate in estimates.items()}
-            yield Answer(done, values, {name: estimate.stderr for name, estimate in estimates.items()})
+            errors = {name: estimate.stderr for name, estimate in estimates.items()}
+            answer = Answer(done, values, errors)
+            if tuner:  # the other responses are taken to have the first one's ratio of bias to noise
+                first, bias = errors[responses.names[0]], tuner.bias
+                answer.biases = {
+                    name: bias * error / np.where(first > 0, first, np.inf) for name, error in errors.items()
+                }
+                answer.biases[responses.names[0]] = bias
+                if done == budget.last and (doubt := tuner.doubt()):
+                    sim.warn(doubt)
+            yield answer
+
+    def calls_per_pair(self, x: Array, region: Region) -> int:
+        """At most: a central difference that meets a bound runs x too."""
+        if self.perturbation.is_auto:
+            scheme = SECOND_ORDER if self.scheme == "central" and is_cramped(x, region).any() else self.scheme
+        else:
+            scheme = keeping_order(self.scheme, x, np.array(self.perturbation.at(1)), region)
+        return calls_per_quotient(scheme, len(x))
 
     def _quotients(self, sim: Simulator, widths: Array, responses: Responses) -> Array:
         """Of shape (steps, responses, d)."""
         take = partial(simulated_quotients, sim, sim.x, common=self.random_numbers == "common", read=responses.read)
+        responses.sides.clear()
+        scheme = keeping_order(self.scheme, sim.x, widths, sim.region)
         if (widths[0] == widths).all():  # one point, which a model that takes `size` does in one call
-            return np.asarray(take(widths[:1], self.scheme, None, len(widths))[0][0])
-        return take(widths, self.scheme, None)[0][:, 0]
+            return np.asarray(take(widths[:1], scheme, None, len(widths))[0][0])
+        return take(widths, scheme, None)[0][:, 0]
 
     def calls(self, setup: Setup) -> float:
         return setup.budget.last * calls_per_quotient(self.scheme, setup.dimension)

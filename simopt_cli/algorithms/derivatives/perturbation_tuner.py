@@ -1,22 +1,36 @@
 """`perturbation: auto` for derivative estimates: the d of d / k^alpha, learnt while the estimate runs.
 
 The quotient at width w has mean theta + B w^p and variance s^2 / w^2. The run is cut into stages that double in
-length. Each ends with a few quotients at three times the width, or six if that showed no B, which are left out of the
-estimate.
+length. Each ends with a ladder of widths, and then a few quotients at three times the width, or six if that showed
+no B. Those are left out of the estimate.
 """
+
+from typing import Literal
 
 import numpy as np
 
+from simopt_cli.algorithms.derivatives.ladder import Ladder
 from simopt_cli.arrays import Array, Moments
+from simopt_cli.core.region import Region
 from simopt_cli.core.simulator import Simulator
 
 _FIRST_STAGE = 32
+# The steps of the first stage that count in the estimate.
+_FIRST_STEPS = 8
 _WIDER = 3.0
 # B counts as seen at this many standard errors: high, because many ranges of widths are tried, and a false B late
 # in the run would throw away most of the estimate.
 _SIGNIFICANT = 5.0
-# Until the data say otherwise, the derivative is taken to change over this many times the scale of x.
+# Until the data say otherwise, the derivative is taken to change over this many times the scale.
 _SMOOTHEST = 3.0
+# For the interval, it may change over as few times the scale as this.
+_ROUGHEST = 1.2
+# A bound that is closer than this share of the scale makes a central difference one-sided.
+_CRAMPED = 0.1
+
+
+def is_cramped(x: Array, region: Region) -> Array:
+    return np.asarray(np.minimum(region.high - x, x - region.low) < _CRAMPED * region.scale(x))
 
 
 class PerturbationTuner:
@@ -24,61 +38,104 @@ class PerturbationTuner:
         """With a `planned` budget the width is the one for that budget, and tuning ends a quarter of the way there."""
         self.sim, self.power, self.planned = sim, power, planned
         self.alpha = 1 / (2 * power + 2)
-        self.scale = sim.region.scale(sim.x)
+        # The size of x is the first guess at the scale of the function's features, which the ladder may lower.
+        self.scale = self.guess = sim.region.scale(sim.x)
         room = np.minimum(sim.region.high - sim.x, sim.x - sim.region.low)
-        self.widest = 0.95 * np.where((room > 0) & (power == 2), room, sim.region.width / 2)
+        self.widest = 0.95 * np.where(is_cramped(sim.x, sim.region) | (power == 1), sim.region.width / 2 / power, room)
+        self.ladder = Ladder(np.minimum(self.scale / 2, self.widest))
         self.constant = self.scale / 2
-        self.stage_end = _FIRST_STAGE
-        self.weight = np.zeros(sim.dimension)
+        self.first_end = self.stage_end = max(_FIRST_STAGE, _FIRST_STEPS + 2 * self.ladder.rungs)
+        # `slope` is a cautious |B|, and `mean_power` the mean of w^p in the estimate. Their product is its bias.
+        self.weight, self.slope, self.mean_power = np.zeros((3, sim.dimension))
+        self.is_visible = np.zeros(sim.dimension, dtype=bool)
         self.wider = np.full(sim.dimension, _WIDER)
         # For each part of each stage, the moments of (width^p, quotient) for each coordinate.
         self.parts: dict[tuple[int, bool], list[Moments]] = {}
 
     @property
     def frozen(self) -> bool:
-        return self.planned is not None and self.stage_end > max(self.planned / 4, _FIRST_STAGE)
+        return self.planned is not None and self.stage_end > max(self.planned / 4, self.first_end)
 
     @property
-    def probe_start(self) -> int:
-        return self.stage_end - max(8, round(min(self.stage_end / 16, self.stage_end**0.75 / 2)))
+    def _part_ends(self) -> tuple[int, int]:
+        """Of the steps that count, and of the ladder."""
+        if self.stage_end == self.first_end:
+            return _FIRST_STEPS, self.stage_end
+        probes = max(8, round(min(self.stage_end / 16, self.stage_end**0.75 / 2)))
+        climbs = min(max(self.stage_end // 24, self.ladder.rungs), self.stage_end // 6)
+        return self.stage_end - probes - climbs, self.stage_end - probes
 
-    def is_probing(self, done: int) -> bool:
-        return done >= self.probe_start and not self.frozen
+    def part(self, done: int) -> Literal["estimate", "ladder", "probe"]:
+        counted, climbed = self._part_ends
+        return "estimate" if self.frozen or done < counted else "ladder" if done < climbed else "probe"
 
     def room(self, done: int) -> int:
         """The steps left in the current part of the stage."""
-        return done if self.frozen else (self.stage_end if self.is_probing(done) else self.probe_start) - done
+        return done if self.frozen else min(end for end in (*self._part_ends, self.stage_end) if end > done) - done
+
+    def _usual_widths(self, k: Array) -> Array:
+        k = np.full(len(k), self.planned) if self.planned else k
+        return np.asarray(self.constant / np.maximum(k, _FIRST_STAGE)[:, None] ** self.alpha)
 
     def widths(self, first: int, last: int) -> Array:
-        k = np.full(last - first + 1, self.planned) if self.planned else np.arange(first, last + 1)
-        widths = self.constant / np.maximum(k, _FIRST_STAGE)[:, None] ** self.alpha
-        if self.is_probing(first - 1):
+        part, widths = self.part(first - 1), self._usual_widths(np.arange(first, last + 1))
+        if part == "ladder":
+            return np.asarray(self.ladder.widths[self.ladder.next_rungs(len(widths))])
+        if part == "probe":
             return np.asarray(np.minimum(widths * self.wider, self.widest))
         return np.asarray(np.minimum(widths, self.widest / 1.5))
+
+    @property
+    def bias(self) -> Array:
+        return np.asarray(self.slope * self.mean_power)
+
+    def doubt(self) -> str | None:
+        """Why the interval may not hold the derivative."""
+        if self.stage_end == self.first_end:
+            return f"the interval leaves out the bias, which takes {self.first_end} pairs to test; raise the budget"
+        for index in range(self.sim.dimension):
+            is_seen = self.is_visible[index] or self.ladder.shows_a_change(index)
+            if self.scale[index] == self.guess[index] > _SMOOTHEST and not is_seen:
+                return (
+                    "no slope stands out from the noise, so the width follows the size of x and may step over a narrow "
+                    "feature; raise the budget, use `random_numbers: common`, or give the `perturbation`"
+                )
+        return None
 
     def gains(self, count: int) -> Array:
         """1 / k, where k counts the quotients so far at their worth."""
         self.weight = self.weight + count
         return np.asarray(1 / (self.weight - np.arange(count)[::-1, None]))
 
-    def observe(self, last: int, widths: Array, quotients: Array) -> None:
+    def observe(self, last: int, widths: Array, quotients: Array, levels: Array) -> None:
+        """`levels` are the means of the two outputs behind each central quotient, or else zeros."""
+        part = self.part(last - 1)
+        if part == "estimate":
+            share = np.minimum(len(widths) / np.maximum(self.weight, 1), 1)
+            self.mean_power = self.mean_power + share * ((widths**self.power).mean(axis=0) - self.mean_power)
         if self.frozen:
             return
-        key = (self.stage_end, self.is_probing(last - 1))
-        earlier = self.parts.get(key)
-        self.parts[key] = [
-            Moments.of(np.column_stack([width**self.power, quotient])).after(earlier[index] if earlier else None)
-            for index, (width, quotient) in enumerate(zip(widths.T, quotients.T, strict=True))
-        ]
+        if part == "ladder":
+            self.ladder.observe(quotients, levels)
+        else:
+            earlier = self.parts.get(key := (self.stage_end, part == "probe"))
+            self.parts[key] = [
+                Moments.of(np.column_stack([width**self.power, quotient])).after(earlier[index] if earlier else None)
+                for index, (width, quotient) in enumerate(zip(widths.T, quotients.T, strict=True))
+            ]
         if last == self.stage_end:
             self._retune()
 
     def _retune(self) -> None:
-        before = self.widths(self.stage_end // 2, self.stage_end // 2)[0]
-        self.constant = np.array([self._best_constant(index) for index in range(self.sim.dimension)])
-        ratio = before / self.widths(self.stage_end // 2, self.stage_end // 2)[0]
-        # Quotients taken at the old width are worth less, by the MSE that this width would have cost.
+        middle, coordinates = np.array([self.stage_end // 2]), range(self.sim.dimension)
+        before = np.minimum(self._usual_widths(middle)[0], self.widest / 1.5)
+        self.scale = np.minimum(self.guess, [self.ladder.feature_size(index) for index in coordinates])
+        self.constant = np.array([self._best_constant(index) for index in coordinates])
+        ratio = before / np.minimum(self._usual_widths(middle)[0], self.widest / 1.5)
+        # Quotients taken at the old width are worth less, by the MSE that this width would have cost. Those that
+        # stepped over a feature are worth nothing.
         self.weight = self.weight * (self.power + 1) / (ratio ** (2 * self.power) + self.power / ratio**2)
+        self.weight[before > self.scale * _SMOOTHEST] = 0
         self.stage_end *= 2
         constant = float(np.exp(np.log(self.constant).mean()))
         count = str(self.planned) if self.planned else "k"
@@ -87,7 +144,11 @@ class PerturbationTuner:
             self.sim.choose("step", "1 / k")
 
     def _best_constant(self, index: int) -> float:
-        parts = [moments[index] for moments in self.parts.values()]
+        widest = (_SMOOTHEST * self.scale[index]) ** self.power if self.scale[index] < self.guess[index] else np.inf
+        keys = [key for key, moments in self.parts.items() if moments[index].mean[0] <= widest]
+        parts, kept = [self.parts[key][index] for key in keys], np.array([not probing for _, probing in keys])
+        if not kept.any():
+            return float(self.scale[index] / 2)
         powers, means = np.array([part.mean for part in parts]).T
         counts = np.array([part.count for part in parts])
         variances = np.array([self._noise_variance(part) for part in parts])
@@ -97,14 +158,17 @@ class PerturbationTuner:
         variances = np.maximum(
             np.where(counts < 64, np.maximum(variances, pooled), variances), 1e-30 * (means**2).max() + 1e-200
         )
-        slope = self._bias_slope(powers, means, counts / variances, index)
-        noise = variances[-2] * squared_widths[-2]
+        slope = self._bias_slope(powers, means, counts / variances, kept, index)
+        noise = (variances * squared_widths)[kept][-1]
         p = self.power
         # The minimiser of the asymptotic MSE: of a plain average if planned, else of the recursion with step 1 / k.
         shape = 1.0 if self.planned else (1 - p * self.alpha) ** 2 / (1 + 2 * self.alpha)
         best = (shape * noise / (p * slope**2)) ** self.alpha if slope else np.inf
         current = float(self.constant[index])
-        largest = min(2 * current, self.widest[index] * (self.planned or self.stage_end) ** self.alpha)
+        # The width stays within what the ladder has tested, unless x is too close to zero to say anything of the scale.
+        is_telling = self.scale[index] < self.guess[index] or self.guess[index] > _SMOOTHEST
+        room = min(self.widest[index], self.scale[index] / 2 if is_telling else np.inf)
+        largest = min(2 * current, room * (self.planned or self.stage_end) ** self.alpha)
         return float(min(max(best, current / 16, 1e-5 * self.scale[index]), largest))
 
     @staticmethod
@@ -113,17 +177,22 @@ class PerturbationTuner:
         (widths, both), (_, quotients) = part.covariance
         return float(quotients - (both**2 / widths if widths > 1e-12 * part.mean[0] ** 2 else 0))
 
-    def _bias_slope(self, powers: Array, means: Array, precisions: Array, index: int) -> float:
+    def _bias_slope(self, powers: Array, means: Array, precisions: Array, kept: Array, index: int) -> float:
         """|B|: what a derivative of this size would suggest, corrected as far as the regression on w^p demands."""
-        kept = np.array([not probing for _, probing in self.parts])
         size, doubt = abs(np.average(means[kept], weights=precisions[kept])), precisions[kept].sum() ** -0.5
         # No less than the doubt, or noise alone would widen the difference until it steps over the whole function.
         assumed = float(max(size, doubt) / (_SMOOTHEST * self.scale[index]) ** self.power)
         slope, error, span = _narrowest_slope(powers, means, precisions)
         shown, visible = slope > _SIGNIFICANT * error, size > 3 * doubt
+        self.is_visible[index] = visible
         self.wider[index] = _WIDER * (2 if visible and not shown else 1)
         # A bias as large as the derivative has stopped growing as w^p, so the slope is only a lower bound.
         saturated = (slope + error) * span > size / 2
+        is_measured = self.scale[index] < self.guess[index]
+        feared = assumed * (_SMOOTHEST / _ROUGHEST) ** self.power
+        self.slope[index] = max(
+            np.nan_to_num(slope + error, posinf=0), feared if saturated or (is_measured and not shown) else 0
+        )
         if shown:
             return max(slope, assumed) if saturated else slope
         return assumed if saturated or not visible else min(assumed, slope + error)
@@ -132,6 +201,7 @@ class PerturbationTuner:
 def _narrowest_slope(powers: Array, means: Array, precisions: Array) -> tuple[float, float, float]:
     """|B|, its standard error and the largest w^p, over the narrowest range of widths that shows B, or else all."""
     order, slope, error = np.argsort(powers), 0.0, np.inf
+    u = powers
     for size in range(2, len(order) + 1):
         u, y, w = powers[order[:size]], means[order[:size]], precisions[order[:size]]
         if u[-1] > 1.5 * u[0]:

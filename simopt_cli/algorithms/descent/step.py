@@ -6,11 +6,8 @@ import numpy as np
 
 from simopt_cli.algorithms.descent.coupling import Coupling
 from simopt_cli.algorithms.descent.step_tuner import StepTuner
-from simopt_cli.algorithms.estimators.gradients import (
-    GradientSettings,
-    Sample,
-    choose_method,
-)
+from simopt_cli.algorithms.estimators.gradient_audit import GradientAudit, choose_method
+from simopt_cli.algorithms.estimators.gradients import GradientSettings, Sample
 from simopt_cli.arrays import Array
 from simopt_cli.core.risk import Risk
 from simopt_cli.core.simulator import Simulator
@@ -33,10 +30,23 @@ class Descent:
 
     def __init__(self, settings: DescentSettings, sim: Simulator, risk: Risk) -> None:
         self.settings, self.sim, self.estimator = settings, sim, settings.estimator(sim, risk)
-        self.x = self.average = sim.x
-        self.steps = 0
+        self.steps, self.audit = 0, GradientAudit(sim, sim.x)
         self.averages = settings.step.is_auto if settings.averaging is None else settings.averaging
-        self.tuner, self.coupling = StepTuner(sim, self.estimator), Coupling(self.estimator)
+        self._begin()
+
+    def _begin(self) -> None:
+        self.x = self.average = self.sim.x
+        self.tuner, self.coupling = StepTuner(self.sim, self.estimator), Coupling(self.estimator)
+        self._begun_at = self.steps
+
+    def _review_method(self, sample: Sample) -> None:
+        """A gradient that turns out to be wrong has led astray, so the descent begins again."""
+        if self.estimator.method == "auto":
+            self.estimator.method = choose_method(self.sim, "auto", sample.first_row())
+        elif self.settings.gradient == "auto" and self.estimator.method == "pathwise":
+            self.estimator.method = self.audit.method_at(self.x, sample.first_row())
+            if self.estimator.method != "pathwise":
+                self._begin()
 
     @property
     def solution(self) -> Array:
@@ -44,14 +54,13 @@ class Descent:
 
     def advance(self, sample: Sample, k: int) -> None:
         """One step with the gain of index k."""
-        settings, estimator, tuner = self.settings, self.estimator, self.tuner
+        self._review_method(sample)
         self.steps += 1
-        if estimator.method == "auto":
-            estimator.method = choose_method(self.sim, "auto", sample.first_row())
+        settings, estimator, tuner, age = self.settings, self.estimator, self.tuner, self.steps - self._begun_at
         differences = estimator.method != "pathwise"
         tuned = settings.step.is_auto or (differences and settings.perturbation.is_auto)
         if tuned:
-            tuner.prepare(self.x, sample, self.steps)
+            tuner.prepare(self.x, sample, age)
         widths = (
             tuner.widths
             if settings.perturbation.is_auto
@@ -59,11 +68,11 @@ class Descent:
         )
         gradient = self.sim.sign * estimator.with_gradient(self.x, sample, widths)[1:]
         if settings.step.is_auto:
-            self.coupling.prepare(self.x, sample, tuner.scale / 16, self.steps)
+            self.coupling.prepare(self.x, sample, tuner.scale / 16, age)
             gradient = self.coupling.untangled(gradient)
         if tuned:
             tuner.observe(gradient, restart=k == 1)
-            tuner.record(self.steps, settings.step.is_auto, differences and settings.perturbation.is_auto)
+            tuner.record(age, settings.step.is_auto, differences and settings.perturbation.is_auto)
         if settings.step.is_auto:
             self.x = self.coupling.step(self.x, tuner.move(gradient), tuner.gains, tuner.radius)
         else:
@@ -71,15 +80,17 @@ class Descent:
         if not np.abs(self.x).max() < 1e150:
             self.sim.refuse("step", f"the iterates diverge by step {self.steps}; use a smaller step, `auto`, or bounds")
         if self.averages:
-            self.average = self.average + (self.x - self.average) * ((_RECENCY + 1) / (self.steps + _RECENCY))
+            self.average = self.average + (self.x - self.average) * ((_RECENCY + 1) / (age + _RECENCY))
 
     def state(self) -> dict[str, Any]:
         points = {"x": self.x.tolist(), "average": self.average.tolist()}
         tuning = {"tuner": self.tuner.state(), "coupling": self.coupling.state()}
-        return points | {"steps": self.steps, "method": self.estimator.method} | tuning
+        counts = {"steps": self.steps, "begun_at": self._begun_at, "audit": [self.audit.x.tolist(), self.audit.calls]}
+        return points | counts | {"method": self.estimator.method} | tuning
 
     def restore(self, state: dict[str, Any]) -> None:
         self.x, self.average, self.steps = np.array(state["x"]), np.array(state["average"]), state["steps"]
-        self.estimator.method = state["method"]
+        self.estimator.method, self._begun_at = state["method"], state["begun_at"]
+        self.audit = GradientAudit(self.sim, np.array(state["audit"][0]), state["audit"][1])
         self.tuner.restore(state["tuner"])
         self.coupling.restore(state["coupling"])

@@ -12,12 +12,14 @@ from typing import Any
 import numpy as np
 
 from simopt_cli.algorithms.estimators.gradients import Estimator, Sample
+from simopt_cli.algorithms.estimators.local_scale import LocalScale
 from simopt_cli.arrays import Array
 from simopt_cli.core.simulator import Simulator
 
 _DECAY = 0.7
 _PROBE_SPACING = 1.5
 _PROBE_RUNS = 8
+_SCALE_RUNS = 4
 # The share of their weight that earlier probes keep at a new one in the same place.
 _PROBE_MEMORY = 0.8
 _STATE = ("curvature", "probes", "probed_at", "next_probe", "turns", "power", "last", "radius", "scale", "widths")
@@ -26,12 +28,15 @@ _STATE = ("curvature", "probes", "probed_at", "next_probe", "turns", "power", "l
 class StepTuner:
     def __init__(self, sim: Simulator, estimator: Estimator) -> None:
         self.sim, self.estimator = sim, estimator
-        self.scale = sim.region.scale(sim.x)
-        self.radius, self.widths = self.scale / 2, self.scale / 10
+        self.local = LocalScale(sim)
+        self._set_scale(sim.region.scale(sim.x))
         # `power` is the mean square of the gradient, and `probes` how many probes stand behind the curvature.
         self.curvature, self.probes, self.power, self.last = np.zeros((4, sim.dimension))
         self.turns = np.ones(sim.dimension)
         self.probed_at, self.next_probe = sim.x, np.array(1.0)
+
+    def _set_scale(self, scale: Array) -> None:
+        self.scale, self.radius, self.widths = scale, scale / 2, scale / 10
 
     @property
     def stiffness(self) -> Array:
@@ -40,7 +45,11 @@ class StepTuner:
 
     def prepare(self, x: Array, sample: Sample, k: int) -> None:
         """Sets the widths for step k, and probes the curvature if that is due."""
-        self.scale = np.minimum(np.maximum(np.abs(x), self.scale * (1 - 0.5 / (k + 3))), self.sim.region.width)
+        if self.sim.is_foreign and not self.probes.any():
+            self.local.examine(x, self.scale, 1 / 4, _SCALE_RUNS, sample.first_row())
+            self._set_scale(self.local.within(self.scale, x))
+        scale = np.minimum(np.maximum(np.abs(x), self.scale * (1 - 0.5 / (k + 3))), self.sim.region.width)
+        self.scale = self.local.within(scale, x)
         doubt = np.sqrt(self.power / k) / self.stiffness if k > 1 else self.scale / 8
         # The bias of a difference should move the solution by less than its noise does.
         one_sided = self.estimator.method in ("forward", "backward")
@@ -99,8 +108,10 @@ class StepTuner:
             self.sim.choose("perturbation", f"{np.median(self.widths) * k ** (1 / 6):.3g} / k^(1/6)")
 
     def state(self) -> dict[str, Any]:
-        return {name: getattr(self, name).tolist() for name in _STATE}
+        local = {"limit": np.minimum(self.local.limit, 1e300).tolist(), "found_at": self.local.found_at.tolist()}
+        return {name: getattr(self, name).tolist() for name in _STATE} | local
 
     def restore(self, state: dict[str, Any]) -> None:
         for name in _STATE:
             setattr(self, name, np.array(state[name]))
+        self.local = LocalScale(self.sim, np.array(state["limit"]), np.array(state["found_at"]))

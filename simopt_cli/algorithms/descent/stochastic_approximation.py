@@ -35,7 +35,7 @@ class StochasticApproximation(DescentSettings):
             yield Answer(k, {"x": descent.solution})
 
     def advice(self, setup: Setup) -> list[Finding]:
-        findings = theory.step_conditions("Robbins-Monro", self.step)
+        findings = theory.step_conditions("Robbins-Monro", self.step, setup.steps)
         if self.calls_per_run(setup) > 1:
             findings += theory.perturbation_conditions(
                 self.step, self.perturbation, self.runs, self.random_numbers == "common"

@@ -17,6 +17,7 @@ from simopt_cli.settings.budget import Budget
 from simopt_cli.settings.fields import Count, setting
 from simopt_cli.settings.sequences import EffortSequence, SizeSequence
 from simopt_cli.theory import streaming as theory
+from simopt_cli.theory.descent import vanishing_bias
 from simopt_cli.theory.finding import Finding
 
 _EPOCHS_EXAMINED = 10_000
@@ -100,7 +101,9 @@ class StreamingSA(Streaming):
             theory.Stream(None if source.epoch_ends else source.settings.batch, source.ends(epochs))
             for source in setup.inputs.values()
         ]
-        return theory.conditions(self.step, self.steps_per_epoch, self.restart, streams)
+        conditions = theory.restarted if self.restart else theory.continued
+        bias = vanishing_bias(self.perturbation) if self.calls_per_run(setup) > 1 else []
+        return conditions(self.step, self.steps_per_epoch, streams) + bias
 
 
 class SolveOnce(Streaming):

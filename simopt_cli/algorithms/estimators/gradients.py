@@ -18,7 +18,6 @@ from simopt_cli.settings.fields import setting
 from simopt_cli.settings.sequences import PositiveSequence
 
 Method = Literal["auto", "pathwise", "central", "forward", "backward", "spsa"]
-_CHECKED_RUNS = 3
 
 
 @dataclass(frozen=True)
@@ -32,6 +31,8 @@ class Sample:
     batches: int = 1
     # Each nested estimate has its leading bias removed.
     jackknife: bool = False
+    # Every row meets the same random numbers, and the bias that is left is measured and removed.
+    rows_share: bool = False
 
     @property
     def rows(self) -> int:
@@ -52,29 +53,6 @@ def calls_per_gradient(method: str, dimension: int, offers: frozenset[str]) -> i
     return 2 if method == "spsa" else calls_per_quotient("central" if method == "auto" else method, dimension)
 
 
-def choose_method(sim: Simulator, method: str, theta: Theta | None = None) -> str:
-    """`auto` is the simulator's own gradient if it has one that differences confirm, else central differences."""
-    if method != "auto":
-        return method
-    method = "pathwise" if "gradients" in sim.offers else "central"
-    if method == "pathwise" and sim.is_foreign and not is_pathwise(sim, theta):
-        sim.warn("the model's gradient differs from differences on the same random numbers, so differences are used")
-        method = "central"
-    sim.choose("gradient", method)
-    return method
-
-
-def is_pathwise(sim: Simulator, theta: Theta | None) -> bool:
-    """Run by run, and by a majority, since a run may have a kink right there."""
-    path, scale = sim.new_path(), sim.region.scale(sim.x)
-    widths = 1e-4 * scale
-    x = np.clip(sim.x, sim.region.low + 2 * widths, sim.region.high - 2 * widths)
-    claimed = sim.run(x, _CHECKED_RUNS, theta, 1, path).gradients
-    seen = simulated_quotients(sim, x, widths[None], "central", path, _CHECKED_RUNS, theta)[0]
-    errors = np.abs((claimed - seen) * scale)[0].reshape(_CHECKED_RUNS, -1).max(axis=1)
-    return bool(np.median(errors) <= 2e-3 * np.abs(seen * scale).max())
-
-
 @dataclass
 class Estimator:
     """Everything is returned in the problem's own sign."""
@@ -85,18 +63,20 @@ class Estimator:
     common: bool = True
     # The outputs (rows, runs) behind the latest estimate.
     latest: Array | None = None
+    # What was taken off it as its inner bias.
+    removed: Array | None = None
 
     def value(self, x: Array, sample: Sample) -> float:
         return float(self.values([x], sample)[0])
 
     def values(self, points: Iterable[Array], sample: Sample) -> Array:
-        sides = self.sim.run_each(points, sample.runs, sample.theta, path=sample.path)
+        sides = self.sim.run_each(points, sample.runs, sample.theta, path=sample.path, rows_share=sample.rows_share)
         return np.array([self._reduce(side.values, None, sample)[0] for side in sides])
 
     def with_gradient(self, x: Array, sample: Sample, widths: Array) -> Array:
         """The objective, followed by its gradient."""
         if self.method == "pathwise":
-            outputs = self.sim.run(x, sample.runs, sample.theta, 1, sample.path)
+            outputs = self.sim.run_each([x], sample.runs, sample.theta, 1, sample.path, rows_share=sample.rows_share)[0]
             return self._reduce(outputs.values, outputs.gradients, sample)
         sample = sample.pinned(self.sim) if self.common else sample
         if self.method == "spsa":
@@ -104,7 +84,7 @@ class Estimator:
         else:
             tiled = np.broadcast_to(widths, (sample.rows, len(x)))
             gradients, values = simulated_quotients(
-                self.sim, x, tiled, self.method, sample.path, sample.runs, sample.theta
+                self.sim, x, tiled, self.method, sample.path, sample.runs, sample.theta, rows_share=sample.rows_share
             )
         return self._reduce(values, gradients, sample)
 
@@ -119,6 +99,9 @@ class Estimator:
 
     def _reduce(self, values: Array, gradients: Array | None, sample: Sample) -> Array:
         self.latest = values
+        if sample.rows_share:
+            self.removed = self.risk.inner_bias(values, gradients)
+            return np.asarray(self.risk.estimate(values, gradients) - self.removed)
         estimate = self.risk.jackknifed if sample.jackknife else self.risk.estimate
         if sample.batches == 1:
             return estimate(values, gradients)

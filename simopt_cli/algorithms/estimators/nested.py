@@ -77,8 +77,9 @@ class NestedSettings(Algorithm):
 class NestedSamples:
     """`inner: auto` keeps the noise of an inner mean a shrinking share of the spread that the posterior causes."""
 
-    def __init__(self, settings: NestedSettings, sim: Simulator) -> None:
-        self.settings, self.sim = settings, sim
+    def __init__(self, settings: NestedSettings, sim: Simulator, usual_inner: int | None = None) -> None:
+        """With a `usual_inner`, that is what `auto` means."""
+        self.settings, self.sim, self.usual_inner = settings, sim, usual_inner
         self.fixed: Sample | None = None
         self.within = self.between = 0.0
 
@@ -100,12 +101,19 @@ class NestedSamples:
 
     def _jackknife(self) -> bool:
         settings = self.settings
-        if settings.jackknife is None and settings.inner.is_auto and settings.risk in ("cvar", "mean_cvar"):
+        if (
+            settings.jackknife is None
+            and settings.inner.is_auto
+            and not self.usual_inner
+            and settings.risk in ("cvar", "mean_cvar")
+        ):
             self.sim.choose("jackknife", True)
             return True
         return bool(settings.jackknife)
 
     def _inner(self, k: int, rows: int) -> int:
+        if self.usual_inner:
+            return self.usual_inner
         if self.settings.risk in ("plug_in", "expectation"):  # unbiased for any inner size
             return 1
         ratio = self.within / self.between if self.between > 0 else math.inf

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from simopt_cli.arrays import Array
+from simopt_cli.arrays import Array, Theta
 from simopt_cli.core.input_data import for_all_rows
 from simopt_cli.core.risk import Risk
 from simopt_cli.core.runs import Outputs
@@ -19,8 +19,8 @@ _TAIL_DRAWS, _VARIANCE_DRAWS = 2, 6
 class Observer:
     """An observation is one run, or a block of runs where a statistic such as a quantile needs them."""
 
-    def __init__(self, sim: Simulator) -> None:
-        self.sim = sim
+    def __init__(self, sim: Simulator, theta: Theta | None = None) -> None:
+        self.sim, self.theta = sim, theta
         # The simulator calls behind one observation.
         self.block = sim.statement.criteria.block
         # The standard deviation of one observation of the loss, if the latest batch had several runs at each point.
@@ -36,7 +36,7 @@ class Observer:
         return rows
 
     def _rows(self, points: Array, paths: Sequence[int], count: int) -> Array:
-        sides = self.sim.run_each(points, self.block * count, path=paths)
+        sides = self.sim.run_each(points, self.block * count, self.theta, path=paths)
         worked = [side.values for side in sides if np.isfinite(side.values).all()]
         if count > 1 and worked:
             self.scatter = math.sqrt(self.block * np.mean([values.var(ddof=1) for values in worked]))
@@ -48,8 +48,11 @@ class Observer:
 
     def on_common_paths(self, points: Array, count: int) -> Array:
         """Of shape (points, count, 1 + constraints), on `count` new paths."""
-        paths = [self.sim.new_path() for _ in range(count)]
-        return self.observe(points.repeat(count, axis=0), paths * len(points)).reshape(len(points), count, -1)
+        return self.on_paths(points, [self.sim.new_path() for _ in range(count)])
+
+    def on_paths(self, points: Array, paths: list[int]) -> Array:
+        rows = self.observe(points.repeat(len(paths), axis=0), paths * len(points))
+        return rows.reshape(len(points), len(paths), -1)
 
 
 class PosteriorObserver(Observer):

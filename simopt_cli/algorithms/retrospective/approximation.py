@@ -8,8 +8,10 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from simopt_cli.algorithms.estimators.gradients import choose_method
-from simopt_cli.algorithms.retrospective.sample_path import SamplePath
+from simopt_cli.algorithms.estimators.gradient_audit import GradientAudit, choose_method
+from simopt_cli.algorithms.estimators.local_scale import LocalScale
+from simopt_cli.algorithms.retrospective.interval import Interval
+from simopt_cli.algorithms.retrospective.sample_path import SamplePath, width_share
 from simopt_cli.algorithms.retrospective.solvers import SOLVERS, Solution, solve, unfinished
 from simopt_cli.core.algorithm import Algorithm, Answer, Setup
 from simopt_cli.core.simulator import Simulator
@@ -25,6 +27,9 @@ _SHARE_OF_NOISE = 0.3
 _TUNED_SIZES = {"start": 8, "next": "ceil(1.5 * previous)"}
 # A budget should pay for this many visits of the first sample path.
 _FEWEST_VISITS = 30
+# The runs on which the width of the differences is tested.
+_FEWEST_EXAMINED, _EXAMINED_ONE_IN = 4, 8
+_LAST_FAILED = "the last inner solve failed, so x may not be a solution; see `failed_solves`, and try auto"
 
 
 class Retrospective(Algorithm):
@@ -57,27 +62,44 @@ class Retrospective(Algorithm):
             method = "pathwise" if "gradients" in sim.offers else "central"
         x = trusted = sim.x
         failures, (divisor, thrifty) = 0, self._economies(sim, budget, method)
+        audit, local, interval = GradientAudit(sim, x), LocalScale(sim), Interval()
+        examines = sim.is_foreign and "outputs" in sim.offers and not thrifty and divisor == 1
         yield Answer(0, {"x": x, "sample_size": 0, "failed_solves": 0})
+        if examines:
+            local.examine(x, sim.region.scale(x), width_share(self._size(1)), _FEWEST_EXAMINED)
         for k in count(1):
             size = math.ceil(self._size(k) / divisor)
+            if self.gradient == "auto" and method == "pathwise" and "outputs" in sim.offers:
+                method = audit.method_at(x)
+                x, trusted = (x, trusted) if method == "pathwise" else (sim.x, sim.x)
             scale = np.minimum(np.maximum(np.abs(trusted), sim.region.scale(sim.x) / 2), sim.region.width)
+            scale = local.within(scale, trusted)
             path, reach = SamplePath(sim, size, method, scale, thrifty), float(np.linalg.norm(scale))
             try:
                 # A failed solve may have ended in a trap, so the last good solution gets its chance too.
                 start = min(map(path.visit, [x] if x is trusted else [trusted, x]), key=lambda visit: visit.merit)
                 tolerance = partial(self._tolerance, sim, k, size, scale)
                 solution = solve(path, start, self.solver, tolerance, reach, self.max_solver_steps)
+                runs, bias = max(size // _EXAMINED_ONE_IN, _FEWEST_EXAMINED), np.zeros(len(x))
+                if examines and method != "pathwise":
+                    bias = local.examine(solution.visit.x, scale, width_share(size), runs)
             except BudgetSpent:
                 if self._is_tuned and path.visits and (k == 1 or thrifty):
                     yield Answer(k, {"x": unfinished(path, reach), "sample_size": size, "failed_solves": failures + 1})
                     sim.warn("the budget ended inside a solve, so x may be far from a solution; raise it, or use auto")
+                elif x is not trusted:
+                    sim.warn(_LAST_FAILED)
                 raise
             x = solution.visit.x
             trusted, failures = (x, failures) if solution.solved else (trusted, failures + 1)
             if not solution.solved and k in budget.checkpoints[-1:]:
-                sim.warn("the last inner solve failed, so x may not be a solution; see `failed_solves`")
-            errors = np.sqrt(np.abs(np.diag(solution.covariance())) / size)
-            yield Answer(k, {"x": x, "sample_size": size, "failed_solves": failures}, {} if thrifty else {"x": errors})
+                sim.warn(_LAST_FAILED)
+            answer = Answer(k, {"x": x, "sample_size": size, "failed_solves": failures})
+            if not (self.tolerance.is_auto or sim.is_foreign):
+                answer.stderr["x"] = np.sqrt(np.abs(np.diag(solution.covariance())) / size)
+            elif not thrifty:
+                answer.stderr["x"], answer.biases["x"] = interval.errors(solution, size, bias)
+            yield answer
 
     @property
     def _is_tuned(self) -> bool:

@@ -25,6 +25,11 @@ class Visit:
     noise: Array
 
 
+def width_share(size: int) -> float:
+    """Of the scale of x. The bias of a central difference then falls as fast as the noise does."""
+    return float(0.25 / size ** (1 / 4))
+
+
 class SamplePath:
     def __init__(self, sim: Simulator, size: int, method: str, scale: Array, thrifty: bool = False) -> None:
         """Without pathwise derivatives, differences narrow as the sample grows and averages out the jumps in a run.
@@ -35,7 +40,7 @@ class SamplePath:
         self.sim, self.size, self.path = sim, size, sim.new_path()
         self.finds_root = "equations" in sim.offers
         self.order = 0 if method != "pathwise" else 2 if "hessians" in sim.offers else 1
-        self.widths = scale * 0.2 / size ** (1 / 3)
+        self.widths = scale * width_share(size)
 
     def visit(self, x: Array) -> Visit:
         piece = max(_PIECE // (self.sim.dimension + 1) ** 2, 1)

@@ -8,6 +8,7 @@ import numpy as np
 from simopt_cli.algorithms.sampling.rare_events import Mixture, Sampling
 from simopt_cli.arrays import Array, Moments
 from simopt_cli.core.algorithm import Answer, Setup
+from simopt_cli.core.intervals import few_runs_warning
 from simopt_cli.core.means import Means, columns_of, missing_warning
 from simopt_cli.core.runs import Outputs
 from simopt_cli.core.simulator import Simulator
@@ -64,6 +65,8 @@ class MonteCarlo(Sampling):
             means.add(value | columns_of(outputs, sim.statement.space))
             if last == budget.last and means.incomplete:
                 sim.warn(missing_warning(means.incomplete))
+            if last == budget.last and (lopsided := means.resting_on_few_runs):
+                sim.warn(few_runs_warning(lopsided, "the budget"))
             answer = Answer(last, dict(means.means), dict(means.errors), shares=means.shares)
             if slopes is not None:
                 answer.quantities["gradient"], answer.stderr["gradient"] = slopes.mean, slopes.stderr

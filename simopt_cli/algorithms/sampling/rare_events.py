@@ -10,9 +10,11 @@ from simopt_cli.arrays import Array
 from simopt_cli.core.algorithm import Algorithm, Answer, Setup
 from simopt_cli.core.rare_event import Event
 from simopt_cli.core.simulator import Simulator
+from simopt_cli.errors import ConfigError
 from simopt_cli.settings.budget import Budget
 
 _FEW_HITS = 30
+_EXAMINED_HITS = 200
 
 
 class Mixture:
@@ -55,11 +57,14 @@ class Sampling(Algorithm):
             sim.warn(note)
         size = max(32_768 // max(mixture.centres.shape), 16)
         sums: Any = 0.0
-        hits = 0
+        hits = examined = 0
         for first, last in budget.batches(lambda done: min(size, 64 + done // 6) if sim.is_foreign else size):
             sim.charge(last - first + 1)
             z = mixture.draw(last - first + 1, sim.rng)
             z = z.take(np.flatnonzero(event.contains(z)), axis=1)
+            if examined < _EXAMINED_HITS and z.size:
+                _refuse_jumps(event, z[:, : _EXAMINED_HITS - examined])
+                examined += z.shape[1]
             ratios = np.exp(mixture.log_ratio(z))
             terms = event.outcomes(z)
             terms *= ratios
@@ -78,6 +83,14 @@ class Sampling(Algorithm):
             sim.warn(f"fewer than {_FEW_HITS} effective hits: the estimate and its interval are unreliable; {remedy}")
         if mixture.log_unit < -690:
             sim.warn("the event is too rare for floating point; read `log10_probability`")
+
+
+def _refuse_jumps(event: Event, z: Array) -> None:
+    for name in event.jumps(z):
+        raise ConfigError(
+            f"the payoff jumps in the parameter '{name}', so its derivative says nothing of the mean's. Write the jump "
+            f"as part of the event, with '{name}' in the mean; or write its value into the payoff, for no gradient"
+        )
 
 
 def _answer(count: int, hits: int, sums: Array, log_unit: float) -> Answer:

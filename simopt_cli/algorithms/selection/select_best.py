@@ -99,6 +99,7 @@ class SelectBest(Algorithm):
             count = 0 if race.is_decided else min(next_round(race.count), affordable)
             leader = race.leader()
             quantities: dict[str, Any] = {"x": points[leader], "contenders": len(race.contenders)}
+            quantities["converged"] = race.is_decided and bool(len(race.contenders))
             if isinstance(self.alternatives, dict):
                 quantities |= {f"alternative={label}": place == leader for place, label in enumerate(listed)}
             if not count:

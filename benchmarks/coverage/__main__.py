@@ -1,0 +1,67 @@
+"""Writes results/coverage.md. Words on the command line pick studies by name instead, and write nothing."""
+
+import os
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache
+from pathlib import Path
+
+for library in ("OMP", "OPENBLAS", "MKL"):
+    os.environ[f"{library}_NUM_THREADS"] = "1"
+
+import numpy as np  # noqa: E402
+from tabulate import tabulate  # noqa: E402
+
+from benchmarks.compare.suite import CASES  # noqa: E402
+from benchmarks.coverage import diagnoses, intervals  # noqa: E402
+
+FILE = Path(__file__).parents[2] / "results/coverage.md"
+TRIALS, FIRST_SEED = int(os.environ.get("TRIALS", "200")), int(os.environ.get("FIRST_SEED", "1001"))
+studies = cache(intervals.studies)
+
+
+def interval_row(place: int) -> list:
+    study = studies()[place]
+    covers, warns = np.array([study.trial(FIRST_SEED + trial) for trial in range(TRIALS)]).T
+    return [study.name, covers.mean(), warns.mean(), (covers | warns).mean(), "yes" if study.ordinary else ""]
+
+
+def of_intervals(pool: ProcessPoolExecutor, words: list[str]) -> str:
+    chosen = [place for place, study in enumerate(studies()) if not words or any(word in study.name for word in words)]
+    header = ["95% interval", "covers", "warns", "covers or warns", "ordinary model"]
+    table = tabulate(pool.map(interval_row, chosen), header, tablefmt="github", floatfmt=".2f")
+    error = (0.95 * 0.05 / TRIALS) ** 0.5
+    return (
+        f"## Intervals\n\n{TRIALS} trials of each, so a share of 0.95 has a standard error of {error:.3f}.\n\n{table}"
+    )
+
+
+def of_diagnoses(pool: ProcessPoolExecutor, cases: list[str]) -> str:
+    jobs = [(case, *run, FIRST_SEED + seed) for case in cases for run in diagnoses.RUNS for seed in range(2)]
+    outcomes = list(filter(None, pool.map(diagnoses.outcome, *zip(*jobs, strict=True))))
+    groups = {"all": outcomes, "set aside": [one for one in outcomes if CASES[one.case].set_aside]}
+    groups |= {name: [one for one in outcomes if one.algorithm == name] for name, _ in diagnoses.RUNS}
+    rows = []
+    for name, group in groups.items():
+        there, said = ([one for one in group if getattr(one, key)] for key in ("is_there", "converged"))
+        right, short = sum(one.is_there for one in said), [one for one in group if not one.is_there]
+        warned = sum(one.is_warned_of for one in short)
+        rows.append(
+            [name, len(group), f"{right} of {len(said)}", f"{right} of {len(there)}", f"{warned} of {len(short)}"]
+        )
+    header = ["runs", "", "`converged` is right", "got there, and say so", "fell short, with a warning"]
+    wrong = ", ".join(f"{one.algorithm} on {one.case}" for one in outcomes if one.converged and not one.is_there)
+    return (
+        f"## Diagnoses\n\n{tabulate(rows, header, tablefmt='github')}\n\nWrongly called converged: {wrong or 'none'}."
+    )
+
+
+if __name__ == "__main__":
+    words = sys.argv[1:]
+    exact = [name for name, case in CASES.items() if case.exact and not (case.set_aside and "tuning" in words)]
+    with ProcessPoolExecutor() as pool:
+        parts = [of_intervals(pool, words), *([of_diagnoses(pool, exact)] if not words or "tuning" in words else [])]
+    print("\n\n".join(parts))
+    if not words:
+        lead = "# Coverage\n\nWritten by `make coverage`. [The method](../docs/answers.md#how-far-this-holds)."
+        FILE.write_text("\n\n".join([lead, *parts]) + "\n", encoding="utf-8")
