@@ -30,6 +30,7 @@ _MOST_BRIEFS, _MOST_PICTURED = 12, 4
 _BAND = "The star is the solution. The band is two standard errors of the difference from it, on common random numbers."
 _OF_PROGRESS = f"The objective of the search's answer as its calls grew. {_BAND}"
 _OF_SLICES = f"One decision is varied, and the others stay at the solution as far as their constraints allow. {_BAND}"
+_OF_SLICES += " A cross marks a point that seems to break a constraint on outputs."
 
 
 @dataclass

@@ -5,7 +5,7 @@ import textwrap
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from simopt_cli.report.answers import Recommendation
 from simopt_cli.report.canvas import COLOURS, canvas, png
@@ -84,8 +84,12 @@ def _slice(axes: Any, coordinate: CoordinateEntry, chosen: float, curve: Curve, 
         axes.set_xticks(at, [textwrap.fill(coordinate["values"][round(place)], 12) for place in at])
     elif coordinate.get("is_log") and at.max() > 10 * at.min():
         axes.set_xscale("log")
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter(NullFormatter())
     else:
         axes.xaxis.set_major_locator(MaxNLocator(4, integer=coordinate["kind"] == "integer"))
+    broken = np.array(curve["is_infeasible"])
+    axes.plot(at[broken], values[broken], marker="x", markersize=8, color="black", linestyle="none")
     _mark(axes, chosen, level)
     axes.set_xlabel(textwrap.fill(coordinate["name"], 28))
     axes.grid(True)

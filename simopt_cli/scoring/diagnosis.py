@@ -27,6 +27,7 @@ class Curve(TypedDict):
     at: list[float]
     change: list[float | None]
     error: list[float]
+    is_infeasible: list[bool]
 
 
 class Diagnosis(TypedDict):
@@ -92,19 +93,19 @@ def surveyed_verdict(survey: Survey, gain: Gain, slack: Array, earlier: Array, i
     last_move = layout.numbers(survey.x) - layout.numbers(earlier)
     left = remaining(survey, slack, last_move, clear, onward)
     verdict = plain_verdict(gain, bool((survey.x != layout.start).any()), is_auto)
-    verdict.remaining, size = left.gain, max(abs(gain.value) - gain.error, 0)
+    verdict.remaining, size = max(left.gain, 0), max(abs(gain.value) - gain.error, 0)
 
     before = survey.differences(earlier[None])
     has_gained = bool(-stdtrit(freedom, _FALSE_ALARM) * before.error[0] < before.loss[0] < np.inf)
     is_on_its_way = np.linalg.norm(last_move) > _LATE_MOVE * np.linalg.norm(survey.travel) > 0
     is_improving = has_gained and (before.loss[0] > _LATE_GAIN * size or (is_on_its_way and not survey.lattice.all()))
-    if (gain.value >= 0 or not gain.start_is_feasible) and not is_improving and left.shows_change:
+    if (gain.value >= 0 or not gain.start_is_feasible) and not is_improving and not left.is_flat:
         verdict.converged = left.gain + left.error <= _LEFT * size or _is_strict_optimum(survey, clear)
     if verdict.converged:
         verdict.warnings = []
-    elif is_improving or (left.better and left.gain > _LEFT * size):
-        verdict.warnings.append(_unfinished(survey, left, is_auto))
-    elif not left.shows_change and not left.error:
+    elif is_improving or max(left.clear_gain, left.gain - clear * left.error) > _LEFT * size:
+        verdict.warnings.append(_unfinished(survey, left, is_improving, is_auto))
+    elif left.is_flat:
         verdict.warnings.append("the objective is flat about the solution; check that the decisions reach the model")
     if held := _held_by_bounds(survey):
         names = ", ".join(held[:_NAMED]) + ", ..." * (len(held) > _NAMED)
@@ -121,8 +122,8 @@ def _is_strict_optimum(survey: Survey, clear: float) -> bool:
     return bool((found.loss > clear * found.error).all())
 
 
-def _unfinished(survey: Survey, left: Remaining, is_auto: bool) -> str:
-    sign = "its last calls still gained much"
+def _unfinished(survey: Survey, left: Remaining, is_improving: bool, is_auto: bool) -> str:
+    sign = "its last calls still gained much" if is_improving else "points nearby are better"
     if left.better:
         place = left.better.place
         along = "further on" if place is None else f"at another {survey.layout.space.coordinates[place].name}"

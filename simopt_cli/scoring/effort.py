@@ -15,7 +15,7 @@ _FEWEST = 2
 # With more checkpoints than this, only the last answer is scored by fresh runs.
 _MOST_CHECKPOINTS = 20
 # The survey about a solution takes this many times its post-replications.
-_SURVEY = 1.5
+_SURVEY = 2
 
 
 def post_replications(cell: Cell, checkpoint: int, calls: float) -> int:
@@ -32,7 +32,7 @@ def post_replications(cell: Cell, checkpoint: int, calls: float) -> int:
 
 
 def survey_calls(runs: int) -> int:
-    return int(_SURVEY * runs)
+    return _SURVEY * runs
 
 
 def pairs(cell: Cell, runs: int) -> int:

@@ -20,7 +20,7 @@ from simopt_cli.scoring.survey import NEAR, OTHER_POINTS, WIDE, Survey
 
 # The shares of the calls after which the answer is scored again. The last is the one that shows a late gain.
 _ON_THE_WAY = (0.06, 0.15, 0.3, 0.5, 0.75)
-_FEWEST_OBSERVATIONS, _ENOUGH_FOR_WIDE = 2, 3
+_FEWEST_OBSERVATIONS, _ENOUGH_FOR_WIDE = 2, 6
 _UNSURVEYED = "the fresh runs are too few to tell whether the search has converged; raise `post_replications`"
 # A root is found if its residual is within this share of the start's, noise included.
 _RESIDUAL_LEFT = 0.05
@@ -69,21 +69,23 @@ class Examination:
         )
         is_exact = goal.value(x) is not None and not self.sim.statement.criteria.constraints
         affordable, listed = math.inf if is_exact else calls // observer.block, sum(layout.levels) - len(layout.levels)
+        others = OTHER_POINTS if len(layout.numeric) > 1 else 1
         near = len(NEAR) * len(layout.numeric) + listed + 2
-        wide = len(WIDE) * len(layout.numeric) + listed + OTHER_POINTS + len(_ON_THE_WAY)
+        wide = len(WIDE) * len(layout.numeric) + listed + others + len(_ON_THE_WAY)
         is_wide = affordable >= _ENOUGH_FOR_WIDE * wide
-        looks_onward = is_wide or affordable >= _FEWEST_OBSERVATIONS * (near + OTHER_POINTS)
+        usual = near + others + len(_ON_THE_WAY) - 2
+        looks_onward = affordable >= (_FEWEST_OBSERVATIONS + 1) * usual
         if affordable < _FEWEST_OBSERVATIONS * near:
             verdict = plain_verdict(gain, bool((x != layout.start).any()), self._is_auto)
             return verdict if verdict.warnings else Verdict(warnings=[_UNSURVEYED])
         if is_exact:
             observe = self._exactly
         else:
-            points = wide if is_wide else near + OTHER_POINTS * looks_onward
+            points = wide if is_wide else usual if looks_onward else near
             paths = [self.sim.new_path() for _ in range(int(affordable // points))]
             observe = partial(observer.on_paths, paths=paths)
         survey = Survey(layout, x, observe, WIDE if is_wide else NEAR)
-        way = [self._answer_after(share) for share in (_ON_THE_WAY if is_wide else _ON_THE_WAY[-1:])]
+        way = [self._answer_after(share) for share in (_ON_THE_WAY if looks_onward else _ON_THE_WAY[-1:])]
         survey.run(
             np.vstack([*(point for _, point in way), *(line.points for line in (*survey.axes, *survey.choices))])
         )
@@ -92,7 +94,7 @@ class Examination:
         count = len(self.sim.statement.criteria.constraints)
         slack = np.array([self.answer.quantities.get(f"slack_{number + 1}", 0) for number in range(count)])
         verdict = surveyed_verdict(survey, gain, slack, way[-1][1], self._is_auto, looks_onward)
-        self._keep_curves(survey, dict(way))
+        self._keep_curves(survey, dict(way), slack)
         return verdict
 
     def _exactly(self, points: Array) -> Array:
@@ -105,11 +107,12 @@ class Examination:
         earlier = [pair for pair in self.trail if pair[0] <= limit]
         return (round(limit), earlier[-1][1]) if earlier else (self.answer.calls or 0, x)
 
-    def _keep_curves(self, survey: Survey, way: dict[int, Array]) -> None:
+    def _keep_curves(self, survey: Survey, way: dict[int, Array], slack: Array) -> None:
         def curve(at: list[float], points: Array) -> Curve:
             found = survey.differences(points)
+            broken = (found.constraints > np.maximum(slack, 0)).any(axis=1)
             changes = [self.sim.sign * one if math.isfinite(one) else None for one in found.loss.tolist()]
-            return Curve(at=at, change=changes, error=found.error.tolist())
+            return Curve(at=at, change=changes, error=found.error.tolist(), is_infeasible=broken.tolist())
 
         way, coordinates = way | {self.answer.calls or 0: survey.x}, survey.layout.space.coordinates
         self.diagnosis["rank"] = float(survey.at_solution[:, 0].mean())

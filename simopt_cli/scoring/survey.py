@@ -34,11 +34,12 @@ class Line:
 
 @dataclass
 class Differences:
-    """From the solution, for each point: the mean and its standard error in the loss, and each constraint's mean."""
+    """From the solution, for each point: the means and their standard errors, of the loss and of each constraint."""
 
     loss: Array
     error: Array
     constraints: Array
+    constraint_errors: Array
 
 
 class Survey:
@@ -93,10 +94,14 @@ class Survey:
         """Of shape (observations, responses)."""
         return self._seen[self.x.tobytes()]
 
-    def differences(self, points: Array) -> Differences:
+    def changes(self, points: Array) -> Array:
+        """From the solution, of shape (points, observations, responses)."""
         self.run(points)
+        return np.array([self._seen[point.tobytes()] - self.at_solution for point in points])
+
+    def differences(self, points: Array) -> Differences:
+        changes = self.changes(points)
         with np.errstate(invalid="ignore"):
-            changes = np.array([self._seen[point.tobytes()] - self.at_solution for point in points])
-            errors = changes[..., 0].std(axis=1, ddof=1) / np.sqrt(changes.shape[1])
+            errors = np.nan_to_num(changes.std(axis=1, ddof=1) / np.sqrt(changes.shape[1]))
         means = np.nan_to_num(changes.mean(axis=1), nan=np.inf, posinf=np.inf)
-        return Differences(means[:, 0], np.nan_to_num(errors), means[:, 1:])
+        return Differences(means[:, 0], errors[:, 0], means[:, 1:], errors[:, 1:])

@@ -38,7 +38,8 @@ MODELS = """
 SHOP = """
     problem:
       python: m.py:shop
-      decisions: {staff: {type: integer, bounds: [1, 20], start: 15}, price: {bounds: [0, 9]}, rule: {values: [fifo, x]}}
+      decisions:
+        {staff: {type: integer, bounds: [1, 20], start: 15}, price: {bounds: [0, 9]}, rule: {values: [fifo, x]}}
       minimize: cost + wait
       subject_to: [staff <= 18, wait <= 30]
     budget: 1000

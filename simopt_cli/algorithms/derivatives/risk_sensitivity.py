@@ -14,6 +14,7 @@ from simopt_cli.algorithms.estimators.local_scale import LocalScale
 from simopt_cli.algorithms.estimators.nested import NestedSamples, NestedSettings
 from simopt_cli.arrays import Array, Moments
 from simopt_cli.core.algorithm import Answer, Setup
+from simopt_cli.core.intervals import reaches
 from simopt_cli.core.risk import Risk, RiskName
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.settings.budget import Budget
@@ -73,6 +74,8 @@ class RiskSensitivity(NestedSettings, GradientSettings):
             if self.risk != "plug_in":  # the gradient is taken to share the value's ratio of the two noises
                 chains = _TAIL_NOISE * moments.mean[-1] / np.sqrt(sim.data.effective_draws)
                 errors = errors * np.hypot(1, chains / (errors[0] or 1))
+            if self.inner.is_auto and k > 1:  # so that 1.96 of them make Student's interval
+                errors = errors * reaches(np.zeros(k))[0] / reaches(None)[0]
             if k == budget.last and abs(removed[0]) > moments.mean[-1]:
                 sim.warn(_NOISY)
             quantities = {"value": means[0], "gradient": means[1:]} | samples.summary()
