@@ -110,7 +110,7 @@ class Examination:
     def _keep_curves(self, survey: Survey, way: dict[int, Array], slack: Array) -> None:
         def curve(at: list[float], points: Array) -> Curve:
             found = survey.differences(points)
-            broken = (found.constraints > np.maximum(slack, 0)).any(axis=1)
+            broken = np.asarray((found.constraints > np.maximum(slack, 0)).any(axis=1))
             changes = [self.sim.sign * one if math.isfinite(one) else None for one in found.loss.tolist()]
             return Curve(at=at, change=changes, error=found.error.tolist(), is_infeasible=broken.tolist())
 
