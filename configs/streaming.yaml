@@ -8,7 +8,7 @@ algorithms:
     name: streaming_sa
     step: 1 / (2 * k)                   # k counts gradient steps
     gradient: forward
-    perturbation: 0.02
+    perturbation: 0.05 / k^(1/4)
     runs: 10
   first batch only: solve_once
 budget: [20, 50, 100, 200, 500]         # epochs

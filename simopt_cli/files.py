@@ -42,7 +42,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 def decode(content: bytes, name: str, encoding: str | None = None, growing: bool = False) -> str:
     """Text with \\n line ends. Of a `growing` file, only the lines that are complete."""
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise ConfigError(f"{name}: this is a workbook or an archive; save it as plain text")
+        raise ConfigError(f"{name}: this is a workbook or an archive, not text")
     candidates = [encoding] if encoding else _encodings(content)
     for candidate in candidates:
         try:

@@ -69,6 +69,8 @@ class Runner:
         """With no `out`, nothing is kept on disk."""
         for message in broken_conditions(experiment) if advise else ():
             self.console.warn(message)
+        for account in experiment.data_accounts:
+            self.console.note(f"read {account['name']} from {account['read']}")
         with ExitStack() as stack:
             folder = (
                 stack.enter_context(locked(out, self.console.note, lambda: self.control.interrupted)) if out else None

@@ -45,7 +45,7 @@ def describe(name: str) -> str:
     from simopt_cli.core.decisions import Decision
     from simopt_cli.experiment import presentation
     from simopt_cli.experiment.config import Config
-    from simopt_cli.inputs.source import InputSettings
+    from simopt_cli.inputs.settings import InputSettings
 
     sections = {
         "config": Config,

@@ -28,6 +28,10 @@ def check(configs: tuple[Path, ...], overrides: tuple[str, ...], seed: int | Non
     for experiment in [load(path, overrides, seed) for path in configs]:
         sizes = f"cells: {len(experiment.cells)}, replications: {experiment.config.replications}"
         click.echo(f"{experiment.document.path}: valid; {sizes}")
+        for account in experiment.data_accounts:
+            click.echo(printable(f"read {account['name']} from {account['read']}"))
+            for warning in account["warnings"]:
+                Console().warn(f"inputs.{account['name']}: {warning}")
         seconds = _try_models(experiment)
         status |= _advise(experiment.cells)
         click.echo(f"\n{_cost(experiment, seconds)}")

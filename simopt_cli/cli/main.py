@@ -145,6 +145,22 @@ def replay(**arguments: Any) -> int:
     return checking.replay(**arguments)
 
 
+@main.command()
+@click.argument("file", type=_PATH)
+@click.option("--column", metavar="NAME", help="Its name or position, if there are several.")
+@click.option("--sheet", metavar="NAME", help="Of a workbook.")
+@click.option("--timestamps", is_flag=True, help="The column holds times of arrival; fit the gaps.")
+@click.option("--time-unit", metavar="UNIT", help="seconds, minutes, hours or days.")
+@click.option(
+    "--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Any key of an input, such as decimal=comma."
+)
+def fit(**arguments: Any) -> int:
+    """Rank the families for a column of data, and print its `inputs:` entry."""
+    from simopt_cli.cli import fitting
+
+    return fitting.fit(**arguments)
+
+
 @main.command("list")
 def list_names() -> None:
     """List problems, algorithms, starters and papers."""

@@ -11,7 +11,7 @@ from simopt_cli.arrays import Array, Theta
 from simopt_cli.core.streams import Streams
 from simopt_cli.errors import ConfigError
 from simopt_cli.files import digest
-from simopt_cli.inputs.families import Posterior
+from simopt_cli.inputs.family import Posterior
 from simopt_cli.inputs.metropolis import KEPT_DRAWS
 from simopt_cli.inputs.source import Input
 
@@ -81,6 +81,16 @@ class InputData:
     def estimate(self) -> Theta:
         """The MLE from all the data."""
         return self._estimates(self.summaries)
+
+    def warn_of_estimates(self) -> None:
+        """Of those that stand in for true parameters."""
+        learnt = {name: source for name, source in self._inputs.items() if source.true is None}
+        for name, estimate in nominal_parameters(learnt).items():
+            for doubt in learnt[name].family.doubts(estimate):
+                self._warn(f"inputs.{name}: {doubt}")
+
+    def explaining(self, draws: Theta) -> dict[str, Array]:
+        return {name: self._inputs[name].family.explaining(own) for name, own in draws.items()}
 
     def _estimates(self, summaries: dict[str, Any]) -> Theta:
         theta = {name: _naming(name, source.family.estimate, summaries[name]) for name, source in self._inputs.items()}

@@ -27,7 +27,8 @@ class ClusterWorkers:
             from distributed import Client
         except ImportError:
             raise ConfigError("--scheduler needs Dask: pip install 'simopt-cli[cluster]'") from None
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        for name in ("distributed", "distributed.client"):
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         self._address, self._name, self._state = address, uuid.uuid4().hex, "running"
         self._listeners: dict[str, Listener] = {}
         self._over = threading.Event()

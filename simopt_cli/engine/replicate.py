@@ -75,6 +75,8 @@ class Replication:
     def run(self) -> Record:
         """A record with `stopped` set is incomplete."""
         budget, recorder = self.cell.budget, self.recorder
+        if not self.cell.algorithm.streams_data and not self.cell.algorithm.measure(1):
+            self.sim.data.warn_of_estimates()
         try:
             recorder.follow(map(self._counted, self.cell.algorithm.run(self.sim, budget)), self.sim)
         except BudgetSpent:

@@ -139,7 +139,9 @@ class Cell:
         """Cells that differ only in how far they go, or in how they are scored, share their calls."""
         if self.called_model is None:
             return None
-        model = self.names["problem"], self.called_model.call_settings()
+        # A model that samples from an input depends on more than its parameters.
+        families = [source.family.identity() for source in self.inputs.values() if not source.settings.likelihood]
+        model = self.names["problem"], self.called_model.call_settings(), families
         return digest([model, self.settings["algorithm"], self.code_hashes, self.seed, source_digest()])[:20]
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from simopt_cli.experiment.document import Document
 from simopt_cli.experiment.expansion import Expansion
 from simopt_cli.experiment.presentation import Presentation
 from simopt_cli.experiment.sweep import read_sweep
+from simopt_cli.inputs.account import Account, accounts
 from simopt_cli.settings.fields import Count, Scope, Whole, setting
 
 
@@ -40,6 +42,10 @@ class Experiment:
     @property
     def name(self) -> str:
         return self.document.path.stem if self.document.path else "experiment"
+
+    @cached_property
+    def data_accounts(self) -> list[Account]:
+        return accounts(pair for cell in self.cells for pair in cell.inputs.items())
 
     @property
     def data_files(self) -> list[Path]:

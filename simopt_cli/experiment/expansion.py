@@ -14,14 +14,18 @@ from simopt_cli.experiment.cell import Cell
 from simopt_cli.experiment.document import Document, copied, put
 from simopt_cli.experiment.sweep import Choice
 from simopt_cli.experiment.yaml_reader import KeyPath
-from simopt_cli.inputs.source import Input, InputSettings, resolve, with_defaults
+from simopt_cli.inputs.reading import Reading
+from simopt_cli.inputs.settings import InputSettings
+from simopt_cli.inputs.source import Input, resolve, with_defaults
 from simopt_cli.settings.budget import Budget, read_budget
 from simopt_cli.settings.fields import Scope
 
 DEFAULT_ALGORITHM = "auto"
 
+_TOO_FEW = "the data do not fill the first batch"
 
-@dataclass
+
+@dataclass(frozen=True)
 class Entry:
     """One problem or algorithm as it was written."""
 
@@ -48,6 +52,7 @@ class Expansion:
     seed: int
     post_replications: int | None
     growing: bool
+    readings: dict[str, Reading] = field(default_factory=dict)
     # The sweep keys and inputs that had an effect somewhere.
     used: set[str] = field(default_factory=set)
 
@@ -155,7 +160,8 @@ class Expansion:
                 if key.startswith(f"inputs.{source}."):
                     self._put(raw, path, key.removeprefix(f"inputs.{source}."), key, point[key])
             with self.document.blame(path):
-                inputs[source] = resolve(InputSettings.model_validate(raw, context=scope), family, scope, self.growing)
+                settings = InputSettings.model_validate(raw, context=scope)
+                inputs[source] = resolve(settings, family, scope, self.growing, self.readings)
             self.used.add(f"input {source}")
         with self.document.blame(entry.path):
             problem.check_inputs(inputs)
@@ -246,7 +252,7 @@ class Expansion:
         name = min(counts, key=counts.__getitem__)
         epochs = counts[name]
         if not epochs:
-            fault = self.document.error(("inputs", name, "batch"), "the data do not fill the first batch")
+            fault = self.document.error(("inputs", name, "batch"), "; ".join([_TOO_FEW, *source.remarks]))
             raise NoRowsError(str(fault))
         if every_epoch and epochs > limits.CHECKPOINTS:
             raise self.document.error(

@@ -4,7 +4,7 @@ from typing import Any
 
 from simopt_cli.experiment import registry
 from simopt_cli.experiment.config import Config
-from simopt_cli.inputs.source import InputSettings
+from simopt_cli.inputs.settings import InputSettings
 
 
 def schema() -> dict[str, Any]:

@@ -11,20 +11,22 @@ import yaml
 
 from simopt_cli import limits
 from simopt_cli.errors import ConfigError
+from simopt_cli.experiment.yaml_as_typed import tidied
 from simopt_cli.settings.fields import Quoted
 
 KeyPath = tuple[str | int, ...]
-_QUOTED_OR_SPACE = re.compile(r"""("[^"\n]*"|(?<!\w)'[^'\n]*')|[\t\u00a0]""")
-_CURLY_QUOTES = re.compile(
-    r"(?<=[\s\[{,])[\u201c\u2018]([^\n\"\u201c\u201d\u2018\u2019]*)[\u201d\u2019](?=\s*(?:[,\]}#]|$))", re.M
-)
+_FAST_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_TOO_MANY = f"more than the limit of {limits.YAML_VALUES:,} values once aliases are expanded"
 
 
 def read_yaml(text: str, name: str) -> tuple[Any, dict[KeyPath, int]]:
     """The content, and the line of each key and list item."""
-    text = _without_tabs(_CURLY_QUOTES.sub(r'"\1"', text), name)
+    text = tidied(text, name)
     try:
-        _check_depth(text, name)
+        try:
+            _check_size(text, name, _FAST_LOADER)
+        except yaml.YAMLError:  # the slow parser has the better messages
+            _check_size(text, name, yaml.SafeLoader)
         root = yaml.compose(text, Loader=yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
@@ -37,30 +39,25 @@ def read_yaml(text: str, name: str) -> tuple[Any, dict[KeyPath, int]]:
     return (None if root is None else reader.convert(root, ())), reader.lines
 
 
-def _without_tabs(text: str, name: str) -> str:
-    """YAML forbids tabs. They are read as spaces unless a mix of both leaves the nesting in doubt."""
-    lines = text.split("\n")
-    indents = {
-        number: line[: len(line) - len(line.lstrip(" \t"))]
-        for number, line in enumerate(lines, 1)
-        if line.strip() and not line.lstrip().startswith("#")
-    }
-    tabbed = [number for number, indent in indents.items() if "\t" in indent]
-    if tabbed and any(" " in indent for indent in indents.values()):
-        raise ConfigError(f"{name}:{tabbed[0]}: the indentation mixes tabs and spaces; use spaces only")
-    text = re.sub(r"(?m)^\t+", lambda tabs: "  " * len(tabs[0]), text)
-    return _QUOTED_OR_SPACE.sub(lambda found: found[1] or " ", text)
-
-
-def _check_depth(text: str, name: str) -> None:
-    # On the event stream, before the composer can recurse.
-    depth = 0
-    for event in yaml.parse(text, Loader=yaml.SafeLoader):
-        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
-        if depth > limits.YAML_DEPTH and event.start_mark:
-            raise ConfigError(
-                f"{name}:{event.start_mark.line + 1}: nested deeper than the limit of {limits.YAML_DEPTH}"
-            )
+def _check_size(text: str, name: str, loader: Any) -> None:
+    """On the event stream, before the composer can recurse or take long."""
+    # For each open collection: whether it is a mapping, and its nodes so far.
+    values, open_ = 0, list[list[int]]()
+    for event in yaml.parse(text, Loader=loader):
+        if isinstance(event, yaml.CollectionEndEvent):
+            open_.pop()
+        elif isinstance(event, yaml.NodeEvent):
+            is_key = bool(open_) and open_[-1][0] and open_[-1][1] % 2 == 0
+            values += not is_key
+            if open_:
+                open_[-1][1] += 1
+            if isinstance(event, yaml.CollectionStartEvent):
+                open_.append([isinstance(event, yaml.MappingStartEvent), 0])
+            if (len(open_) > limits.YAML_DEPTH or values > limits.YAML_VALUES) and event.start_mark:
+                fault = (
+                    _TOO_MANY if values > limits.YAML_VALUES else f"nested deeper than the limit of {limits.YAML_DEPTH}"
+                )
+                raise ConfigError(f"{name}:{event.start_mark.line + 1}: {fault}")
 
 
 def _is_open(value: Any) -> bool:
@@ -84,7 +81,7 @@ class _Reader:
     def convert(self, node: yaml.Node, path: KeyPath, depth: int = 0) -> Any:
         self.values += 1
         if self.values > limits.YAML_VALUES:
-            raise self.error(node, f"more than the limit of {limits.YAML_VALUES:,} values once aliases are expanded")
+            raise self.error(node, _TOO_MANY)
         if depth > limits.YAML_DEPTH:
             raise self.error(node, f"an alias refers to itself, or nests deeper than the limit of {limits.YAML_DEPTH}")
         if not node.tag.startswith("tag:yaml.org,2002:") or "python" in node.tag:

@@ -7,9 +7,14 @@ from numpy.random import Generator
 
 from simopt_cli.arrays import Array
 from simopt_cli.errors import SettingError
-from simopt_cli.inputs.families import Family, Parameters, Posterior, resampler
+from simopt_cli.files import digest
+from simopt_cli.inputs.box_search import least_in_unit_box
+from simopt_cli.inputs.family import Family, Parameters, Posterior, all_so_far, resampler
 from simopt_cli.inputs.metropolis import Chains, metropolis
 from simopt_cli.user_code.function import UserFunction
+
+# As a share of the prior's range.
+_ON_BOUND = 1e-8
 
 
 class BoxedFamily(Family):
@@ -22,18 +27,17 @@ class BoxedFamily(Family):
         raise NotImplementedError
 
     def estimate(self, summary: Any) -> Parameters:
-        from scipy.optimize import minimize
-        from scipy.stats import qmc
+        def loss(shares: Array) -> Array:
+            with np.errstate(all="ignore"):
+                return -self.log_likelihood(self.low + shares * (self.high - self.low), summary)
 
-        low, high = self.low, self.high
+        point = self.low + least_in_unit_box(loss, len(self.low)) * (self.high - self.low)
+        return dict(zip(self.parameters, point.tolist(), strict=True))
 
-        def loss(unit: Array) -> Array:
-            return -self.log_likelihood(low + np.atleast_2d(unit) * (high - low), summary)
-
-        grid = qmc.Sobol(len(low), scramble=False).random(128)[1:]
-        start, box = grid[np.argmin(loss(grid))], [(1e-9, 1 - 1e-9)] * len(low)
-        found = minimize(lambda unit: loss(unit)[0], start, method="Nelder-Mead", bounds=box, options={"xatol": 1e-9})
-        return dict(zip(self.parameters, (low + found.x * (high - low)).tolist(), strict=True))
+    def doubts(self, estimate: Parameters) -> list[str]:
+        shares = (np.array([*estimate.values()]) - self.low) / (self.high - self.low)
+        held = [name for name, share in zip(self.parameters, shares, strict=True) if min(share, 1 - share) < _ON_BOUND]
+        return [f"the estimate of {name} rests on a bound of its `prior`; widen that" for name in held]
 
     def posterior(self, summary: Any, prior: dict[str, float], chains: Chains, rng: Generator) -> Posterior:
         def log_density(points: Array) -> Array:
@@ -52,12 +56,26 @@ class UserLikelihood(BoxedFamily):
     def __init__(self, function: UserFunction, box: dict[str, list[float]]) -> None:
         super().__init__(box)
         self.function = function
+        # The search is long, and a run asks for it again and again.
+        self._latest: tuple[str, Parameters] | None = None
 
     def check(self, theta: Parameters) -> None:
         raise SettingError("parameters", "an input with its own `likelihood` cannot be sampled; give `data`")
 
     def summarise(self, data: Array, earlier: Array | None) -> Array:
-        return data if earlier is None else np.vstack([earlier, data])
+        return all_so_far(data, earlier)
+
+    def sample(self, theta: Parameters, size: int, rng: Generator) -> Array:
+        raise ValueError("an input with its own `likelihood` cannot be sampled; draw from its parameters in the model")
+
+    def estimate(self, summary: Array) -> Parameters:
+        key = digest(summary.tobytes())
+        if self._latest is None or self._latest[0] != key:
+            self._latest = key, super().estimate(summary)
+        return dict(self._latest[1])
+
+    def identity(self) -> str:
+        return f"{self.function.reference} {self.low} {self.high}"
 
     def log_likelihood(self, points: Array, summary: Array) -> Array:
         data = summary[:, 0] if summary.shape[1] == 1 else summary

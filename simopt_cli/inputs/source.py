@@ -1,54 +1,26 @@
-"""One entry of `inputs:`: its settings, and the family and data that they lead to."""
+"""One entry of `inputs:`: the family and the data that its settings lead to."""
 
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from simopt_cli import limits
 from simopt_cli.arrays import Array
 from simopt_cli.errors import SettingError, suggest
-from simopt_cli.files import decode, digest, read_bytes
-from simopt_cli.inputs import cell_values
-from simopt_cli.inputs.data_file import read_columns
-from simopt_cli.inputs.families import FAMILIES, Family, MultivariateNormal, Parameters
+from simopt_cli.files import digest
+from simopt_cli.inputs.conjugate import MultivariateNormal
+from simopt_cli.inputs.empirical import Empirical
+from simopt_cli.inputs.families import FAMILIES
+from simopt_cli.inputs.family import Family, Parameters
 from simopt_cli.inputs.likelihood import BoxedFamily, UserLikelihood
-from simopt_cli.inputs.metropolis import Chains
-from simopt_cli.settings.fields import Count, FreeValue, Scope, Settings, Text, Texts, listed, number, setting
-from simopt_cli.settings.sequences import SizeSequence
+from simopt_cli.inputs.reading import NOT_READ, Reading, file_of, read, unused_keys
+from simopt_cli.inputs.settings import InputSettings, is_in_memory
+from simopt_cli.settings.fields import Scope, listed, number
 from simopt_cli.user_code.function import UserFunction
 
 _OWN_CHAINS = {"draws": 20_000, "chains": 4}
-_MARKS = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " ", "point": "."}
-
-
-class InputSettings(Settings):
-    family: Text | None = setting(None, f"One of {', '.join(FAMILIES)}.")
-    likelihood: Text | None = setting(
-        None, "Instead of a family: file.py:function, the log-likelihood of (theta, data)."
-    )
-    parameters: dict[str, FreeValue] | None = setting(
-        None, "The true parameters. With no `data`, data are drawn from them."
-    )
-    size: Count | None = setting(None, "How many observations to draw for a posterior.", le=limits.BATCH)
-    data: Any = setting(None, "A delimited text file, or a list of observations.")
-    column: Texts = setting([], "The column's name or position; several for a multivariate family.")
-    batch: SizeSequence = setting(10, "The number of observations that arrive in epoch k.")
-    batch_column: Text | None = setting(None, "Instead of `batch`: a new epoch starts where this column changes.")
-    timestamps: bool = setting(False, "The column holds times of arrival; the gaps between them are the data.")
-    time_unit: Literal["seconds", "minutes", "hours", "days"] | None = setting(None, "The unit of those gaps.")
-    time_format: Text | None = setting(None, "A strptime format, where the dates are ambiguous or unusual.")
-    delimiter: Literal["comma", "semicolon", "tab", "space", ",", ";", "|"] | None = setting(
-        None, "Detected if left out."
-    )
-    decimal: Literal["point", "comma", ".", ","] | None = setting(None, "The decimal mark; detected if left out.")
-    encoding: Text | None = setting(None, "Such as cp1251; Unicode and Western Windows text are detected.")
-    prior: dict[str, FreeValue] = setting(
-        {}, "A conjugate prior's parameters, or [low, high] for each of a likelihood's."
-    )
-    mcmc: Chains = setting({}, "Metropolis-Hastings settings: draws, chains, burn_in, proposal_sd.")
 
 
 @dataclass
@@ -61,6 +33,10 @@ class Input:
     # The number of observations at the end of each epoch, where a column gives the epochs.
     epoch_ends: list[int] | None = None
     file: Path | None = None
+    # For the account of what was read.
+    origin: str = "the list"
+    remarks: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def columns(self) -> int:
@@ -111,8 +87,10 @@ def with_defaults(raw: dict[str, Any], defaults: dict[str, Any]) -> dict[str, An
     return {key: value for key, value in defaults.items() if key not in replaced} | raw
 
 
-def resolve(settings: InputSettings, own_family: Family | None, scope: Scope, growing: bool) -> Input:
-    """`growing` is set for a file that is still being written."""
+def resolve(
+    settings: InputSettings, own_family: Family | None, scope: Scope, growing: bool, readings: dict[str, Reading]
+) -> Input:
+    """`growing` is set for a file that is still being written. `readings` keeps what was read, for the next cell."""
     if settings.batch.is_auto:
         raise SettingError("batch", "the data's own pace cannot be tuned; give a number or a formula")
     settings.batch.bind(scope, {}, {})
@@ -121,20 +99,20 @@ def resolve(settings: InputSettings, own_family: Family | None, scope: Scope, gr
         fewer = {key: value for key, value in _OWN_CHAINS.items() if key not in settings.mcmc.model_fields_set}
         settings = settings.model_copy(update={"mcmc": settings.mcmc.model_copy(update=fewer)})
     source = Input(settings, family, _prior(settings, family), _true_parameters(settings, family))
-    if isinstance(settings.data, str):
-        source.file = scope.folder / settings.data
-        if not source.file.is_file():
-            neighbours = [path.name for path in source.file.parent.glob("*") if path.suffix == source.file.suffix]
-            raise SettingError("data", f"there is no file {source.file}; {suggest(source.file.name, neighbours)}")
-        _read_file(source, source.file, growing)
+    is_table = isinstance(settings.data, str) or is_in_memory(settings.data)
+    if is_table or (settings.data is not None and settings.timestamps):
+        _read(source, scope, growing, readings)
     elif settings.data is not None:
         source.observations = _inline(settings.data, family, scope)
+        source.warnings = unused_keys(settings, {"column", "sheet", "batch_column", "time_unit", "time_format"})
     elif source.true is None:
         raise SettingError("data", "give `data`, or the true `parameters` to draw data from")
     if source.columns > 1 and not isinstance(family, MultivariateNormal | UserLikelihood):
         raise SettingError("column", "this family takes one column")
     if source.observations is not None and settings.size:
         raise SettingError("size", "is for synthetic data; give `data` or `size`, not both")
+    if isinstance(family, Empirical) and source.observations is not None:
+        family.values = source.observations[:, 0].copy()
     count = settings.size if source.observations is None else len(source.observations)
     if count is not None and count < family.fewest_observations and not growing:
         raise SettingError("data", f"this family needs at least {family.fewest_observations} observations")
@@ -211,43 +189,24 @@ def _inline(raw: Any, family: Family, scope: Scope) -> Array:
     return data
 
 
-@lru_cache(maxsize=8)
-def _columns(
-    content: bytes,
-    file: str,
-    encoding: str | None,
-    growing: bool,
-    names: tuple[str, ...],
-    delimiter: str | None,
-    every: bool,
-) -> Any:
-    # Cached, since every cell of a sweep reads the same file.
-    return read_columns(decode(content, file, encoding, growing), file, list(names), delimiter, every)
-
-
-def _read_file(source: Input, file: Path, growing: bool) -> None:
-    settings = source.settings
-    decimal = _MARKS.get(settings.decimal or "", settings.decimal)
-    delimiter = _MARKS.get(settings.delimiter or "", settings.delimiter)
-    if settings.batch_column and not settings.column:
-        raise SettingError("column", "is required with `batch_column`")
-    names = (*settings.column, *filter(None, [settings.batch_column]))
-    content = read_bytes(file, limits.DATA_BYTES)
-    if decimal == "," and delimiter is None and not any(mark in content for mark in (b";", b"\t", b'"', b"|")):
-        delimiter = ";"
-    every = isinstance(source.family, MultivariateNormal)
-    columns = list(_columns(content, str(file), settings.encoding, growing, names, delimiter, every))
-    labels = columns.pop() if settings.batch_column else None
-    skipped = int(settings.timestamps)
-    values = [
-        cell_values.gaps(column, settings.time_unit, settings.time_format, decimal)
-        if settings.timestamps
-        else cell_values.numbers(column, decimal)
-        for column in columns
-    ]
-    source.observations = np.column_stack(values)
-    for row, index in np.argwhere(~source.family.supports(source.observations)):
-        value = source.observations[row, index]
-        raise columns[index].error(row + skipped, f"{value:g} is outside the family's support: {source.family.support}")
-    if labels:
-        source.epoch_ends = cell_values.epoch_ends(labels, skipped)
+def _read(source: Input, scope: Scope, growing: bool, readings: dict[str, Reading]) -> None:
+    settings, family = source.settings, source.family
+    source.file = file_of(settings.data, scope.folder) if isinstance(settings.data, str) else None
+    every = isinstance(family, MultivariateNormal) or (isinstance(family, UserLikelihood) and not source.file)
+    key = repr([settings.model_dump(exclude=NOT_READ), source.file or id(settings.data), every])
+    if key not in readings or isinstance(settings.data, list):
+        readings[key] = read(settings, source.file, every, growing)
+    reading = readings[key]
+    for row, index in np.argwhere(~family.supports(reading.observations)):
+        value = reading.observations[row, index]
+        fault = f"{value:g} is outside the family's support: {family.support}"
+        if reading.are_gaps and value == 0:
+            fault = "a tie: it has the same time as the row before, and this family has no gaps of zero. Record finer "
+            fault += "times, or use `family: exponential` or `empirical`"
+        raise reading.columns[index].error(reading.rows[row], fault)
+    source.observations, source.epoch_ends = reading.observations, reading.epoch_ends
+    names = ", ".join(column.name for column in reading.columns)
+    source.origin = (
+        f"{settings.data if source.file else 'the data given'} ({len(reading.columns[0].cells):,} rows, {names})"
+    )
+    source.remarks, source.warnings = reading.remarks, reading.warnings

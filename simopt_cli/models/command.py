@@ -18,7 +18,7 @@ from simopt_cli.errors import SettingError, SimulatorError, suggest
 from simopt_cli.files import digest
 from simopt_cli.inputs.source import Input
 from simopt_cli.models.results import named_numbers
-from simopt_cli.models.user_model import UserModel, thetas_by_row
+from simopt_cli.models.user_model import UserModel
 from simopt_cli.settings.fields import scope_of, setting
 from simopt_cli.user_code import imports, programs
 from simopt_cli.user_code.bundle import Bundle
@@ -104,7 +104,7 @@ class CommandModel(UserModel):
     def check_inputs(self, inputs: dict[str, Input]) -> None:
         super().check_inputs(inputs)
         changing = self._values(
-            0, self.start, {name: dict.fromkeys(source.family.parameters, 0) for name, source in inputs.items()}
+            0, self.start, {name: dict.fromkeys(source.family.keys_for_model, 0) for name, source in inputs.items()}
         )
         for name in _PLACEHOLDER.findall(" ".join(self.command)):
             if name not in self.params and (name not in changing or self.mode == "persistent"):
@@ -156,7 +156,7 @@ class CommandModel(UserModel):
 
     def call_maker(self, calls: Calls) -> Callable[[int], Any]:
         folder, version = WORKSPACE.folder(self.user_folder()), digest(self.hashes())
-        thetas, seeds = thetas_by_row(calls.theta, len(calls)), calls.seeds.tolist()
+        thetas, seeds = self.thetas_by_row(calls.theta, len(calls)), calls.seeds.tolist()
         return lambda position: self._answer(seeds[position], calls.x[position], thetas[position], folder, version)
 
     def read_results(self, results: list[Any], calls: Calls) -> Returned:

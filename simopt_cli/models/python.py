@@ -14,7 +14,7 @@ from simopt_cli.errors import SimulatorError
 from simopt_cli.inputs.source import Input
 from simopt_cli.models.results import fields_of, named_numbers, stacked
 from simopt_cli.models.signature import Signature, read_signature
-from simopt_cli.models.user_model import UserModel, thetas_by_row
+from simopt_cli.models.user_model import UserModel
 from simopt_cli.settings.fields import setting
 from simopt_cli.user_code.function import FunctionField
 
@@ -74,7 +74,7 @@ class PythonModel(UserModel):
             fixed["params"] = self.params
         if signature.generator_is_second and not (fixed or signature.theta or signature.seed):
             return lambda position: function(points[position], generator_of(position))
-        thetas, seeds = thetas_by_row(calls.theta, len(calls)), calls.seeds.tolist()
+        thetas, seeds = self.thetas_by_row(calls.theta, len(calls)), calls.seeds.tolist()
         changeable = {name: value for name, value in fixed.items() if not isinstance(value, _IMMUTABLE)}
 
         def call(position: int) -> Any:

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import ValidationInfo, model_validator
+from pydantic import PrivateAttr, ValidationInfo, model_validator
 
 from simopt_cli.arrays import Array, Theta
 from simopt_cli.core.input_data import as_quantities
 from simopt_cli.core.model import Model
 from simopt_cli.core.problem import Truth
 from simopt_cli.errors import SettingError
+from simopt_cli.inputs.family import Distribution, Family
 from simopt_cli.inputs.source import Input
 from simopt_cli.settings.evaluate import derivative
 from simopt_cli.settings.fields import (
@@ -58,6 +59,8 @@ class UserModel(Model):
     def runs_user_code(self) -> bool:
         return True
 
+    _families: dict[str, Family] = PrivateAttr(default_factory=dict)
+
     def offers(self) -> frozenset[str]:
         """Gradients are assumed until a trial call shows otherwise."""
         offers = super().offers() - {"outputs"} | {"equations" if self.sense == "root" else "outputs"}
@@ -88,6 +91,7 @@ class UserModel(Model):
         return self
 
     def check_inputs(self, inputs: dict[str, Input]) -> None:
+        self._families = {name: source.family for name, source in inputs.items()}
         names = [
             *self.numbers(self.start),
             *(f"{name}_{key}" for name, source in inputs.items() for key in source.family.parameters),
@@ -97,6 +101,22 @@ class UserModel(Model):
                 formula.bind(Scope(), names)
             except ValueError as error:
                 raise SettingError("exact", str(error)) from None
+
+    def thetas_by_row(self, theta: Theta, rows: int) -> list[Theta]:
+        """Plain numbers for the user, and arrays only where a parameter is one."""
+        columns = {
+            name: {key: values.tolist() if values.ndim == 1 else list(values.copy()) for key, values in own.items()}
+            for name, own in theta.items()
+        }
+        return [
+            {
+                name: Distribution(
+                    self._families[name], {key: values[row % len(values)] for key, values in own.items()}
+                )
+                for name, own in columns.items()
+            }
+            for row in range(rows)
+        ]
 
     def truth(self) -> Truth:
         return FormulaTruth(self)
@@ -129,18 +149,3 @@ class FormulaTruth(Truth):
     def optimum(self, theta: Theta) -> Array | None:
         values = self.model.numbers(self.model.start) | as_quantities(theta)
         return np.array([formula(values) for formula in self.model.exact.optimum]) if self.model.exact.optimum else None
-
-
-def thetas_by_row(theta: Theta, rows: int) -> list[Theta]:
-    """Plain numbers for the user, and arrays only where a parameter is one."""
-    columns = {
-        name: {key: values.tolist() if values.ndim == 1 else list(values.copy()) for key, values in parameters.items()}
-        for name, parameters in theta.items()
-    }
-    return [
-        {
-            name: {key: values[row % len(values)] for key, values in parameters.items()}
-            for name, parameters in columns.items()
-        }
-        for row in range(rows)
-    ]

@@ -12,6 +12,7 @@ from simopt_cli.core.model import Model
 from simopt_cli.core.problem import Truth
 from simopt_cli.core.region import Region
 from simopt_cli.core.runs import Outputs, Request
+from simopt_cli.problems.numerics import integral
 from simopt_cli.settings.fields import Count, Positive, Vector, setting
 
 
@@ -103,7 +104,6 @@ def _box_slacks(x: Array, half_width: float, second_order: bool) -> _Factor:
 @cache
 def mean_row(dimension: int) -> Array:
     """E[U / |U|], by 1 / |U| = (2 / sqrt(pi)) * integral of exp(-t^2 |U|^2) dt, which separates the coordinates."""
-    from scipy.integrate import quad_vec
     from scipy.special import erfc
 
     low = np.arange(dimension)
@@ -113,7 +113,7 @@ def mean_row(dimension: int) -> Array:
         weighted = -np.exp(-((t * low) ** 2)) * np.expm1(-(t**2) * (2 * low + 1)) / (2 * t**2)
         return weighted * np.where(np.eye(dimension, dtype=bool), 1, plain).prod(axis=1)
 
-    return np.asarray(2 / np.sqrt(np.pi) * quad_vec(integrand, 0, np.inf, epsabs=1e-12, epsrel=1e-12)[0])
+    return np.asarray(2 / np.sqrt(np.pi) * integral(integrand, 0, np.inf, epsabs=1e-12, epsrel=1e-12))
 
 
 @dataclass

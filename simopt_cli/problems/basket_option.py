@@ -8,6 +8,7 @@ from pydantic import model_validator
 
 from simopt_cli.arrays import Array, cholesky
 from simopt_cli.core.rare_event import Event, RareEvent
+from simopt_cli.problems.numerics import integral
 from simopt_cli.problems.polyhedra import distinct
 from simopt_cli.settings.fields import Count, Matrix, Number, Positive, PositiveVector, setting
 
@@ -152,7 +153,6 @@ class ArithmeticBasket(Basket):
 
     def known(self) -> dict[str, Any]:
         """Given the first asset, the second is a Black-Scholes call; that leaves one integral."""
-        from scipy.integrate import quad_vec
         from scipy.special import ndtr
 
         if self.dimension > 2:
@@ -168,5 +168,5 @@ class ArithmeticBasket(Basket):
             return parts * np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
 
         peaks = self.centres[:, 0]
-        total = quad_vec(given, peaks.min() - 14, peaks.max() + 14, epsabs=1e-305, epsrel=1e-10, points=peaks)[0]
+        total = integral(given, peaks.min() - 14, peaks.max() + 14, epsabs=1e-305, epsrel=1e-10, points=peaks)
         return {"probability": total[0], "value": self.discount * total[1], "gradient": self.discount * total[2:]}

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from simopt_cli.arrays import Array, Moments
-from simopt_cli.inputs.families import Parameters
+from simopt_cli.inputs.family import Parameters
 from simopt_cli.inputs.likelihood import BoxedFamily
 
 

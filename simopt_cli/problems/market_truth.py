@@ -10,8 +10,8 @@ from scipy.special import betainc
 from simopt_cli.arrays import Array, Moments, Theta
 from simopt_cli.core.problem import Truth
 from simopt_cli.core.risk import Risk
-from simopt_cli.problems.interval_search import minimise_on_interval
 from simopt_cli.problems.market import Market
+from simopt_cli.problems.numerics import floor_of_valley, minimise_on_interval
 
 _KNOTS = 8192
 # Fibonacci lattices over the posterior's two quantiles, as (points, generator): to find the valley, and to be exact.
@@ -66,17 +66,12 @@ class MarketTruth(Truth):
         return self._risk(x[0], measure, self._posterior(summaries, *_FINE))
 
     def risk_optimum(self, measure: Risk, summaries: dict[str, Any]) -> Array:
-        from scipy.optimize import minimize_scalar
-
         def search() -> Array:
             coarse, fine = self._posterior(summaries, *_COARSE), self._posterior(summaries, *_FINE)
             low, high = self.low, self.high
             near = minimise_on_interval(lambda price: self._risk(price, measure, coarse), low, high, points=40)[0]
             valley = max(near / 1.2, low), min(near * 1.2, high)
-            found = minimize_scalar(
-                lambda price: self._risk(price, measure, fine), bounds=valley, options={"xatol": 1e-3}
-            )
-            return np.array([found.x])
+            return np.array([floor_of_valley(lambda price: self._risk(price, measure, fine), *valley, 1e-3)])
 
         return self._remembered((measure, [(part.count, part.mean.tolist()) for part in summaries.values()]), search)
 

@@ -10,8 +10,9 @@ from simopt_cli.core.model import Model
 from simopt_cli.core.problem import Truth
 from simopt_cli.core.region import Bounds
 from simopt_cli.core.runs import Outputs, Request
-from simopt_cli.inputs.families import Exponential, Family
-from simopt_cli.problems.interval_search import minimise_on_interval
+from simopt_cli.inputs.conjugate import Exponential
+from simopt_cli.inputs.family import Family
+from simopt_cli.problems.numerics import minimise_on_interval
 from simopt_cli.settings.fields import Count, NonNegative, Positive, Vector, setting
 
 

@@ -9,7 +9,8 @@ from simopt_cli.arrays import Array, Theta, cholesky, covariance_root
 from simopt_cli.core.model import Model
 from simopt_cli.core.problem import Truth
 from simopt_cli.core.runs import Outputs, Request
-from simopt_cli.inputs.families import Family, MultivariateNormal
+from simopt_cli.inputs.conjugate import MultivariateNormal
+from simopt_cli.inputs.family import Family
 from simopt_cli.inputs.source import Input
 from simopt_cli.settings.fields import Matrix, Positive, Vector, setting
 

@@ -13,9 +13,9 @@ from simopt_cli.core.problem import Truth
 from simopt_cli.core.region import Bounds
 from simopt_cli.core.risk import Risk
 from simopt_cli.core.runs import Outputs, Request
-from simopt_cli.inputs.families import Family, Parameters, Posterior
+from simopt_cli.inputs.family import Family, Parameters, Posterior
 from simopt_cli.inputs.metropolis import Chains
-from simopt_cli.problems.interval_search import minimise_on_interval
+from simopt_cli.problems.numerics import minimise_on_interval
 from simopt_cli.settings.fields import NonNegative, Number, Positive, Vector, setting
 
 _COEFFICIENTS = ("theta1", "theta2")

@@ -9,7 +9,7 @@ from simopt_cli.core.model import Model
 from simopt_cli.core.problem import Truth
 from simopt_cli.core.region import Bounds
 from simopt_cli.core.runs import Outputs, Request
-from simopt_cli.inputs.families import Family
+from simopt_cli.inputs.family import Family
 from simopt_cli.problems.market import Market
 from simopt_cli.settings.fields import Count, NonNegative, Number, Positive, Vector, setting
 

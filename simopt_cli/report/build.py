@@ -14,8 +14,9 @@ from simopt_cli.experiment.document import Document
 from simopt_cli.experiment.presentation import Presentation
 from simopt_cli.report import defaults, expect, html, manifest, tables, text
 from simopt_cli.report.alternatives import alternatives_table
-from simopt_cli.report.answers import Recommendation, recommendations
+from simopt_cli.report.answers import recommendations
 from simopt_cli.report.folder import FIXED_FILES, Folder, locked
+from simopt_cli.report.gallery import Gallery
 from simopt_cli.report.junit import Check
 from simopt_cli.report.manifest import Manifest, ShownTable, Stored
 from simopt_cli.report.recommendation import Brief, brief
@@ -26,11 +27,8 @@ from simopt_cli.settings.fields import Scope
 
 _FAILED_CALLS = "calls failed, and leaving them out may bias the result if their outputs would have been unusual"
 _FAILED_CELL = "a cell failed. Any numbers for it are partial: the answers of one replication before the fault"
-_MOST_BRIEFS, _MOST_PICTURED = 12, 4
-_BAND = "The star is the solution. The band is two standard errors of the difference from it, on common random numbers."
-_OF_PROGRESS = f"The objective of the search's answer as its calls grew. {_BAND}"
-_OF_SLICES = f"One decision is varied, and the others stay at the solution as far as their constraints allow. {_BAND}"
-_OF_SLICES += " A cross marks a point that seems to break a constraint on outputs."
+_MOST_BRIEFS = 12
+_IN_LATEX = f"in the .tex files: {tables.UNICODE_LATEX}"
 
 
 @dataclass
@@ -57,6 +55,7 @@ def notes(described: Manifest) -> list[str]:
             f"stopped ({described['status']}) after {done:,} of {total * len(cells):,} replications. A cell with none "
             "finished shows one replication's answer so far. The same command resumes"
         )
+    result += [f"inputs.{one['name']}: {warning}" for one in described.get("data", ()) for warning in one["warnings"]]
     places: dict[str, list[str]] = {}
     for cell in cells:
         where = describe_labels(cell["labels"])
@@ -78,10 +77,10 @@ def planned_files(experiment: Experiment, latex: bool) -> list[str]:
     """The files that the report is sure to write. Others are left out if their names are taken."""
     config = experiment.config
     usual = ["solution" if cell.algorithm.solves else "estimates" for cell in experiment.cells]
-    stems = map(text.file_stem, usual if config.tables is None else config.tables)
+    stems = text.file_stems(set(usual) if config.tables is None else config.tables).values()
     endings = ["csv", "md", "tex"] if latex else ["csv", "md"]
     files = [f"{stem}.{ending}" for stem in stems for ending in endings]
-    return [*FIXED_FILES, *files, *(f"{text.file_stem(name)}.png" for name in config.figures or ())]
+    return [*FIXED_FILES, *files, *(f"{stem}.png" for stem in text.file_stems(config.figures or ()).values())]
 
 
 def build(
@@ -107,13 +106,15 @@ def build(
     }
     if recommended:
         files["answers.json"] = json.dumps(report.answers, indent=1, ensure_ascii=False) + "\n"
-    pictures: list[dict[str, str]] = []
+    gallery, stems = Gallery(), text.file_stems([*(presentation.tables or ())])
 
     def add_table(name: str, shown: ShownTable, numbers: list[list[Any]]) -> None:
-        described["tables"][name], report.numbers[name], stem = shown, numbers, text.file_stem(name)
+        described["tables"][name], report.numbers[name], stem = shown, numbers, stems.get(name, name)
         files.update({f"{stem}.csv": text.as_csv(numbers), f"{stem}.md": tables.markdown(shown)})
         if latex:
-            files[f"{stem}.tex"] = tables.latex(shown)
+            files[f"{stem}.tex"] = written = tables.latex(shown)
+            if text.beyond_latin(written) and _IN_LATEX not in described["notes"]:
+                described["notes"].append(_IN_LATEX)
 
     try:
         for name, spec in (defaults.tables(summary) if presentation.tables is None else presentation.tables).items():
@@ -126,11 +127,8 @@ def build(
             with document.blame(("expect", position)):
                 report.checks += expect.evaluate(expectation, summary)
         if folder and summary.choices("quantity", {}):
-            files |= _figures(presentation, summary, document, described)
-            if presentation.figures is None and len(recommended) <= _MOST_PICTURED:
-                pictures = [
-                    _add_pictures(files, one, number, len(recommended)) for number, one in enumerate(recommended, 1)
-                ]
+            gallery.draw(presentation, summary, document, described, recommended)
+            files |= gallery.images
     finally:
         if folder:
             _add_runs(files, described, cells, summary, folder)
@@ -139,7 +137,7 @@ def build(
                 described["figures"].pop(name, None)
                 described["notes"].append(f"{name} is left out, because a file of your own has that name")
             images = {name: content for name, content in files.items() if isinstance(content, bytes)}
-            files["report.html"] = html.experiment_page(described, images, report.checks, report.briefs, pictures)
+            files["report.html"] = html.experiment_page(described, images, report.checks, report.briefs, gallery)
             folder.publish(described, files)
     return report
 
@@ -150,30 +148,6 @@ def _add_runs(
     """A table of the same name keeps its file."""
     if "runs.csv" not in files and (runs := runs_csv(cells, Store(folder.path), summary.label_columns)):
         files["runs.csv"], described["runs_cut"] = runs
-
-
-def _add_pictures(files: dict[str, bytes | str], one: Recommendation, number: int, count: int) -> dict[str, str]:
-    """Their file names, with their captions."""
-    if "slices" not in one.diagnosis:
-        return {}
-    from simopt_cli.report import solution_figures
-
-    ending, captions = f"-{number}.png" if count > 1 else ".png", {}
-    for draw, caption in ((solution_figures.progress, _OF_PROGRESS), (solution_figures.slices, _OF_SLICES)):
-        files[draw.__name__ + ending], captions[draw.__name__ + ending] = draw(one), caption
-    return captions
-
-
-def _figures(presentation: Presentation, summary: Summary, document: Document, described: Manifest) -> dict[str, bytes]:
-    specs, images = defaults.figures(summary) if presentation.figures is None else presentation.figures, {}
-    for name, spec in specs.items():
-        from simopt_cli.report.figures import draw
-
-        file = f"{text.file_stem(name)}.png"
-        with document.blame(("figures", name)):
-            images[file] = draw(name, spec, summary)
-        described["figures"][file] = spec.title or name
-    return images
 
 
 def rebuild(path: Path, note: Callable[[str], None], latex: bool) -> Report:

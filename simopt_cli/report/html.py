@@ -10,6 +10,7 @@ import yaml
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from simopt_cli.experiment.cell import describe_labels
+from simopt_cli.report.gallery import Gallery
 from simopt_cli.report.junit import Check
 from simopt_cli.report.manifest import Manifest
 from simopt_cli.report.recommendation import Brief
@@ -57,12 +58,11 @@ def experiment_page(
     images: Mapping[str, bytes],
     checks: list[Check],
     briefs: list[Brief],
-    pictures: list[dict[str, str]],
+    gallery: Gallery,
 ) -> str:
-    """`pictures` has the captions of each brief's figures, by file name."""
-    leading = list(zip(briefs, pictures or [{}] * len(briefs), strict=True))
+    leading = [(one, gallery.of_solutions.get(place, {})) for place, one in enumerate(briefs)]
     # A single recommendation shows its own warnings.
     told = tuple(briefs[0].warnings) if len(briefs) == 1 and manifest["replications"] == 1 else ()
     notes = [note for note in manifest["notes"] if not note.startswith(told)]
-    shown = {"images": images, "checks": checks, "leading": leading, "notes": notes}
+    shown = {"images": images, "checks": checks, "leading": leading, "notes": notes, "data_figures": gallery.of_data}
     return render("experiment.html", title=manifest["title"], manifest=manifest, **shown)

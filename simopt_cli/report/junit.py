@@ -24,9 +24,9 @@ def junit(suites: dict[str, list[Check]]) -> bytes:
         for check in checks:
             case = ElementTree.SubElement(suite, "testcase", classname=_legal(name), name=_legal(check.name))
             if not check.passed:
-                ElementTree.SubElement(
-                    case, "skipped" if check.passed is None else "failure", message=_legal(check.detail)
-                )
+                kind, detail = "skipped" if check.passed is None else "failure", _legal(check.detail)
+                # Some servers show only the attribute, and some only the text.
+                ElementTree.SubElement(case, kind, message=detail).text = detail
     ElementTree.indent(root)
     return bytes(ElementTree.tostring(root, encoding="utf-8", xml_declaration=True)) + b"\n"
 

@@ -13,6 +13,7 @@ from simopt_cli.engine.work import Work
 from simopt_cli.experiment.cell import Cell
 from simopt_cli.experiment.config import Experiment
 from simopt_cli.files import source_digest
+from simopt_cli.inputs.account import Account
 from simopt_cli.scoring.exact import ExactAnswers
 from simopt_cli.version import __version__
 
@@ -84,6 +85,8 @@ class Manifest(TypedDict):
     overrides: list[str]
     config: dict[str, Any]
     cells: list[CellEntry]
+    # What was read for each input with data.
+    data: NotRequired[list[Account]]
     # The report adds these.
     title: NotRequired[str]
     notes: NotRequired[list[str]]
@@ -116,6 +119,7 @@ def describe(experiment: Experiment, works: dict[str, Work], status: Status) -> 
         "overrides": experiment.document.overrides,
         "config": experiment.document.content,
         "cells": [_entry(cell, works[cell.key]) for cell in experiment.cells],
+        "data": experiment.data_accounts,
     }
 
 

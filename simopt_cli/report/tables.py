@@ -11,6 +11,8 @@ from simopt_cli.report.layout import Slot, along, by_keys, unplaced
 from simopt_cli.report.manifest import ShownTable
 from simopt_cli.report.summary import Summary
 
+UNICODE_LATEX = "Labels in other scripts need XeLaTeX or LuaLaTeX, with fontspec and a font that has their letters"
+
 
 @dataclass
 class Table:
@@ -111,7 +113,9 @@ def latex(shown: ShownTable) -> str:
     """Needs the booktabs package."""
     header, *rows = (" & ".join(map(text.latex, line)) + r" \\" for line in (shown["header"], *shown["rows"]))
     caption = text.latex(f"{shown['title']}. {legend(shown)}".strip())
+    needs_unicode = text.beyond_latin("".join([caption, header, *rows]))
     opening = [
+        *[f"% {UNICODE_LATEX}"] * bool(needs_unicode),
         r"\begin{table}",
         r"\centering",
         rf"\caption{{{caption}}}",

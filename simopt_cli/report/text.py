@@ -4,11 +4,13 @@ import csv
 import io
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
 from simopt_cli.files import digest
 
+_RESERVED_FILES = ("con", "prn", "aux", "nul", "summary", "rates", "readme", "verification")
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "±": r"$\pm$"}
 _LATEX |= {mark: f"\\{mark}" for mark in "&%$#_{}"} | {"<": "$<$", ">": "$>$", "|": "$|$", "[": "{[}", "*": "{*}"}
 
@@ -66,8 +68,23 @@ def as_csv(rows: Iterable[Iterable[Any]]) -> str:
     return buffer.getvalue()
 
 
-def file_stem(name: str) -> str:
-    """A name that had to change gets a hash, so that two cannot meet."""
-    safe = re.sub(r"[^\w.-]+", "-", name, flags=re.ASCII).strip(".-")[:80]
-    reserved = re.fullmatch(r"(con|prn|aux|nul|com\d|lpt\d|summary|rates|readme|verification)", safe, re.I)
-    return safe if safe == name and not reserved else f"{safe}-{digest(name)[:6]}".lstrip("-")
+def file_stems(names: Iterable[str]) -> dict[str, str]:
+    """A name that had to change gets a hash, so that two cannot meet. So does one that differs from another by case."""
+    stems, taken = {}, set(_RESERVED_FILES)
+    for name in sorted(names, key=lambda name: name != name.lower()):
+        kept = (one if unicodedata.category(one)[0] in "LMN" or one in "_.-" else " " for one in name)
+        safe = re.sub(" +", "-", "".join(kept)).strip(".-").encode()[:160].decode(errors="ignore")[:80]
+        folded = unicodedata.normalize("NFC", safe).casefold()
+        is_free = safe == name and folded not in taken and not re.fullmatch(r"com\d|lpt\d", folded)
+        stems[name] = safe if is_free else f"{safe}-{digest(name)[:6]}".lstrip("-")
+        taken |= {folded} if is_free else set()
+    return stems
+
+
+def beyond_latin(label: str) -> str:
+    """The characters that pdfLaTeX does not know."""
+    return "".join(
+        dict.fromkeys(
+            one for one in label if ord(one) > 0x17F and one not in "\u2013\u2014\u2018\u2019\u201c\u201d\u20ac"
+        )
+    )

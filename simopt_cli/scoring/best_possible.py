@@ -3,7 +3,7 @@
 import numpy as np
 
 from simopt_cli.experiment.cell import Cell
-from simopt_cli.inputs.families import Exponential
+from simopt_cli.inputs.conjugate import Exponential
 from simopt_cli.scoring.goal import Goal
 
 _MOST_CHECKPOINTS = 30

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simopt_cli.arrays import Array, Theta
+from simopt_cli.arrays import Array
 from simopt_cli.core.input_data import InputData
 from simopt_cli.core.risk import Risk
 from simopt_cli.core.simulator import Simulator
 
 FEWEST_PAIRS = 12
-_DRAWS, _GROUPS = 20_000, 12
+_DRAWS, _GROUPS = 10_000, 12
 _PAIRS_PER_FEATURE = 4
 
 
@@ -41,7 +41,7 @@ class PosteriorResponse:
     def __init__(self, sim: Simulator, data: InputData, pairs: int) -> None:
         self.sim, self._path = sim, sim.new_path()
         self._draws = [data.draw(pairs, sim.rng) for _ in range(2)]
-        many, *paired = (_features(theta) for theta in (data.draw(_DRAWS, sim.rng), *self._draws))
+        many, *paired = map(data.explaining, (data.draw(_DRAWS, sim.rng), *self._draws))
         spreads = {name: columns.std(axis=0) for name, columns in many.items()}
         most = max(pairs // _PAIRS_PER_FEATURE // len(many), 2)
         used = {name: np.flatnonzero(spread > 0)[:most] for name, spread in spreads.items()}
@@ -59,13 +59,6 @@ class PosteriorResponse:
         outputs = np.array([self.sim.run(x, runs, theta, path=self._path).values.mean(axis=1) for theta in self._draws])
         worked = np.isfinite(outputs).all(axis=0)
         return Response(outputs[:, worked], self._paired[:, worked], self._many, self._owners)
-
-
-def _features(theta: Theta) -> dict[str, Array]:
-    return {
-        name: np.hstack([np.reshape(values, (len(values), -1)) for values in parameters.values()])
-        for name, parameters in theta.items()
-    }
 
 
 class Response:

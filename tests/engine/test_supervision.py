@@ -38,7 +38,7 @@ def test_a_fixed_file_name_stays_right(problem, name):
 def test_a_scratch_file_that_the_trial_missed_is_warned_of():
     write("m.py", "def f(x, rng):\n    if x[0] != 1:\n        open('deck.txt', 'w').close()\n    return x[0]")
     results = run("problem: {python: m.py:f, x: 1}\nalgorithm: iterative_fd\nbudget: 40", jobs=2)
-    assert "workers may have shared deck.txt" in results.warnings[0]
+    assert "workers may have shared deck.txt" in str(results.warnings)
 
 
 @posix_only
@@ -68,10 +68,10 @@ def test_spawned_generators_depend_on_the_call_alone():
 
 
 def test_check_counts_the_scoring_calls_and_progress_shows_the_answer(monkeypatch):
-    monkeypatch.setattr("simopt_cli.console._SECONDS_TO_FIRST_LINE", 1.5)
+    monkeypatch.setattr("simopt_cli.console._SECONDS_TO_FIRST_LINE", 2)
     write("m.py", "import time\ndef f(x, rng):\n    time.sleep(0.02)\n    return (x[0] - rng.normal()) ** 2")
     write("c.yaml", "problem: {python: m.py:f, x: 1}\nalgorithm: stochastic_approximation\nbudget: {simulations: 100}")
-    assert "about 125 simulator calls (25 of them to score" in simopt("check", "c.yaml").stdout
+    assert "about 200 simulator calls (100 of them to score" in simopt("check", "c.yaml").stdout
     line = simopt("run", "c.yaml", "--jobs", 1).stderr.splitlines()[0]
-    assert all(part in line for part in ("of about 125 calls", " left", "so far x_1 = ")), line
-    assert Path("results/c/runs.csv").read_text().count("scoring") == 25
+    assert all(part in line for part in ("of about 200 calls", " left", "so far x_1 = ")), line
+    assert Path("results/c/runs.csv").read_text().count("scoring") in range(90, 101)

@@ -5,6 +5,7 @@ from support import cell_of, parsed, write
 
 from simopt_cli import ConfigError
 from simopt_cli.experiment.config import load
+from simopt_cli.experiment.yaml_reader import read_yaml
 
 BASE = "problem: sine\nalgorithm: iterative_fd\n"
 
@@ -127,3 +128,9 @@ def test_a_recurrence_is_exact_and_siblings_see_it():
     """).algorithm
     assert algorithm.sample_size.terms(1, 3).tolist() == [50, 55, 61]
     assert algorithm.tolerance.at(2) == 2 / 55
+
+
+def test_quoted_strings_and_block_scalars_stay_as_written():
+    text = 'a:\t“x”\nb: "so, “this”, too"\nc: |\n  one\ttwo\n  \tkey: “v”\nd: the “end”\n'
+    expected = ["x", "so, “this”, too", "one\ttwo\n\tkey: “v”\n", "the “end”"]
+    assert list(read_yaml(text, "test")[0].values()) == expected

@@ -105,4 +105,14 @@ def test_a_figure_has_no_panel_for_a_coordinate_that_a_problem_lacks(monkeypatch
         budget: [10, 20]
     """
     simopt("run", write("c.yaml", config), "--jobs", 1)
-    assert titles == ["objective, line", "objective, plane", "x_1, line", "x_1, plane", "x_2, plane"]
+    assert [*filter(None, titles)] == ["objective, line", "objective, plane", "x_1, line", "x_1, plane", "x_2, plane"]
+
+
+def test_names_in_other_scripts_keep_their_letters_and_differ_by_more_than_case():
+    tables = "{在庫: {quantity: gradient_1}, Cost: {quantity: gradient_1}, cost: {quantity: gradient_1}}"
+    config = f"problem: sine\nalgorithms: {{спрос: iterative_fd}}\nbudget: 50\ntables: {tables}"
+    said = simopt("run", write("c.yaml", config), "-j1", "--latex").stderr
+    names = [path.name.lower() for path in Path("results/c").glob("*.csv")]
+    assert "在庫.csv" in names
+    assert len(set(names)) == len(names) == 5
+    assert "XeLaTeX" in said

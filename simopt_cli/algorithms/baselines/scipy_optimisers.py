@@ -16,6 +16,8 @@ from simopt_cli.errors import Halt, SimulatorError
 from simopt_cli.settings.budget import Budget
 from simopt_cli.settings.fields import Count, setting
 
+_STOPPED_BY_CALLBACK = 99
+
 
 class Baseline(NestedSettings):
     unit: ClassVar[str] = "evaluations"
@@ -69,6 +71,8 @@ def _minimise(evaluations: Evaluations, budget: Budget, function: Any, **argumen
         yield from answers
         raise
     yield from answers
+    if not found.success and found.status != _STOPPED_BY_CALLBACK:
+        sim.warn("SciPy's search gave up before it converged, as it does on noise; x may not be a solution")
     yield Answer(evaluations.count, {"x": found.x}, final=True)
 
 

@@ -10,6 +10,8 @@ from simopt_cli.core.simulator import Simulator
 _NARROWER, _MOST_NARROWINGS = 3.0, 12
 # A parabola must miss by this share of the change that it predicts, and by more than noise does this often.
 _MISS, _FALSE_ALARM = 0.25, 1e-3
+# A miss of this many standard errors keeps a narrowing going. At first it earns a second look, if that is cheap.
+_SUSPECT, _SECOND_LOOK_RUNS, _SECOND_LOOK_DIMENSIONS = 2.5, 16, 5
 
 
 @dataclass
@@ -27,12 +29,18 @@ class LocalScale:
 
         Returns the bias that they had in the gradient as far as it stands out from noise, or NaN if they were unsound.
         """
+        from scipy.special import stdtrit
+
         widths, path = share * scale, self.sim.new_path()
         sides = self._sides(x, widths)
         wide, bias = self._changes(x, widths, sides, runs, theta, path), np.zeros(len(x))
         for attempt in range(_MOST_NARROWINGS):
             narrow = self._changes(x, widths / _NARROWER, sides, runs, theta, path)
-            misses, own_bias = _compare(wide, narrow, sides)
+            scores, own_bias = _compare(wide, narrow, sides)
+            misses = scores > np.where(np.isnan(bias), _SUSPECT, -stdtrit(runs - 1, _FALSE_ALARM))
+            is_cheap = runs < _SECOND_LOOK_RUNS and len(x) <= _SECOND_LOOK_DIMENSIONS
+            if not attempt and is_cheap and (~misses & (scores > _SUSPECT)).any():
+                return self.examine(x, scale, share, _SECOND_LOOK_RUNS, theta)
             bias = np.where(misses, np.nan, bias if attempt else own_bias / widths)
             if not misses.any() or (widths[misses] < 1e-9 * np.abs(x[misses])).any():
                 break
@@ -55,9 +63,7 @@ class LocalScale:
 
 
 def _compare(wide: Array, narrow: Array, sides: Array) -> tuple[Array, Array]:
-    """Where the wide parabola misses the narrow points; and the bias of its slope, for a width of 1."""
-    from scipy.special import stdtrit
-
+    """By how many standard errors the wide parabola misses the narrow points; and its slope's bias, times the width."""
     runs, (first, second) = wide.shape[-1], sides[..., None]
 
     def parabola(changes: Array) -> tuple[Array, Array]:
@@ -70,7 +76,7 @@ def _compare(wide: Array, narrow: Array, sides: Array) -> tuple[Array, Array]:
     # Few runs jump within a narrow width, which is no less noisy for that.
     variance = np.maximum((narrow - predicted).var(axis=-1, ddof=1), wide.var(axis=-1, ddof=1) / _NARROWER**2)
     miss, size = np.abs((narrow - predicted).mean(axis=-1)), np.abs([narrow.mean(-1), predicted.mean(-1)]).max((0, 1))
-    is_clear = miss > -stdtrit(runs - 1, _FALSE_ALARM) * np.sqrt(variance / runs)
+    scores = miss / np.maximum(np.sqrt(variance / runs), 1e-9 * size + 1e-300)
     gaps = (slope - _NARROWER * parabola(narrow)[0]) / (1 - _NARROWER**-2)
     bias = np.sqrt(np.maximum(gaps.mean(axis=-1) ** 2 - 9 * gaps.var(axis=-1, ddof=1) / runs, 0))
-    return (is_clear & (miss > _MISS * size)).any(axis=0), bias
+    return (scores * (miss > _MISS * size)).max(axis=0), bias

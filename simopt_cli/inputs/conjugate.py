@@ -1,0 +1,174 @@
+"""The families whose posteriors have a closed form."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.random import Generator
+
+from simopt_cli.arrays import Array, Moments, cholesky, covariance_root
+from simopt_cli.errors import SettingError
+from simopt_cli.inputs.family import Family, Parameters, Posterior
+from simopt_cli.inputs.metropolis import Chains
+
+
+class Exponential(Family):
+    parameters = positive = ("rate",)
+    support = "zero or more"
+    prior: ClassVar[dict[str, float]] = {"shape": 0, "rate": 0}
+
+    def supports(self, data: Array) -> Array:
+        return data >= 0
+
+    def sample(self, theta: Parameters, size: int, rng: Generator) -> Array:
+        return rng.exponential(1 / theta["rate"], (size, 1))
+
+    def distribution(self, theta: Parameters, stats: Any) -> Any:
+        return stats.expon(scale=1 / theta["rate"])
+
+    def estimate(self, summary: Moments) -> Parameters:
+        if not summary.mean[0]:
+            raise ValueError("all observations are zero")
+        return {"rate": 1 / float(summary.mean[0])}
+
+    def posterior(self, summary: Moments, prior: dict[str, float], chains: Chains, rng: Generator) -> Posterior:
+        return _gamma_posterior(prior["shape"] + summary.count, prior["rate"] + summary.count * summary.mean[0])
+
+
+class Poisson(Family):
+    parameters = positive = ("rate",)
+    support = "a whole number, zero or more"
+    is_discrete = True
+    prior: ClassVar[dict[str, float]] = {"shape": 0.5, "rate": 0}
+
+    def supports(self, data: Array) -> Array:
+        return np.asarray((data >= 0) & (data == np.floor(data)))
+
+    def sample(self, theta: Parameters, size: int, rng: Generator) -> Array:
+        return rng.poisson(theta["rate"], (size, 1)).astype(float)
+
+    def distribution(self, theta: Parameters, stats: Any) -> Any:
+        return stats.poisson(theta["rate"])
+
+    def estimate(self, summary: Moments) -> Parameters:
+        return {"rate": float(summary.mean[0])}
+
+    def posterior(self, summary: Moments, prior: dict[str, float], chains: Chains, rng: Generator) -> Posterior:
+        return _gamma_posterior(prior["shape"] + summary.count * summary.mean[0], prior["rate"] + summary.count)
+
+
+def _gamma_posterior(shape: float, rate: float) -> Posterior:
+    if min(shape, rate) <= 0:
+        raise ValueError("all observations are zero, so the posterior needs a `prior`")
+    return Posterior(lambda size, rng: {"rate": rng.gamma(shape, 1 / rate, size)})
+
+
+class Bernoulli(Family):
+    parameters = ("p",)
+    support = "0 or 1"
+    is_discrete = True
+    prior: ClassVar[dict[str, float]] = {"successes": 0.5, "failures": 0.5}
+
+    def supports(self, data: Array) -> Array:
+        return np.asarray((data == 0) | (data == 1))
+
+    def check(self, theta: Parameters) -> None:
+        if np.ndim(theta["p"]) or not 0 <= theta["p"] <= 1:
+            raise SettingError(("parameters", "p"), "must be one number between 0 and 1")
+
+    def sample(self, theta: Parameters, size: int, rng: Generator) -> Array:
+        return np.asarray(rng.random((size, 1)) < theta["p"], dtype=float)
+
+    def distribution(self, theta: Parameters, stats: Any) -> Any:
+        return stats.bernoulli(theta["p"])
+
+    def estimate(self, summary: Moments) -> Parameters:
+        return {"p": float(summary.mean[0])}
+
+    def posterior(self, summary: Moments, prior: dict[str, float], chains: Chains, rng: Generator) -> Posterior:
+        successes = round(summary.count * summary.mean[0])
+        a, b = prior["successes"] + successes, prior["failures"] + summary.count - successes
+        return Posterior(lambda size, rng: {"p": rng.beta(a, b, size)})
+
+
+class Normal(Family):
+    parameters: tuple[str, ...] = ("mean", "sd")
+    positive: ClassVar[tuple[str, ...]] = ("sd",)
+    prior: ClassVar[dict[str, float]] = {"mean": 0, "count": 0, "shape": -0.5, "scale": 0}
+    fewest_observations = 2
+
+    def sample(self, theta: Parameters, size: int, rng: Generator) -> Array:
+        centre, spread = (theta[name] for name in self.parameters)
+        return rng.normal(centre, spread, (size, 1))
+
+    def distribution(self, theta: Parameters, stats: Any) -> Any:
+        return stats.norm(theta["mean"], theta["sd"])
+
+    def estimate(self, summary: Moments) -> Parameters:
+        values = float(summary.mean[0]), float(np.sqrt(summary.scatter[0, 0] / summary.count))
+        return dict(zip(self.parameters, values, strict=True))
+
+    def posterior(self, summary: Moments, prior: dict[str, float], chains: Chains, rng: Generator) -> Posterior:
+        """Normal-inverse-gamma."""
+        joint = summary.after(Moments(prior["count"], np.array([prior["mean"]]), np.array([[2 * prior["scale"]]])))
+        shape, scale = prior["shape"] + summary.count / 2, joint.scatter[0, 0] / 2
+        if min(shape, scale) <= 0:
+            raise ValueError("all observations are equal, so the posterior needs a `prior`")
+
+        def draw(size: int, rng: Generator) -> Parameters:
+            spread = np.sqrt(scale / rng.gamma(shape, size=size))
+            centre = rng.normal(joint.mean[0], spread / np.sqrt(joint.count))
+            return dict(zip(self.parameters, (centre, spread), strict=True))
+
+        return Posterior(draw)
+
+
+class Lognormal(Normal):
+    parameters = ("mu", "sigma")
+    positive = ("sigma",)
+    support = "above zero"
+
+    def supports(self, data: Array) -> Array:
+        return data > 0
+
+    def features(self, data: Array) -> Array:
+        return np.asarray(np.log(data))
+
+    def sample(self, theta: Parameters, size: int, rng: Generator) -> Array:
+        return np.asarray(np.exp(super().sample(theta, size, rng)))
+
+    def distribution(self, theta: Parameters, stats: Any) -> Any:
+        return stats.lognorm(theta["sigma"], scale=np.exp(theta["mu"]))
+
+
+class MultivariateNormal(Family):
+    parameters = ("mean", "covariance")
+    scalar = False
+    fewest_observations = 2
+
+    def check(self, theta: Parameters) -> None:
+        dimension = np.size(theta["mean"])
+        if np.ndim(theta["mean"]) != 1 or np.shape(theta["covariance"]) != (dimension, dimension):
+            raise SettingError(("parameters", "covariance"), f"must be {dimension} x {dimension}, to match the mean")
+        if cholesky(theta["covariance"]) is None:
+            raise SettingError(("parameters", "covariance"), "must be symmetric and positive definite")
+
+    def sample(self, theta: Parameters, size: int, rng: Generator) -> Array:
+        return rng.multivariate_normal(theta["mean"], theta["covariance"], size, method="cholesky")
+
+    def estimate(self, summary: Moments) -> Parameters:
+        return {"mean": summary.mean, "covariance": summary.scatter / summary.count}
+
+    def posterior(self, summary: Moments, prior: dict[str, float], chains: Chains, rng: Generator) -> Posterior:
+        """Normal-inverse-Wishart, from the reference prior."""
+        from scipy.stats import invwishart
+
+        dimension = len(summary.mean)
+        if summary.count <= dimension or cholesky((summary.scatter + summary.scatter.T) / 2) is None:
+            raise ValueError("the posterior needs more observations than columns, and no column that others determine")
+
+        def draw(size: int, rng: Generator) -> Parameters:
+            covariance = invwishart.rvs(summary.count - 1, summary.scatter, size, rng).reshape(size, dimension, -1)
+            noise = covariance_root(covariance) @ rng.standard_normal((size, dimension, 1))
+            return {"mean": summary.mean + noise[..., 0] / np.sqrt(summary.count), "covariance": covariance}
+
+        return Posterior(draw)

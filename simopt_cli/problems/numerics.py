@@ -1,0 +1,37 @@
+"""SciPy's searches and integrals behind exact answers. One that did not converge is an error, never an answer."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from simopt_cli.arrays import Array
+from simopt_cli.errors import RunError
+
+
+def integral(function: Callable[[float], Any], low: float, high: float, **options: Any) -> Array:
+    from scipy.integrate import quad_vec
+
+    total, _, outcome = quad_vec(function, low, high, full_output=True, **options)
+    # Status 2 says that rounding is all the error left.
+    if not outcome.success and outcome.status != 2:
+        raise RunError(f"an integral behind an exact answer did not converge: {outcome.message}")
+    return np.asarray(total)
+
+
+def floor_of_valley(function: Callable[[float], float], low: float, high: float, tolerance: float) -> float:
+    from scipy.optimize import minimize_scalar
+
+    found = minimize_scalar(function, bounds=(low, high), method="bounded", options={"xatol": tolerance})
+    if not found.success:
+        raise RunError(f"the search for an exact optimum did not converge: {found.message}")
+    return float(found.x)
+
+
+def minimise_on_interval(function: Callable[[float], float], low: float, high: float, points: int = 25) -> Array:
+    """The global minimiser of a smooth exact function: a grid finds the valley and Brent's method its floor."""
+    grid = np.geomspace(low, high, points) if low > 0 else np.linspace(low, high, points)
+    values = [function(point) for point in grid]
+    best = int(np.argmin(values))
+    found = floor_of_valley(function, grid[max(best - 1, 0)], grid[min(best + 1, points - 1)], 1e-9)
+    return np.array([found if function(found) < values[best] else grid[best]])
