@@ -1,7 +1,7 @@
-title: "Table 2 and Figure 1: the market's price under VaR and CVaR"
+title: "Table 2: the market's price under VaR and CVaR"
 problem: two_sided_market
 inputs:
-  customers: &chain {mcmc: {draws: 1e5, chains: 10, burn_in: 1000, proposal_sd: 0.025}}
+  customers: &chain {mcmc: {draws: 1e5, chains: 10, burn_in: 1000, proposal_sd: 0.025, shared_by: 5}}
   providers: *chain
 algorithms:
   VaR: &scheme
@@ -14,7 +14,7 @@ algorithms:
   CVaR: {<<: *scheme, risk: cvar}
 sweep:
   alpha: [0.5, 0.6, 0.7, 0.8, 0.9]
-budget: [1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 150, 200, 300, 400, 500, 600, 700, 800, 900, 1000]
+budget: 1000
 replications: 50
 tables:
   table2:
@@ -33,5 +33,4 @@ tables:
     quantity: [customers_acceptance, customers_ess, customers_rhat, customers_wasserstein,
                providers_acceptance, providers_ess, providers_rhat, providers_wasserstein]
     columns: metric
-figures:
-  figure1: {title: "Figure 1: the price in one run", kind: trace, quantity: x_1, lines: alpha, y_label: price, log: none}
+figures: {}

@@ -3,7 +3,8 @@ title: Solving Bayesian risk optimization via nested stochastic gradient estimat
 order: 5
 experiments:                # each config, with the overrides that make it quick
   quadratic: [replications=6]
-  market: [replications=3, "budget=[1, 10, 100, 500, 1000]"]
+  market: [replications=3]
+  paths: ["budget={from: 1, to: 100, every: 5}", tables.last.budget=100]
   objectives: [replications=2, budget=100]
 errata:
   - Algorithm 1 lacks the minus sign before the gradient.

@@ -6,6 +6,7 @@ experiments:                # each config, with the overrides that make it quick
   cost: [budget=20]
   optimum: []
   queue: [replications=10]
+  rate: [replications=10]
 errata:
   - >-
     The printed optimum belongs to the cost beta P(balk) + x^2, without the arrival rate that the text gives it. Table 1

@@ -1,6 +1,8 @@
 """One replication's view of the inputs: its data, and the estimates and posteriors that follow from them."""
 
+import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -16,8 +18,8 @@ from simopt_cli.inputs.metropolis import KEPT_DRAWS
 from simopt_cli.inputs.source import Input
 
 Result = TypeVar("Result")
-# Posteriors of fixed data, which the cells in this process share. Each replication has chains of its own, so that
-# their noise is in the standard errors.
+# Posteriors of fixed data, which the cells in this process share. Unless `shared_by` says otherwise, each replication
+# has chains of its own, so that their noise is in the standard errors.
 _SHARED: dict[str, Posterior] = {}
 _MOST_SHARED = 128
 
@@ -108,14 +110,17 @@ class InputData:
         return posteriors
 
     def _posterior(self, name: str, source: Input) -> Posterior:
+        streams = self._streams
+        if source.observations is not None:
+            streams = replace(streams, replication=math.ceil(streams.replication / source.settings.mcmc.shared_by))
+
         def build() -> Posterior:
-            rng = self._streams.generator(f"posterior {name}")
+            rng = streams.generator(f"posterior {name}")
             return _naming(name, source.family.posterior, self.summaries[name], source.prior, source.settings.mcmc, rng)
 
         if source.observations is None:
             return build()
-        streams = [self._streams.seed, self._streams.replication]
-        key = digest([name, streams, source.identity(), source.data_digest(), source.family.identity()])
+        key = digest([name, repr(streams), source.identity(), source.data_digest(), source.family.identity()])
         if (posterior := _SHARED.get(key)) is None:
             if len(_SHARED) >= _MOST_SHARED:
                 _SHARED.popitem()

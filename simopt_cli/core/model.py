@@ -151,6 +151,10 @@ class Model(Problem):
                 outputs.named, outputs.values = outputs.named or {"value": outputs.values}, objective
         return outputs
 
+    def simulate_together(self, requests: list[Request]) -> list[Outputs]:
+        """What `simulate` gives for each. A problem that `reuses_draws` does that faster."""
+        return [self.simulate(request) for request in requests]
+
     def require_finite(self, outputs: Outputs, x: Array) -> None:
         """An output that no formula names may be missing."""
         needed = self.problem_statement.criteria.outputs

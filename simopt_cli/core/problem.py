@@ -60,6 +60,8 @@ class Problem(Settings):
     capabilities: ClassVar[frozenset[str]] = frozenset()
     # The user names the inputs. Otherwise they are those of `own_inputs`.
     takes_any_inputs: ClassVar[bool] = False
+    # Requests that draw the same random numbers are far cheaper together.
+    reuses_draws: ClassVar[bool] = False
 
     @property
     def runs_user_code(self) -> bool:

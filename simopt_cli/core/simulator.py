@@ -22,6 +22,7 @@ from simopt_cli.core.view import View
 from simopt_cli.errors import BudgetSpent, ConfigError, SettingError, SimulatorError
 from simopt_cli.inputs.source import Input
 
+Simulate = Callable[[Request], Outputs]
 _ROUND = 16
 # The coordinates that one batch of calls may hold.
 _BATCH_NUMBERS = 2**21
@@ -54,6 +55,8 @@ class Simulator:
         self.resumed: Any = None
         # Kept only for whoever asks.
         self.recent: RecentRuns | None = None
+        # Stands in for a vectorised model's own method.
+        self.simulate: Simulate | None = None
         self._inputs = inputs
         self.data = InputData(inputs, streams, self.warn)
         self.branch("")
@@ -152,7 +155,8 @@ class Simulator:
     def _simulate(self, x: Array, runs: int, theta: Theta, order: int, path: int | None) -> Outputs:
         self.charge(len(x) * runs)
         rng = self._noise if path is None else path_generator(path)
-        outputs = self._model.simulate(Request(x, runs, rng, theta, order, path is not None, self.statement.space))
+        request = Request(x, runs, rng, theta, order, path is not None, self.statement.space)
+        outputs = (self.simulate or self._model.simulate)(request)
         if self.statement.criteria.outputs:
             self.statement.require_outputs(list(outputs.named) or ["value"], None)
         return self._judged(outputs, x)

@@ -15,10 +15,6 @@ class Streams:
         key = (self.replication, zlib.crc32(purpose.encode()), *indices)
         return Generator(SFC64(SeedSequence(self.seed, spawn_key=key)))
 
-    def shared(self) -> "Streams":
-        """For what all replications have in common. They count from 1, which leaves 0 free."""
-        return Streams(self.seed, 0)
-
 
 def path_generator(*path: int) -> Generator:
     """The same numbers every time for the same path: common random numbers."""

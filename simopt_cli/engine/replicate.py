@@ -9,7 +9,7 @@ import numpy as np
 from simopt_cli.arrays import flatten
 from simopt_cli.core.algorithm import Answer
 from simopt_cli.core.recent_runs import RecentRuns
-from simopt_cli.core.simulator import Simulator
+from simopt_cli.core.simulator import Simulate, Simulator
 from simopt_cli.core.streams import Streams
 from simopt_cli.core.view import View
 from simopt_cli.engine.call_server import SEEDS_COMPARED, CallServer, Executor
@@ -51,12 +51,21 @@ class Progress:
 
 
 class Replication:
-    def __init__(self, cell: Cell, index: int, line: Line, past: Past, executor: Executor | None) -> None:
+    def __init__(
+        self,
+        cell: Cell,
+        index: int,
+        line: Line,
+        past: Past,
+        executor: Executor | None,
+        simulate: Simulate | None = None,
+    ) -> None:
         """With no `executor` the model is called directly, and its first fault is raised as it is."""
         self.cell, self.index, self.line = cell, index, line
         self.server = CallServer(executor, past.calls, past.fatal, self._tick) if executor else None
         self.sim = self._simulator(cell.budget.last if cell.budget.in_simulations else math.inf, cell.view)
         self.sim.recent = RecentRuns() if cell.is_users_model and cell.algorithm.solves else None
+        self.sim.simulate = simulate
         self.resumed_at, self.resumed_rows = _resume(cell, self.sim, past.record)
         self.recorder = Recorder(
             cell.budget, [end for end in reversed(cell.budget.checkpoints) if end > self.resumed_at]

@@ -6,13 +6,14 @@ import queue
 import time
 from collections import deque
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from threadpoolctl import threadpool_limits
 
 from simopt_cli import limits
 from simopt_cli.engine.control import Control
+from simopt_cli.engine.ensemble import Ensemble
 from simopt_cli.engine.jobs import Death, Failure, Line, Listener, Reply, Workers, in_thread, perform
 from simopt_cli.engine.journal import Entry
 from simopt_cli.engine.parcels import unpack
@@ -31,6 +32,7 @@ _LARGEST_RESUMED_TASK = 20
 _GRACE_SECONDS = 5
 # A call of this length is worth sending to another process.
 _SLOW_CALL_SECONDS = 0.004
+_LARGEST_ENSEMBLE = 12
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ class Scheduler:
         self.store, self.workers, self.control, self.tally = store, workers, control, tally
         self.queue = deque(work for work in works if work.has_more)
         self.queued = {id(work) for work in self.queue}
-        self.running: dict[Future[Reply], _Running] = {}
+        self.running: dict[Future[Reply], list[_Running]] = {}
         self.pending = sum(len(work.pending) for work in self.queue)
         self.unstarted = sum(not work.started for work in self.queue)
         self.one_at_a_time = any(work.alone for work in self.queue)
@@ -66,7 +68,10 @@ class Scheduler:
                     done, _ = wait(self.running, timeout=0.1, return_when=FIRST_COMPLETED)
                     self._read_messages()
                     for future in done:
-                        self._collect(self.running.pop(future), future.result())
+                        reply, parts = future.result(), self.running.pop(future)
+                        results = reply.result if len(parts) > 1 and reply.result else [reply.result] * len(parts)
+                        for part, result in zip(parts, results, strict=True):
+                            self._collect(part, replace(reply, result=result))
                     self.tally.show()
                     if self.control.stopped:
                         self.workers.ask_to_stop()
@@ -82,37 +87,44 @@ class Scheduler:
             return
         # With few replications left, whole ones would leave workers idle.
         spread = self.slots > 1 and self.pending < 2 * self.slots and _can_spread(work)
-        indices = self._next_indices(work)
-        # Under a time limit each cell first gets its share, so that every one has an answer to show.
-        share = 1.0 if work.started else min(self.slots / self.unstarted, 1.0)
-        self.unstarted -= not work.started
-        pasts = {index: past for index in indices if (past := _past(work, index))}
-        task = Task(
-            indices=indices, with_exact=not work.exact_asked, pasts=pasts, seconds=self.control.remaining * share
-        )
-        work.started = work.exact_asked = True
+        others = self._in_step_with(work)
+        parts = [_Running(one, self._next_task(one, 1 + len(others))) for one in (work, *others)]
+        action = Ensemble([part.task for part in parts], [one.cell for one in others]) if others else parts[0].task
         if spread or (self.workers.in_process and not work.cell.runs_user_code):
-            future = in_thread(partial(self._perform_here, work, task, spread))
+            future = in_thread(partial(self._perform_here, work, action, spread))
         else:
-            future = self.workers.submit(work.job(task), self.listeners[id(work)])
-        self.running[future] = _Running(work, task)
+            future = self.workers.submit(work.job(action), self.listeners[id(work)])
+        self.running[future] = parts
         self._enqueue(work)
 
-    def _next_indices(self, work: Work) -> list[int]:
+    def _in_step_with(self, work: Work) -> list[Work]:
+        """Cells whose next replication draws the same random numbers, if there is work enough to keep all busy."""
+        if not (work.pending and work.cell.shared_draws) or work.replications < self.slots:
+            return []
+        alike = (one for one in self.queue if one.cell.shared_draws == work.cell.shared_draws and one.has_more)
+        return [one for one in alike if one.pending and one.pending[0] == work.pending[0]][: _LARGEST_ENSEMBLE - 1]
+
+    def _next_task(self, work: Work, together: int) -> Task:
         resumed = work.pending and work.journal and work.journal.holds(work.pending[0])
         largest = _LARGEST_RESUMED_TASK if resumed else _LARGEST_TASK
-        if work.call_seconds > _SLOW_CALL_SECONDS:
+        if work.call_seconds > _SLOW_CALL_SECONDS or together > 1:
             largest = 1
         size = min(math.ceil(self.pending / (2 * self.slots)), largest, len(work.pending))
         self.pending -= size
-        return [work.pending.popleft() for _ in range(size)]
+        indices = [work.pending.popleft() for _ in range(size)]
+        # Under a time limit each cell first gets its share, so that every one has an answer to show.
+        share = 1.0 if work.started else min(together * self.slots / self.unstarted, 1.0)
+        self.unstarted -= not work.started
+        pasts = {index: past for index in indices if (past := _past(work, index))}
+        with_exact, work.started, work.exact_asked = not work.exact_asked, True, True
+        return Task(indices=indices, with_exact=with_exact, pasts=pasts, seconds=self.control.remaining * share)
 
-    def _perform_here(self, work: Work, task: Task, spread: bool) -> Reply:
+    def _perform_here(self, work: Work, task: Task | Ensemble, spread: bool) -> Reply:
         if spread:  # SciPy's own BLAS must keep to one thread too, as in a worker, or its sums may differ
             importlib.import_module("scipy.linalg")
         threadpool_limits(1)
         line = Line(self.listeners[id(work)], lambda: self.control.stopped or self.over)
-        if not spread:
+        if not spread or isinstance(task, Ensemble):
             return perform(partial(task, work.cell, line))
         # A copy for each thread, since sequences remember their latest terms.
         parcel = work.job(task).cell

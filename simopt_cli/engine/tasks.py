@@ -4,6 +4,7 @@ import math
 import time
 from dataclasses import dataclass, field
 
+from simopt_cli.core.simulator import Simulate
 from simopt_cli.engine.call_server import Executor
 from simopt_cli.engine.jobs import Failure, Line
 from simopt_cli.engine.journal import Entry
@@ -36,13 +37,15 @@ class Task:
     # After this long it hands in its answer so far.
     seconds: float = math.inf
 
-    def __call__(self, cell: Cell, line: Line, executor: Executor | None = None) -> Outcome:
+    def __call__(
+        self, cell: Cell, line: Line, executor: Executor | None = None, simulate: Simulate | None = None
+    ) -> Outcome:
         outcome, started = Outcome(), time.monotonic()
         timed = Line(line.tell, lambda: line.stop_asked() or time.monotonic() - started > self.seconds)
         executor = executor or (Executor(cell.called_model) if cell.called_model else None)
         for index in self.indices:
             PULSE.replication = index
-            finished = _run(Replication(cell, index, timed, self.pasts.get(index, Past()), executor), outcome)
+            finished = _run(Replication(cell, index, timed, self.pasts.get(index, Past()), executor, simulate), outcome)
             if not finished or time.monotonic() - started > _SECONDS:
                 break
         PULSE.replication = 0

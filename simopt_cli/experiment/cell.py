@@ -135,6 +135,13 @@ class Cell:
         return digest(parts)[:20]
 
     @cached_property
+    def shared_draws(self) -> str | None:
+        """Cells with the same name here gain by running in step."""
+        if not self.problem.reuses_draws or self.runs_user_code or self.open_budget:
+            return None
+        return digest([self.settings["problem"], self.names["algorithm"], self.budget.dump()])
+
+    @cached_property
     def journal_key(self) -> str | None:
         """Cells that differ only in how far they go, or in how they are scored, share their calls."""
         if self.called_model is None:

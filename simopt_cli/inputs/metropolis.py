@@ -19,6 +19,7 @@ class Chains(Settings):
     draws: Count = setting(1e6, "Draws after the burn-in, over all chains.", ge=100, le=limits.BATCH)
     chains: Count = setting(100, "Chains run side by side.", le=10_000)
     burn_in: Count = setting(1000, "Steps discarded at the start of each chain.", le=limits.BATCH)
+    shared_by: Count = setting(1, "Replications that use the same chains, where the data are fixed.")
     proposal_sd: Positive | None = setting(None, "The proposal's standard deviation; left out, burn-in tunes it.")
 
 

@@ -1,5 +1,6 @@
 """The market's exact objective, and its risk measures over the exact posterior."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, ClassVar
@@ -11,11 +12,15 @@ from simopt_cli.arrays import Array, Moments, Theta
 from simopt_cli.core.problem import Truth
 from simopt_cli.core.risk import Risk
 from simopt_cli.problems.market import Market
-from simopt_cli.problems.numerics import floor_of_valley, minimise_on_interval
+from simopt_cli.problems.numerics import floor_of_valley, minimise_on_interval, quantile_on_grid
 
 _KNOTS = 8192
 # Fibonacci lattices over the posterior's two quantiles, as (points, generator): to find the valley, and to be exact.
 _COARSE, _FINE = (2584, 1597), (121_393, 75_025)
+# The nodes along each of the two for a quantile, which a lattice would make rough.
+_COARSE_NODES, _FINE_NODES = 49, 513
+# What refining those leaves unchanged in a price.
+_PRICE_DECIMALS = 2
 _OPTIMA: dict[str, Array] = {}
 
 
@@ -63,15 +68,16 @@ class MarketTruth(Truth):
         )
 
     def risk(self, x: Array, measure: Risk, summaries: dict[str, Any]) -> float:
-        return self._risk(x[0], measure, self._posterior(summaries, *_FINE))
+        return self.risk_function(measure, summaries, _FINE, _FINE_NODES)(x[0])
 
     def risk_optimum(self, measure: Risk, summaries: dict[str, Any]) -> Array:
         def search() -> Array:
-            coarse, fine = self._posterior(summaries, *_COARSE), self._posterior(summaries, *_FINE)
+            coarse = self.risk_function(measure, summaries, _COARSE, _COARSE_NODES)
+            fine = self.risk_function(measure, summaries, _FINE, _FINE_NODES)
             low, high = self.low, self.high
-            near = minimise_on_interval(lambda price: self._risk(price, measure, coarse), low, high, points=40)[0]
-            valley = max(near / 1.2, low), min(near * 1.2, high)
-            return np.array([floor_of_valley(lambda price: self._risk(price, measure, fine), *valley, 1e-3)])
+            near = minimise_on_interval(coarse, low, high, points=40)[0]
+            valley = max(near / 1.15, low), min(near * 1.15, high)
+            return np.clip([round(floor_of_valley(fine, *valley, 1e-3), _PRICE_DECIMALS)], low, high)
 
         return self._remembered((measure, [(part.count, part.mean.tolist()) for part in summaries.values()]), search)
 
@@ -84,26 +90,44 @@ class MarketTruth(Truth):
             _OPTIMA[key] = search()
         return _OPTIMA[key]
 
-    def _posterior(self, summaries: dict[str, Moments], points: int, generator: int) -> tuple[Array, Array]:
-        grid, levels = np.linspace(*self.market.prior, _KNOTS + 1), (np.arange(points) + 0.5) / points
-        quantiles = []
+    def risk_function(
+        self, measure: Risk, summaries: dict[str, Moments], lattice: tuple[int, int], nodes: int
+    ) -> Callable[[float], float]:
+        """Of the price, at this fineness."""
+        # The nodes crowd toward the ends, where a quantile function is steep.
+        levels = (1 - np.cos(np.linspace(0, np.pi, nodes))) / 2
+        customers, providers = self._quantiles(summaries, levels)
+        if measure.name != "var":
+            first, second = self._quantiles(summaries, (np.arange(lattice[0]) + 0.5) / lattice[0])
+            spread = first, second[_lattice(*lattice)]
+
+        def risk(price: float) -> float:
+            tail = 0.0
+            if measure.tail == "var":
+                tail = quantile_on_grid(self._losses(price, customers[:, None], providers), levels, measure.level)
+                if measure.name == "var":
+                    return tail
+            losses = self._losses(price, *spread)
+            if measure.tail == "cvar":
+                rank = measure.rank(len(losses))
+                losses.partition(rank)
+                tail = float(losses[rank] + (losses[rank:] - losses[rank]).sum() / len(losses) / (1 - measure.level))
+            return measure.combine(float(losses.mean()), float(losses.var()), tail)
+
+        return risk
+
+    def _quantiles(self, summaries: dict[str, Moments], levels: Array) -> list[Array]:
+        grid, quantiles = np.linspace(*self.market.prior, _KNOTS + 1), []
         for side in ("customers", "providers"):
             heights = self.market.family(side).log_likelihood((grid[1:, None] + grid[:-1, None]) / 2, summaries[side])
             mass = np.append(0, np.exp(heights - heights.max()).cumsum())
-            quantiles.append(np.interp(levels, mass / mass[-1], grid))
-        return quantiles[0], quantiles[1][_lattice(points, generator)]
+            quantiles.append(np.interp(np.clip(levels, 1e-9, 1 - 1e-9), mass / mass[-1], grid))
+        return quantiles
 
-    def _risk(self, price: float, measure: Risk, posterior: tuple[Array, Array]) -> float:
-        demand, supply = self.market.rates(price, *posterior)
+    def _losses(self, price: float, customers: Array, providers: Array) -> Array:
+        demand, supply = self.market.rates(price, customers, providers)
         cubics = _wait_spline(self.market.customers)
         offset, piece = np.modf(np.minimum(demand / (demand + supply), 1 - 1e-15) * cubics.shape[1])
         a, b, c, d = cubics.take(piece.astype(int), axis=1)
-        losses = (((a * offset + b) * offset + c) * offset + d) / supply - self.market.revenue_weight * price * demand
-        tail = 0.0
-        if measure.tail:
-            rank = measure.rank(len(losses))
-            losses.sort()
-            # A narrow window about the quantile smooths the lattice's steps.
-            reach = min(rank, len(losses) - rank) // 40
-            tail = losses[rank - reach : rank + reach + 1].mean() if measure.tail == "var" else losses[rank:].mean()
-        return measure.combine(float(losses.mean()), float(losses.var()), float(tail))
+        wait = (((a * offset + b) * offset + c) * offset + d) / supply
+        return np.asarray(wait - self.market.revenue_weight * price * demand)

@@ -35,3 +35,27 @@ def minimise_on_interval(function: Callable[[float], float], low: float, high: f
     best = int(np.argmin(values))
     found = floor_of_valley(function, grid[max(best - 1, 0)], grid[min(best + 1, points - 1)], 1e-9)
     return np.array([found if function(found) < values[best] else grid[best]])
+
+
+def quantile_on_grid(values: Array, levels: Array, level: float) -> float:
+    """Of a function of two uniform variables, from its values at `levels` of each.
+
+    It is taken as linear on each half of each cell, so the result is smooth in the values and of second order.
+    """
+    from scipy.optimize import brentq
+
+    shared = values[1:, :-1].ravel(), values[:-1, 1:].ravel()
+    third = np.concatenate([values[:-1, :-1].ravel(), values[1:, 1:].ravel()])
+    smaller, larger = np.tile(np.minimum(*shared), 2), np.tile(np.maximum(*shared), 2)
+    low, middle, high = np.minimum(smaller, third), np.clip(third, smaller, larger), np.maximum(larger, third)
+    areas = np.tile(np.outer(np.diff(levels), np.diff(levels)).ravel() / 2, 2)
+
+    def excess(value: float) -> float:
+        cut = np.flatnonzero((low < value) & (value < high))
+        a, b, c = low[cut], middle[cut], high[cut]
+        rising = (value - a) ** 2 / np.maximum((b - a) * (c - a), 1e-300)
+        falling = 1 - (c - value) ** 2 / np.maximum((c - b) * (c - a), 1e-300)
+        return float(areas @ (high <= value) + areas[cut] @ np.where(value < b, rising, falling) - level)
+
+    with np.errstate(over="ignore"):
+        return float(brentq(excess, values.min() - 1e-9, values.max() + 1e-9, xtol=1e-10))

@@ -1,10 +1,13 @@
 """The two-sided market of Cakmak, Wu and Zhou, section 4.2."""
 
+import math
+from collections import defaultdict
 from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
+from simopt_cli.arrays import Array
 from simopt_cli.core.model import Model
 from simopt_cli.core.problem import Truth
 from simopt_cli.core.region import Bounds
@@ -18,6 +21,12 @@ _PAPER_DATA = {"customers": 0.257813167480704, "providers": 1.7432301343942296}
 _TRUE_SENSITIVITIES = {"customers": 0.1, "providers": 0.05}
 
 
+def _state_of(request: Request) -> Array:
+    from simopt_cli.problems.kernels.generator import LANES
+
+    return np.asarray(request.rng.bit_generator.random_raw((3, LANES)))
+
+
 class TwoSidedMarket(Model):
     """A platform's price x sets the arrival rates of customers and providers; it minimises waiting less revenue.
 
@@ -26,6 +35,8 @@ class TwoSidedMarket(Model):
     """
 
     capabilities: ClassVar[frozenset[str]] = frozenset({"outputs", "gradients"})
+
+    reuses_draws: ClassVar[bool] = True
 
     x: Vector = setting(5, "The price.")
     bounds: Bounds = setting([1, 500], "The range of the price.")
@@ -58,8 +69,37 @@ class TwoSidedMarket(Model):
         }
 
     def simulate(self, request: Request) -> Outputs:
-        from simopt_cli.problems.kernels import generator, market
+        return self._alone(request, _state_of(request))
 
+    def _alone(self, request: Request, state: Array) -> Outputs:
+        from simopt_cli.problems.kernels import market
+
+        values, slopes = np.empty((2, *request.shape))
+        market.simulate(state, self.customers, *self._coefficients(request), values, slopes)
+        return Outputs(values, slopes[..., None])
+
+    def simulate_together(self, requests: list[Request]) -> list[Outputs]:
+        from simopt_cli.problems.kernels import market
+
+        states, alike, results = [*map(_state_of, requests)], defaultdict(list), dict[int, Outputs]()
+        for place, (request, state) in enumerate(zip(requests, states, strict=True)):
+            alike[state.tobytes(), math.prod(request.shape)].append(place)
+        for (_, paths), places in alike.items():
+            if len(places) == 1:
+                results[places[0]] = self._alone(requests[places[0]], states[places[0]])
+                continue
+            rows, runs = np.array([requests[place].shape for place in places]).T.copy()
+            ratios, weights = np.empty((len(places), rows.max()), np.float32), np.empty((len(places), 6, rows.max()))
+            for own, place in enumerate(places):
+                ratios[own, : rows[own]], weights[own, :, : rows[own]] = self._coefficients(requests[place])
+            values, slopes = np.empty((2, len(places), paths))
+            market.simulate_together(states[places[0]], self.customers, runs, ratios, weights, values, slopes)
+            for own, place in enumerate(places):
+                results[place] = Outputs(values[own].reshape(rows[own], -1), slopes[own].reshape(rows[own], -1, 1))
+        return [results[place] for place in range(len(requests))]
+
+    def _coefficients(self, request: Request) -> tuple[Array, Array]:
+        """Each row's ratio of the two rates, and its weights, as the kernels take them."""
         price = request.x[:, 0]
         customers, providers = (request.parameter(side, "sensitivity") for side in _PAPER_DATA)
         demand, supply = self.market.rates(price, customers, providers)
@@ -81,10 +121,7 @@ class TwoSidedMarket(Model):
                 income * (1 + price * demand_trend),
             ]
         )
-        values, slopes = np.empty((2, *request.shape))
-        state = request.rng.bit_generator.random_raw((3, generator.LANES))
-        market.simulate(state, self.customers, (demand / supply).astype(np.float32), weights, values, slopes)
-        return Outputs(values, slopes[..., None])
+        return (demand / supply).astype(np.float32), weights
 
     def truth(self) -> Truth:
         from simopt_cli.problems.market_truth import MarketTruth

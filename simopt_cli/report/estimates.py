@@ -30,6 +30,10 @@ class Estimate:
     limit: float | None = None
     # Of a single replication: each group of runs' share of the error.
     run_shares: Array | None = None
+    # The independent samples of the posterior behind it, if those are fewer than the replications.
+    chains: int | None = None
+    # The same quantity by a more precise route.
+    sharper: "Estimate | None" = None
 
     def minus(self, other: "Estimate") -> "Estimate":
         spread = math.hypot(self.exact_sd, other.exact_sd)
@@ -100,12 +104,15 @@ class Metric:
     count: Array
     limit: float | None
     run_shares: dict[int, Array] = field(default_factory=dict)
+    chains: int | None = None
+    sharper: "Metric | None" = None
 
     def at(self, row: int) -> Estimate:
         numbers = (float(column[row]) for column in (self.value, self.stderr, self.exact, self.exact_sd))
         value, stderr, exact, exact_sd = numbers
         count, run_shares = int(self.count[row]), self.run_shares.get(row)
-        return Estimate(value, stderr, exact, exact_sd, count, self.shares[row], self.limit, run_shares)
+        estimate = Estimate(value, stderr, exact, exact_sd, count, self.shares[row], self.limit, run_shares)
+        return replace(estimate, chains=self.chains, sharper=self.sharper.at(row) if self.sharper else None)
 
 
 @dataclass
@@ -123,6 +130,10 @@ class Series:
     benchmark: float = math.nan
     # The part of `own_errors` that allows for a bias.
     own_biases: Array | None = None
+    # Neighbouring replications share their posterior's chains in groups of this many.
+    shared_by: int = 1
+    # Each replication is an average of independent runs, which know their own variance.
+    is_average: bool = False
     # By checkpoint, for the first replication.
     run_shares: dict[int, Array] = field(default_factory=dict)
     _metrics: dict[str, Metric] = field(default_factory=dict)
@@ -158,7 +169,7 @@ class Series:
                 exact = mean.exact if math.isnan(self.target) else np.full(len(centre), self.target)
                 own = unknown if self.own_errors is None else np.fmax.reduce(self.own_errors, axis=1)
                 stderr = np.where(mean.count > 1, mean.stderr, own)
-                return replace(mean, exact=exact, stderr=stderr, run_shares=self.run_shares)
+                return self._over_groups(replace(mean, exact=exact, stderr=stderr, run_shares=self.run_shares))
             case "exact":
                 exact, zero = self.metric("mean").exact, np.zeros(len(centre))
                 return Metric(exact, zero, exact, zero, np.zeros(self.values.shape), zero + self.values.shape[1], None)
@@ -180,7 +191,7 @@ class Series:
                 mean = self.metric("mean")
                 # One replication's error rests on its runs, which may be few or skewed.
                 own = [reaches(self.run_shares.get(row))[name == "ci_high"] for row in range(len(centre))]
-                reach = np.where(mean.count > 1, stdtrit(mean.count - 1, 0.975), own) * mean.stderr
+                reach = np.where(mean.count > 1, stdtrit(self._freedom(mean), 0.975), own) * mean.stderr
                 return replace(
                     mean, value=mean.value + reach * (1 if name == "ci_high" else -1), stderr=unknown, exact=unknown
                 )
@@ -189,6 +200,36 @@ class Series:
             case "variance":
                 return self._spread(2, 1)
         return self._spread(2, self.benchmark / np.sqrt(self.budgets))
+
+    def _freedom(self, mean: Metric) -> Array:
+        return np.asarray((mean.count if (mean.chains or 1) == 1 else np.full(len(mean.count), mean.chains)) - 1)
+
+    @property
+    def _membership(self) -> Array:
+        """A column for each group of replications that share their chains."""
+        groups = np.arange(self.values.shape[1]) // self.shared_by
+        return np.asarray(groups[:, None] == np.arange(groups[-1] + 1))
+
+    def _over_groups(self, mean: Metric) -> Metric:
+        """With the noise that a group shares in the standard error, which takes two groups or more."""
+        if self.shared_by == 1:
+            return mean
+        members, chains = self._membership, self._membership.shape[1]
+        if chains == 1:
+            return replace(mean, chains=1)
+        totals = mean.shares @ members * np.sqrt(chains / (chains - 1) * (1 - 1 / mean.count))[:, None]
+        shares = totals / np.sqrt(members.sum(axis=0)) @ members.T
+        return replace(
+            mean, stderr=np.where(mean.count > 1, _length(shares), mean.stderr), shares=shares, chains=chains
+        )
+
+    def _within_groups(self) -> "Series":
+        members, count = self._membership, self.values.shape[1]
+        centres = np.nan_to_num(self.values) @ members / (np.isfinite(self.values) @ (1.0 * members))
+        residuals = (self.values - np.nan_to_num(centres) @ members.T) * np.sqrt(
+            (count - 1) / max(count - members.shape[1], 1)
+        )
+        return Series(self.budgets, residuals, None, math.nan, self.moments)
 
     def _average(self, values: Array, exact: Array, exact_sd: Array) -> Metric:
         present = np.isfinite(values)
@@ -203,7 +244,9 @@ class Series:
         return Metric(mean, np.where(count > 1, _length(shares), np.nan), exact, exact_sd, shares, count, limit)
 
     def _spread(self, power: int, unit: Any) -> Metric:
-        """(sd / unit)^power."""
+        """(sd / unit)^power. Where replications share their chains, it is the spread on one set of those."""
+        if self.shared_by > 1:
+            return self._within_groups()._spread(power, unit)
         mean, (_, exact_sd, kurtosis) = self.metric(_PLAIN_MEAN), self.moments.T
         count = mean.count
         sd = np.where(count > 1, mean.stderr * np.sqrt(count), np.nan)
@@ -212,4 +255,11 @@ class Series:
         relative = np.where(np.isfinite(self.values), count[:, None] * (mean.shares / mean.stderr[:, None]) ** 2 - 1, 0)
         shares = np.nan_to_num(relative * (power / 2 * value / np.sqrt(count * (count - 1)))[:, None])
         stderr = np.where((count > 2) & np.isfinite(value), _length(shares), np.nan)
-        return Metric(value, stderr, exact, power / 2 * exact * np.sqrt(2 + kurtosis), shares, count, 0)
+        metric = Metric(value, stderr, exact, power / 2 * exact * np.sqrt(2 + kurtosis), shares, count, 0)
+        if self.is_average and self.own_errors is not None:
+            unknown, in_units = np.full(len(value), np.nan), np.nan_to_num(self.own_errors) / np.reshape(unit, (-1, 1))
+            own = self._average(in_units**2, unknown, unknown)
+            slope = power / 2 * own.value ** (power / 2 - 1)
+            shares = np.nan_to_num(own.shares * slope[:, None])
+            metric.sharper = Metric(own.value ** (power / 2), own.stderr * slope, exact, unknown, shares, count, 0)
+        return metric

@@ -1,5 +1,6 @@
 """What a run records about itself: enough to repeat it, and to build its report again. No times, no machine paths."""
 
+import math
 import platform
 from collections import Counter
 from dataclasses import dataclass
@@ -62,6 +63,8 @@ class CellEntry(TypedDict):
     # The text of each constraint on outputs, in the order of slack_1, slack_2...
     constraints: NotRequired[list[str]]
     decision_constraints: NotRequired[list[str]]
+    # Neighbouring replications share their posterior's chains in groups of this many.
+    shared_by: NotRequired[int]
     # The name of its journal, and of each number in a call's key from x on; None for the checksum of an array.
     journal: NotRequired[str | None]
     arguments: NotRequired[list[str | None]]
@@ -126,6 +129,7 @@ def describe(experiment: Experiment, works: dict[str, Work], status: Status) -> 
 def _entry(cell: Cell, work: Work) -> CellEntry:
     records, statement = work.shown, cell.setup.statement
     warnings = Counter(warning for record in records for warning in record["warnings"])
+    sampled = [one for one in cell.inputs.values() if one.observations is not None and cell.algorithm.measure(1)]
     failed = sum(record.get("failed_calls", 0) for record in records)
     return {
         "labels": cell.labels,
@@ -154,6 +158,7 @@ def _entry(cell: Cell, work: Work) -> CellEntry:
         "decision_constraints": [*dict.fromkeys(one.text for one in statement.feasible_set.relations)]
         if statement
         else [],
+        "shared_by": math.lcm(*(one.settings.mcmc.shared_by for one in sampled)),
         "journal": cell.journal_key,
         "arguments": _arguments(cell),
         "failure": work.failure.message if work.failure else None,

@@ -197,7 +197,9 @@ def _group(cells: list[Stored], replications: int) -> Group:
         group.series[quantity] = Series(
             budgets, values, arrays["stderr"].get(quantity), targets.get(quantity, math.nan), table, benchmark
         )
-        group.series[quantity].own_biases = arrays["bias"].get(quantity)
+        series = group.series[quantity]
+        series.own_biases, series.shared_by = arrays["bias"].get(quantity), group.entry.get("shared_by", 1)
+        series.is_average = averaged
     for column, row in found:
         for quantity, shares in row.get("shares", {}).items() if not column else ():
             group.series[quantity].run_shares[position[row["budget"]]] = np.array(shares)

@@ -9,7 +9,15 @@ from typing import Any
 from simopt_cli.report import html, text
 from simopt_cli.report.folder import locked, read_manifest
 from simopt_cli.reproduce.verdicts import VERDICTS
-from simopt_cli.reproduce.verify import Row, as_csv, listing, readable
+from simopt_cli.reproduce.verify import WOULD_DIFFER, Row, as_csv, listing, readable
+
+_WORTHS = (
+    "would each catch an error of 10% in our value",
+    "would catch one of 50%",
+    "would miss even that",
+    "are plain counts",
+    "are claims or words",
+)
 
 
 def write(out: Path, quick: bool, note: Callable[[str], None]) -> str:
@@ -26,10 +34,12 @@ def write(out: Path, quick: bool, note: Callable[[str], None]) -> str:
         files = {
             "verification.csv": as_csv([row for paper in papers for row in paper["rows"]]),
             "README.md": _readme(title, papers, quick),
-            "report.html": html.render("papers.html", title=title, papers=papers, quick=quick, verdicts=VERDICTS),
+            "report.html": html.render(
+                "papers.html", title=title, papers=papers, quick=quick, verdicts=VERDICTS, strength=strength(papers)
+            ),
         }
         folder.publish({"papers": [paper["name"] for paper in papers], "quick": quick}, files)
-    return _counts(papers)
+    return f"{_counts(papers)}\n\n{strength(papers)}"
 
 
 def _paper(path: Path, manifest: dict[str, Any]) -> dict[str, Any]:
@@ -69,6 +79,25 @@ def _counts(papers: list[dict[str, Any]]) -> str:
     return text.markdown_table(["paper", "printed cells", *VERDICTS], rows)
 
 
+def strength(papers: list[dict[str, Any]]) -> str:
+    """What the counts are worth."""
+    rows = [row for paper in papers for row in paper["rows"] if row.get("kind")]
+    agreeing = Counter(_worth(row) for row in rows if row["verdict"] == "agrees")
+    parts = [f"{agreeing[worth]} {worth}" for worth in _WORTHS if agreeing[worth]]
+    text = f"Of the cells that agree, {'; '.join(parts)}. " if parts else ""
+    text += "Tables are also judged as a whole, which catches smaller errors. " * bool(parts)
+    if excused := sum(WOULD_DIFFER in row["note"] for row in rows):
+        text += f"{excused} undetermined cells would differ if they were not marked as resting on a missing setting."
+    return text.strip()
+
+
+def _worth(row: Row) -> str:
+    if row["kind"] != "estimate":
+        return _WORTHS[3 if row["kind"] == "count" else 4]
+    least = float(row["detectable"] or "inf")
+    return _WORTHS[(least > 0.1) + (least > 0.5)]
+
+
 def _readme(title: str, papers: list[dict[str, Any]], quick: bool) -> str:
     size = (
         "These runs are smaller than the papers', so their error bars are wider and they decide fewer cells. " * quick
@@ -78,6 +107,7 @@ def _readme(title: str, papers: list[dict[str, Any]], quick: bool) -> str:
         f"Written by `simopt reproduce{' --quick' * quick}`. {size}[verification.csv](verification.csv) has "
         "a row for each printed cell, and [report.html](report.html) has every table and figure.",
         _counts(papers),
+        strength(papers),
     ]
     for paper in papers:
         name = paper["name"]

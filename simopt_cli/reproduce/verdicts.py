@@ -13,6 +13,11 @@ VERDICTS = ("agrees", "erratum", "undetermined", "differs")
 FALSE_ALARMS = 0.01
 # With a larger standard error, relative to itself, a positive statistic is too far from normal to judge.
 _TOO_NOISY = 0.5
+# The share of the false alarms that goes to the tests of whole tables.
+FOR_GROUPS = 0.5
+# A variance from a run's own samples is close to normal if its relative error is below this.
+_SHARP = 0.03
+_CLAIM = re.compile(r"(<=|>|=)(.+)")
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,8 @@ class Printed:
     # The setting that the paper leaves out, if one decides this cell.
     missing: str = ""
     note: str = ""
+    # Declares the printed value wrong: the value that was meant, or else the reason.
+    erratum: str = ""
 
 
 @dataclass(frozen=True)
@@ -45,10 +52,19 @@ class Side:
     size: float = math.nan
 
 
+def is_number(text: str) -> bool:
+    return bool(re.fullmatch(r"[+-]?[0-9.]*[0-9][0-9.]*([eE][+-]?[0-9]+)?", text))
+
+
+def sharpest(ours: Estimate) -> Estimate:
+    other = ours.sharper
+    return other if other and other.count > 2 and 0 < other.stderr < min(_SHARP * other.value, ours.stderr) else ours
+
+
 class Rule:
     def __init__(self, cells: int) -> None:
-        """Each of the suite's `cells` has two two-sided tests, which share the false alarms equally."""
-        self.tail = FALSE_ALARMS / (4 * cells)
+        """Each of the suite's `cells` has two two-sided tests, which share their false alarms equally."""
+        self.tail = FALSE_ALARMS * (1 - FOR_GROUPS) / (4 * cells)
         self.z = -float(ndtri(self.tail))
 
     def t(self, count: int) -> float:
@@ -61,29 +77,56 @@ class Rule:
         if isinstance(ours, str):
             return ("agrees", "") if ours == printed.published else ("differs", "")
         ours = replace(ours, count=max(ours.count, 1))  # none, if no run hit a rare event
-        if claim := re.fullmatch(r"(<=|>|=)(.+)", printed.published):
+        if claim := _CLAIM.fullmatch(printed.published):
             return self._claim(claim[1], float(claim[2]), ours)
-        mine, theirs = self._ours(printed, ours), self._printed(printed, ours)
-        known = not math.isnan(ours.exact)
-        if known and not self._is_noise(ours, ours.count) and not _close(mine, Side(ours.exact), ours.limit, True):
+        best, known = sharpest(ours), not math.isnan(ours.exact)
+        mine, theirs = self._ours(printed, best), self.printed_side(printed, ours)
+        if known and not self._is_noise(best, best.count) and not _close(mine, Side(ours.exact), ours.limit, True):
             return "differs", "ours contradicts the exact value"
         if printed.replications and self._is_noise(ours, printed.replications):
             return "undetermined", "the paper's sample is too small to say"
-        if known and not _close(theirs, Side(ours.exact), ours.limit, True):
-            return (
-                ("undetermined", printed.missing)
-                if printed.missing
-                else ("erratum", "the printed value contradicts the exact one")
-            )
         if printed.missing:
             return "undetermined", printed.missing
-        if self._is_noise(ours, ours.count):
+        if known and not _close(theirs, Side(ours.exact), ours.limit, True):
+            return self._erratum(printed, ours)
+        if self._is_noise(best, best.count):
             return "undetermined", "this run's sample is too small to say"
-        return (
-            ("agrees", "")
-            if _close(mine, theirs, ours.limit, known)
-            else ("differs", "ours contradicts the printed value")
+        if _close(mine, theirs, ours.limit, known):
+            return "agrees", ""
+        return self._erratum(printed, ours) if printed.erratum else ("differs", "ours contradicts the printed value")
+
+    def _erratum(self, printed: Printed, ours: Estimate) -> tuple[str, str]:
+        """Of a printed value that is contradicted. A model that is wrong would do that too, so it must be declared."""
+        if not printed.erratum:
+            return "differs", "the printed value contradicts the exact one, and no erratum is declared"
+        if not is_number(printed.erratum):
+            return (
+                ("differs", "only an exact value can bear out an erratum's reason")
+                if math.isnan(ours.exact)
+                else ("erratum", printed.erratum)
+            )
+        if self.judge(replace(printed, published=printed.erratum, erratum=""), ours)[0] == "differs":
+            return "differs", f"the declared correction, {printed.erratum}, is contradicted too"
+        return "erratum", f"it should be {printed.erratum}"
+
+    def detectable(self, printed: Printed, ours: Estimate | str | None) -> float:
+        """The relative error in ours at which this cell alone is caught half of the time. NaN if it has no such."""
+        if not isinstance(ours, Estimate) or not is_number(printed.published) or not ours.value:
+            return math.nan
+        best = replace(sharpest(ours), count=max(ours.count, 1))
+        mine, theirs, errors = (
+            self._ours(printed, best),
+            self.printed_side(printed, replace(ours, count=best.count)),
+            [],
         )
+        if self._is_noise(best, best.count):
+            return math.nan
+        if ours.exact and not math.isnan(ours.exact):
+            errors.append((mine.margin + mine.rounding) / abs(ours.exact))
+        if not (printed.missing or (printed.replications and self._is_noise(ours, printed.replications))):
+            errors.append((math.hypot(mine.margin, theirs.margin) + theirs.rounding) / abs(best.value))
+        least = min(errors, default=math.nan)
+        return math.expm1(min(least, 50)) if ours.limit == 0 else least
 
     def _is_noise(self, ours: Estimate, count: int) -> bool:
         """Whether `count` replications are too few for this statistic."""
@@ -100,10 +143,12 @@ class Rule:
         return math.hypot(own, self.z * shared_sd), size
 
     def _ours(self, printed: Printed, ours: Estimate) -> Side:
-        margin, size = self._margin(ours, ours.count, printed.shared_sd if ours.stderr else 0)
+        margin, size = self._margin(
+            ours, ours.count, printed.shared_sd / math.sqrt(ours.chains or ours.count) if ours.stderr else 0
+        )
         return Side(ours.value, margin, 1e-9 * abs(ours.value), size)
 
-    def _printed(self, printed: Printed, ours: Estimate) -> Side:
+    def printed_side(self, printed: Printed, ours: Estimate) -> Side:
         value = Decimal(printed.published)
         side = Side(
             float(value), self.z * printed.shared_sd, 0.5 * 10.0 ** int(value.as_tuple().exponent), float(value)

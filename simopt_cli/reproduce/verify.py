@@ -1,6 +1,7 @@
 """Runs a paper's experiments, and judges each printed cell."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +11,28 @@ from simopt_cli.report import tables, text
 from simopt_cli.report.estimates import Estimate
 from simopt_cli.report.folder import locked, read_manifest
 from simopt_cli.report.tables import Table
+from simopt_cli.reproduce.groups import Group, groups
 from simopt_cli.reproduce.papers import Paper, suite
-from simopt_cli.reproduce.verdicts import Rule
+from simopt_cli.reproduce.verdicts import Printed, Rule, is_number, sharpest
 from simopt_cli.runner import Runner
 
-COLUMNS = ("paper", "table", "row", "column", "published", "value", "stderr", "exact", "verdict", "note")
+COLUMNS = (
+    "paper",
+    "table",
+    "row",
+    "column",
+    "published",
+    "value",
+    "stderr",
+    "exact",
+    "verdict",
+    "note",
+    "detectable",
+    "kind",
+)
 Row = dict[str, Any]
+Cells = dict[tuple[str, str, str], Estimate | str | None]
+WOULD_DIFFER = "it would differ otherwise"
 
 
 def reproduce(paper: Paper, out: Path, runner: Runner, quick: bool, overrides: list[str]) -> list[Row] | None:
@@ -44,8 +61,12 @@ def reproduce(paper: Paper, out: Path, runner: Runner, quick: bool, overrides: l
                 folder.publish(described | {"complete": False}, {})
                 return None
             found |= report.tables
-        rows = judge(paper, found)
-        files = {"verification.csv": as_csv(rows), "verification.md": _markdown(paper, rows, found, quick)}
+        rows, together = judge(paper, cells_of(found))
+        files = {
+            "groups.csv": _groups_csv(together),
+            "verification.csv": as_csv(rows),
+            "verification.md": _markdown(paper, rows, found, quick),
+        }
         folder.publish(described | {"complete": True}, files)
     return rows
 
@@ -57,27 +78,57 @@ def require_same_size(out: Path, quick: bool) -> None:
         )
 
 
-def judge(paper: Paper, found: dict[str, Table]) -> list[Row]:
-    rule = Rule(sum(len(other.printed) for other in {one.name: one for one in (*suite(), paper)}.values()))
-    cells = {
+def cells_of(found: dict[str, Table]) -> Cells:
+    return {
         (name, row_name(row.labels), column.caption): cell
         for name, table in found.items()
         for row, line in zip(table.rows, table.cells, strict=True)
         for column, cell in zip(table.columns, line, strict=True)
     }
-    rows = []
-    for printed in paper.printed:
-        ours = cells.get((printed.table, printed.row, printed.column))
-        verdict, reason = rule.judge(printed, ours)
-        numbers = (
-            (ours.value, ours.stderr, ours.exact)
-            if isinstance(ours, Estimate)
-            else (ours or math.nan, math.nan, math.nan)
+
+
+def judge(paper: Paper, cells: Cells) -> tuple[list[Row], list[Group]]:
+    papers = {one.name: one for one in (*suite(), paper)}.values()
+    rule = Rule(sum(len(other.printed) for other in papers))
+    pairs = [(printed, cells.get((printed.table, printed.row, printed.column))) for printed in paper.printed]
+    rows, together = [_row(paper, rule, *pair) for pair in pairs], groups(pairs, len(papers))
+    for group in together:
+        for row in (rows[place] for place in group.places if group.differs):
+            if row["verdict"] != "differs":
+                row |= {"verdict": "differs", "note": str(group)}
+    return rows, together
+
+
+def _row(paper: Paper, rule: Rule, printed: Printed, ours: Estimate | str | None) -> Row:
+    verdict, reason = rule.judge(printed, ours)
+    is_excused = verdict == "undetermined" and rule.judge(replace(printed, missing=""), ours)[0] == "differs"
+    best = sharpest(ours) if isinstance(ours, Estimate) else None
+    numbers = (best.value, best.stderr, best.exact) if best else (ours or math.nan, math.nan, math.nan)
+    note = "; ".join(filter(None, [reason, WOULD_DIFFER * is_excused, printed.note]))
+    if best is None or not is_number(printed.published):
+        kind = "claim"
+    else:
+        kind = (
+            "count" if printed.published.isdecimal() and not (printed.replications or best.stderr > 0) else "estimate"
         )
-        note = "; ".join(filter(None, [reason, printed.note]))
-        values = (paper.name, printed.table, printed.row, printed.column, printed.published, *numbers, verdict, note)
-        rows.append(dict(zip(COLUMNS, values, strict=True)))
-    return rows
+    place = paper.name, printed.table, printed.row, printed.column
+    values = (*place, printed.published, *numbers, verdict, note, rule.detectable(printed, ours), kind)
+    return dict(zip(COLUMNS, values, strict=True))
+
+
+def _groups_csv(together: list[Group]) -> str:
+    rows = [
+        [
+            one.name,
+            one.against,
+            len(one.places),
+            math.expm1(one.shift),
+            math.expm1(one.margin),
+            "differs" if one.differs else "agrees",
+        ]
+        for one in together
+    ]
+    return text.as_csv([["group", "against", "cells", "shift", "detectable", "verdict"], *rows])
 
 
 def row_name(labels: tuple[tuple[str, str], ...]) -> str:
@@ -85,11 +136,19 @@ def row_name(labels: tuple[tuple[str, str], ...]) -> str:
 
 
 def as_csv(rows: list[Row]) -> str:
-    return text.as_csv([COLUMNS, *(row.values() for row in rows)])
+    return text.as_csv([COLUMNS, *([row.get(key, "") for key in COLUMNS] for row in rows)])
 
 
 def readable(row: Row) -> Row:
     """Adds `ours` and `known`, the value and the exact value as text. The row may have been read from a file."""
+    least = float(row.get("detectable") or math.nan)
+    row = row | {
+        "catches": ""
+        if math.isnan(least) or row["kind"] != "estimate"
+        else f"{100 * least:.2g}%"
+        if least < 0.995
+        else "100% or more"
+    }
     try:
         value, stderr, exact = (float(math.nan if row[key] == "" else row[key]) for key in ("value", "stderr", "exact"))
     except ValueError:
@@ -102,7 +161,7 @@ def readable(row: Row) -> Row:
 
 
 def listing(rows: list[Row], keys: tuple[str, ...]) -> str:
-    headings = {"known": "exact", "published": "printed"}
+    headings = {"known": "exact", "published": "printed", "catches": "catches an error of"}
     return text.markdown_table(
         [headings.get(key, key) for key in keys], [[readable(row)[key] for key in keys] for row in rows]
     )
@@ -112,7 +171,7 @@ def _markdown(paper: Paper, rows: list[Row], found: dict[str, Table], quick: boo
     parts = [f"## {text.markdown(paper.citation)}{' (quick run)' * quick}\n"]
     for name, table in found.items():
         if own := [row for row in rows if row["table"] == name]:
-            body = listing(own, ("row", "column", "ours", "known", "published", "verdict"))
+            body = listing(own, ("row", "column", "ours", "known", "published", "verdict", "catches"))
             parts.append(f"### {text.markdown(table.title)}\n\n{body}\n")
         else:
             parts.append(tables.markdown(table.shown()))

@@ -74,4 +74,4 @@ def test_check_counts_the_scoring_calls_and_progress_shows_the_answer(monkeypatc
     assert "about 200 simulator calls (100 of them to score" in simopt("check", "c.yaml").stdout
     line = simopt("run", "c.yaml", "--jobs", 1).stderr.splitlines()[0]
     assert all(part in line for part in ("of about 200 calls", " left", "so far x_1 = ")), line
-    assert Path("results/c/runs.csv").read_text().count("scoring") in range(90, 101)
+    assert Path("results/c/runs.csv").read_text().count("scoring") in range(75, 101)

@@ -13,6 +13,8 @@ TRUE = {
     "normal": {"mean": 1e6, "sd": 2},
     "lognormal": {"mu": 1, "sigma": 0.5},
     "gamma": {"shape": 3, "rate": 2},
+    "weibull": {"shape": 0.8, "scale": 3},
+    "negative_binomial": {"mean": 4, "shape": 2},
     "multivariate_normal": {"mean": np.array([1, 2]), "covariance": np.array([[2, 1], [1, 3]])},
 }
 
@@ -25,7 +27,7 @@ def fitted(name, size):
     return data, family.estimate(summary), draws
 
 
-@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("name", TRUE)
 def test_the_posterior_centres_on_the_mle_and_holds_the_truth(name):
     _, estimate, draws = fitted(name, 5000)
     for key, true in TRUE[name].items():

@@ -10,6 +10,7 @@ from simopt_cli.algorithms.derivatives import finite_differences
 from simopt_cli.algorithms.sampling import rare_events
 from simopt_cli.experiment.config import load
 from simopt_cli.report.estimates import Estimate, Series
+from simopt_cli.reproduce.groups import groups
 from simopt_cli.reproduce.papers import suite
 from simopt_cli.reproduce.verdicts import Printed, Rule
 
@@ -18,7 +19,11 @@ from simopt_cli.reproduce.verdicts import Printed, Rule
     ("printed", "ours", "verdict"),
     [
         (Printed("", "", "", "1.02", 100), Estimate(0.99, 0.01, 1, 0.1, 100), "agrees"),
-        (Printed("", "", "", "1.20", 100), Estimate(0.99, 0.01, 1, 0.1, 100), "erratum"),
+        (Printed("", "", "", "1.20", 100), Estimate(0.99, 0.01, 1, 0.1, 100), "differs"),
+        (Printed("", "", "", "1.20", 100, erratum="1.02"), Estimate(0.99, 0.01, 1, 0.1, 100), "erratum"),
+        (Printed("", "", "", "1.20", 100, erratum="2.10"), Estimate(0.99, 0.01, 1, 0.1, 100), "differs"),
+        (Printed("", "", "", "1.20", 100, erratum="another cost"), Estimate(0.99, 0.01, 1, 0.1, 100), "erratum"),
+        (Printed("", "", "", "1.20", 100, erratum="another cost"), Estimate(1.2, 0.01, 1, 0.1, 100), "differs"),
         (Printed("", "", "", "1.20", 100), Estimate(1.2, 0.01, 1, 0.1, 100), "differs"),
         (Printed("", "", "", "1.20", 100), Estimate(1, 0.01, count=100), "differs"),
         (Printed("", "", "", "1", 100), Estimate(1.4, 0.01, count=100), "agrees"),
@@ -80,6 +85,26 @@ def test_verification_catches_a_faulty_difference(factor, monkeypatch):
     assert "differs" in set(verdicts(1).verdict)
 
 
+def test_a_noisier_model_is_no_erratum():
+    part_of("online-derivatives", "stability", ["table7"], "replications=20, problem.noise_sd=10")
+    assert set(verdicts(1).verdict) == {"differs"}
+
+
+def test_a_table_catches_what_no_cell_does_and_allows_for_the_runs_that_they_share():
+    def differs(factor, rng):
+        runs = 1 + 0.5 * (0.8 * rng.normal(size=100) + 0.6 * rng.normal(size=(20, 100)))
+        means = Series([1] * 20, factor * runs, None, 1, np.tile([1, 0.5, 0], (20, 1))).metric("mean")
+        cells = [(Printed("t", str(row), "c", "1.0", missing="all"), means.at(row)) for row in range(20)]
+        return any(group.differs for group in groups(cells, 1)), [Rule(700).judge(*cell)[0] for cell in cells]
+
+    rng = np.random.default_rng(1)
+    assert sum(differs(1, rng)[0] for _ in range(400)) <= 2 + 4 * math.sqrt(2)
+    planted = [differs(1.18, rng) for _ in range(40)]
+    assert (
+        sum(together for together, _ in planted) > sum(verdicts.count("differs") for _, verdicts in planted) / 20 + 10
+    )
+
+
 def test_verification_catches_a_dropped_likelihood_ratio(monkeypatch):
     part_of("rare-event-gradients", "toy-rarity", ["table4"], "replications=20, budget=2000")
     found = verdicts(0)
@@ -94,6 +119,8 @@ def test_verification_catches_a_dropped_likelihood_ratio(monkeypatch):
         "exact",
         "verdict",
         "note",
+        "detectable",
+        "kind",
     ]
     assert found[found.verdict == "erratum"][["row", "column"]].values.tolist() == [["gradient IS", "gamma = 6"]]
     # Only in the algorithm: the exact moments keep the true ratio.

@@ -17,7 +17,7 @@ _DEPTH = 1e-3
 # The narrowest rungs stand for the output at x itself.
 _AT_X = 3
 # Two quotients differ by at least this share of the larger, and by more than noise makes them this often.
-_DIFFERENCE, _FALSE_ALARM = 0.15, 1e-5
+_DIFFERENCE, _FALSE_ALARM = 0.15, 1e-6
 # In standard errors.
 _SEEN = 4.0
 

@@ -129,7 +129,9 @@ class PerturbationTuner:
     def _retune(self) -> None:
         middle, coordinates = np.array([self.stage_end // 2]), range(self.sim.dimension)
         before = np.minimum(self._usual_widths(middle)[0], self.widest / 1.5)
-        self.scale = np.minimum(self.guess, [self.ladder.feature_size(index) for index in coordinates])
+        scale = np.minimum(self.guess, [self.ladder.feature_size(index) for index in coordinates])
+        # A feature that more runs no longer show was a false alarm.
+        self.constant, self.scale = np.where(scale > _SMOOTHEST * self.scale, scale / 2, self.constant), scale
         self.constant = np.array([self._best_constant(index) for index in coordinates])
         ratio = before / np.minimum(self._usual_widths(middle)[0], self.widest / 1.5)
         # Quotients taken at the old width are worth less, by the MSE that this width would have cost. Those that

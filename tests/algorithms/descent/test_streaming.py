@@ -121,3 +121,27 @@ def test_follow_waits_for_the_end_of_a_line():
         assert process.wait(60) == 130
     run(config.read_text(), out="whole")
     assert summary.read_bytes() == Path("whole/summary.csv").read_bytes()
+
+
+def test_recursion_2_matches_an_independent_implementation():
+    """On a model whose gradient is exact, the iterates follow from the data alone."""
+    data = np.random.default_rng(1).exponential(2, 465)
+    write("d.csv", "\n".join(map(str, data)))
+    write(
+        "m.py",
+        "def f(x, theta):\n    miss = x[0] - 1 / theta['d']['rate']\n    return miss**4 + miss**2, 4 * miss**3 + 2 * miss",
+    )
+    results = run("""
+        problem: {python: m.py:f, x: 3, bounds: [1.5, 3]}
+        inputs: {d: {family: exponential, data: d.csv, batch: k}}
+        algorithm: {name: streaming_sa, step: 1 / (2 * k), gradient: pathwise, runs: 1}
+        budget: {every: 1, to: 30}
+    """)
+    x, steps, expected = 3.0, 0, []
+    for epoch in range(1, 31):
+        seen = data[: epoch * (epoch + 1) // 2]
+        while steps < np.ceil(np.sqrt(len(seen))) - 1:
+            steps, miss = steps + 1, x - seen.mean()
+            x = min(max(x - (4 * miss**3 + 2 * miss) / (2 * steps), 1.5), 3)
+        expected.append(x)
+    assert rows(results, "x_1").value.tolist() == pytest.approx(expected, rel=1e-12)
