@@ -6,7 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 # More flags for simopt, such as ARGS="--jobs 4 --fresh".
 ARGS ?=
 
-.PHONY: demo test reproduce-all reproduce-quick beyond bench compare coverage
+.PHONY: demo test reproduce-all reproduce-quick beyond bench compare coverage power
 
 demo: $(VENV)/.base
 	$(BIN)/simopt run configs/icfd.yaml $(ARGS)
@@ -24,7 +24,7 @@ reproduce-all: $(VENV)/.base
 reproduce-quick: $(VENV)/.base
 	$(BIN)/simopt reproduce --quick $(ARGS)
 
-beyond: $(VENV)/.testbed
+beyond: $(VENV)/.base
 	$(BIN)/simopt run experiments/beyond/*.yaml --out results/beyond $(ARGS)
 
 bench: $(VENV)/.dev
@@ -35,6 +35,9 @@ compare: $(VENV)/.peers
 
 coverage: $(VENV)/.peers
 	$(BIN)/python -m benchmarks.coverage $(ARGS)
+
+power: reproduce-all
+	$(BIN)/python -m benchmarks.power
 
 $(VENV)/.base: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
@@ -47,8 +50,4 @@ $(VENV)/.dev: $(VENV)/.base
 
 $(VENV)/.peers: $(VENV)/.base
 	$(INSTALL) '.[peers]'
-	touch $@
-
-$(VENV)/.testbed: $(VENV)/.base
-	$(INSTALL) '.[testbed]'
 	touch $@

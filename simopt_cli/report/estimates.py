@@ -261,5 +261,7 @@ class Series:
             own = self._average(in_units**2, unknown, unknown)
             slope = power / 2 * own.value ** (power / 2 - 1)
             shares = np.nan_to_num(own.shares * slope[:, None])
-            metric.sharper = Metric(own.value ** (power / 2), own.stderr * slope, exact, unknown, shares, count, 0)
+            # The kurtosis of an average is the relative variance of its runs' sample variance.
+            own_sd = power / 2 * exact * np.sqrt(kurtosis + 2 / np.array(self.budgets))
+            metric.sharper = Metric(own.value ** (power / 2), own.stderr * slope, exact, own_sd, shares, count, 0)
         return metric

@@ -16,6 +16,9 @@ from simopt_cli.reproduce.verdicts import FALSE_ALARMS, FOR_GROUPS, Printed, is_
 _NOISIEST = 0.25
 # Fewer replications tell too little of how the cells move together.
 _FEWEST_REPLICATIONS = 5
+# What is set against what.
+_EXACT, _PRINTED, _BY_EXACT = "ours over exact", "ours over printed", "exact over printed"
+DECLARED = "exact over declared errata"
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,7 @@ class Group:
 
     def __str__(self) -> str:
         size = f"{math.expm1(self.shift):+.2%}, where chance allows {math.expm1(self.margin):.2%}"
-        return f"taken together, {self.name} contradicts {self.against}: {size}"
+        return f"in {self.name} as a whole, {self.against} is {size}"
 
 
 @dataclass(frozen=True)
@@ -102,18 +105,18 @@ def _ratios(printed: Printed, ours: Estimate) -> dict[str, _Ratio]:
 
     # The logarithm of a skewed statistic lies half of its variance low.
     ratios = {}
-    has_exact, is_reliable = bool(ours.exact) and not math.isnan(ours.exact), not (printed.missing or printed.erratum)
+    has_exact = bool(ours.exact) and not math.isnan(ours.exact)
     if has_exact:
-        ratios["the exact values"] = ratio(best.value, ours.exact, our_sd, 0, ours_shared, our_sd**2)
-    if is_reliable and printed.replications:
+        ratios[_EXACT] = ratio(best.value, ours.exact, our_sd, 0, ours_shared, our_sd**2)
+    if printed.replications and not printed.missing:
         common = math.hypot(shared, ours_shared, rounding / abs(published) / 2)
-        ratios["the printed values"] = ratio(best.value, published, our_sd, their_sd, common, our_sd**2 - their_sd**2)
+        if not printed.erratum:
+            ratios[_PRINTED] = ratio(best.value, published, our_sd, their_sd, common, our_sd**2 - their_sd**2)
         if has_exact:
-            ratios[_BY_EXACT] = ratio(ours.exact, published, 0, their_sd, common, -(their_sd**2))
+            ratios[DECLARED if printed.erratum else _BY_EXACT] = ratio(
+                ours.exact, published, 0, their_sd, common, -(their_sd**2)
+            )
     return {against: one for against, one in ratios.items() if one}
-
-
-_BY_EXACT = "the printed values, in its exact ones"
 
 
 def _judged(name: str, against: str, ratios: dict[int, _Ratio], tail: float) -> Group:

@@ -58,7 +58,11 @@ def is_number(text: str) -> bool:
 
 def sharpest(ours: Estimate) -> Estimate:
     other = ours.sharper
-    return other if other and other.count > 2 and 0 < other.stderr < min(_SHARP * other.value, ours.stderr) else ours
+    if not (other and other.count > 2 and other.stderr > 0):
+        return ours
+    is_known = other.exact_sd > 0
+    relative = other.exact_sd / other.exact / math.sqrt(other.count) if is_known else other.stderr / other.value
+    return other if relative < _SHARP else ours
 
 
 class Rule:

@@ -11,7 +11,7 @@ from simopt_cli.report import tables, text
 from simopt_cli.report.estimates import Estimate
 from simopt_cli.report.folder import locked, read_manifest
 from simopt_cli.report.tables import Table
-from simopt_cli.reproduce.groups import Group, groups
+from simopt_cli.reproduce.groups import DECLARED, Group, groups
 from simopt_cli.reproduce.papers import Paper, suite
 from simopt_cli.reproduce.verdicts import Printed, Rule, is_number, sharpest
 from simopt_cli.runner import Runner
@@ -93,8 +93,11 @@ def judge(paper: Paper, cells: Cells) -> tuple[list[Row], list[Group]]:
     pairs = [(printed, cells.get((printed.table, printed.row, printed.column))) for printed in paper.printed]
     rows, together = [_row(paper, rule, *pair) for pair in pairs], groups(pairs, len(papers))
     for group in together:
-        for row in (rows[place] for place in group.places if group.differs):
-            if row["verdict"] != "differs":
+        for place in group.places if group.differs else ():
+            row = rows[place]
+            if group.against == DECLARED and row["verdict"] == "agrees":
+                row |= {"verdict": "erratum", "note": paper.printed[place].erratum}
+            elif group.against != DECLARED and row["verdict"] != "differs":
                 row |= {"verdict": "differs", "note": str(group)}
     return rows, together
 
@@ -124,7 +127,7 @@ def _groups_csv(together: list[Group]) -> str:
             len(one.places),
             math.expm1(one.shift),
             math.expm1(one.margin),
-            "differs" if one.differs else "agrees",
+            ("erratum" if one.against == DECLARED else "differs") if one.differs else "agrees",
         ]
         for one in together
     ]

@@ -21,7 +21,7 @@ def test_every_starter_meets_the_theory_and_runs(starter):
     assert list(Path("results", starter).glob("*.png"))
 
 
-@pytest.mark.parametrize("config", sorted((ROOT / "experiments/beyond").glob("[!t]*.yaml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("config", sorted((ROOT / "experiments/beyond").glob("*.yaml")), ids=lambda path: path.stem)
 def test_the_tuning_experiments_are_valid(config):
     assert load(config).config.expect
 

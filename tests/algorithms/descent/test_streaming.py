@@ -129,7 +129,7 @@ def test_recursion_2_matches_an_independent_implementation():
     write("d.csv", "\n".join(map(str, data)))
     write(
         "m.py",
-        "def f(x, theta):\n    miss = x[0] - 1 / theta['d']['rate']\n    return miss**4 + miss**2, 4 * miss**3 + 2 * miss",
+        "def f(x, theta):\n    d = x[0] - 1 / theta['d']['rate']\n    return d**4 + d**2, 4 * d**3 + 2 * d",
     )
     results = run("""
         problem: {python: m.py:f, x: 3, bounds: [1.5, 3]}
