@@ -14,6 +14,12 @@ derived:
 tables:
   mse: {title: MSE against the iteration, quantity: squared_error}
   scaled-mse: {title: Sample size x MSE, quantity: scaled_error, budget: [25, 45, 65, 85]}
+  solution:
+    title: The last solution, against the exact one
+    algorithm: "equal: 0.1/sqrt(m)"
+    quantity: [x_1, x_2]
+    rows: quantity
+    columns: metric
   tolerance-claims:
     title: "Figure 2's claims: MSE at the last iteration, over that of another tolerance"
     quantity: squared_error

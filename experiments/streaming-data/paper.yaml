@@ -6,6 +6,7 @@ experiments:                # each config, with the overrides that make it quick
   cost: [budget=20]
   optimum: []
   queue: [replications=10]
+  estimates: [replications=100]
   rate: [replications=10]
 errata:
   - >-

@@ -50,7 +50,7 @@ def _paper(path: Path, manifest: dict[str, Any]) -> dict[str, Any]:
         for name in manifest["experiments"]
         if (described := read_manifest(path / name)) and "figures" in described
     ]
-    counts = Counter(row["verdict"] for row in rows)
+    counts = Counter(row["verdict"] for row in rows if row.get("kind") != "check" or row["verdict"] == "differs")
     return manifest | {
         "name": path.name,
         "rows": rows,
@@ -82,12 +82,14 @@ def _counts(papers: list[dict[str, Any]]) -> str:
 def strength(papers: list[dict[str, Any]]) -> str:
     """What the counts are worth."""
     rows = [row for paper in papers for row in paper["rows"] if row.get("kind")]
-    agreeing = Counter(_worth(row) for row in rows if row["verdict"] == "agrees")
+    agreeing = Counter(_worth(row) for row in rows if row["verdict"] == "agrees" and row["kind"] != "check")
     parts = [f"{agreeing[worth]} {worth}" for worth in _WORTHS if agreeing[worth]]
     text = f"Of the cells that agree, {'; '.join(parts)}. " if parts else ""
     text += "Tables are also judged as a whole, which catches smaller errors. " * bool(parts)
+    if checks := [row["verdict"] for row in rows if row["kind"] == "check"]:
+        text += f"Of {len(checks)} further checks against exact values alone, {checks.count('agrees')} agree. "
     if excused := sum(WOULD_DIFFER in row["note"] for row in rows):
-        text += f"{excused} undetermined cells would differ if they were not marked as resting on a missing setting."
+        text += f"Of the undetermined cells, {excused} would differ if no missing setting had been declared."
     return text.strip()
 
 

@@ -17,6 +17,8 @@ _TOO_NOISY = 0.5
 FOR_GROUPS = 0.5
 # A variance from a run's own samples is close to normal if its relative error is below this.
 _SHARP = 0.03
+# In place of a printed value: a check of our own, against the exact value alone.
+EXACT = "exact"
 _CLAIM = re.compile(r"(<=|>|=)(.+)")
 
 
@@ -27,7 +29,7 @@ class Printed:
     table: str
     row: str
     column: str
-    # A number as printed; a claim such as <=1, >1 or =1; or text.
+    # A number as printed; a claim such as <=1, >1 or =1; text; or EXACT.
     published: str
     # The replications behind it; none if the paper computed it without sampling.
     replications: int = 0
@@ -84,9 +86,14 @@ class Rule:
         if claim := _CLAIM.fullmatch(printed.published):
             return self._claim(claim[1], float(claim[2]), ours)
         best, known = sharpest(ours), not math.isnan(ours.exact)
-        mine, theirs = self._ours(printed, best), self.printed_side(printed, ours)
+        mine = self._ours(printed, best)
         if known and not self._is_noise(best, best.count) and not _close(mine, Side(ours.exact), ours.limit, True):
             return "differs", "ours contradicts the exact value"
+        if printed.published == EXACT:
+            if not known or self._is_noise(best, best.count):
+                return "undetermined", "this run's sample is too small to say" if known else "no exact value is known"
+            return "agrees", ""
+        theirs = self.printed_side(printed, ours)
         if printed.replications and self._is_noise(ours, printed.replications):
             return "undetermined", "the paper's sample is too small to say"
         if printed.missing:

@@ -13,7 +13,7 @@ from simopt_cli.report.folder import locked, read_manifest
 from simopt_cli.report.tables import Table
 from simopt_cli.reproduce.groups import DECLARED, Group, groups
 from simopt_cli.reproduce.papers import Paper, suite
-from simopt_cli.reproduce.verdicts import Printed, Rule, is_number, sharpest
+from simopt_cli.reproduce.verdicts import EXACT, Printed, Rule, is_number, sharpest
 from simopt_cli.runner import Runner
 
 COLUMNS = (
@@ -109,7 +109,7 @@ def _row(paper: Paper, rule: Rule, printed: Printed, ours: Estimate | str | None
     numbers = (best.value, best.stderr, best.exact) if best else (ours or math.nan, math.nan, math.nan)
     note = "; ".join(filter(None, [reason, WOULD_DIFFER * is_excused, printed.note]))
     if best is None or not is_number(printed.published):
-        kind = "claim"
+        kind = "check" if printed.published == EXACT else "claim"
     else:
         kind = (
             "count" if printed.published.isdecimal() and not (printed.replications or best.stderr > 0) else "estimate"
