@@ -1,4 +1,4 @@
-def simulate(x, rng, price, cost):
-    """One day's profit from ordering x[0] units. Draw every random number from rng."""
+def simulate(order, rng, price, cost):
+    """One day's profit from ordering so many units. Draw every random number from rng."""
     demand = rng.exponential(30)
-    return price * min(x[0], demand) - cost * x[0]
+    return price * min(order, demand) - cost * order

@@ -2,10 +2,8 @@
 title: Optimise your own Python function
 problem:
   python: my_model.py:simulate
-  x: [10]
-  bounds: [0, 100]
+  decisions:
+    order: {bounds: [0, 100], start: 10}
   sense: maximize
   params: {price: 5, cost: 2}
-algorithm: stochastic_approximation
-budget: {simulations: [1000, 10000]}
-replications: 5
+budget: {simulations: 2000}

@@ -11,6 +11,7 @@ import numpy as np
 
 from simopt_cli import limits
 from simopt_cli.errors import ConfigError, NoRowsError, SettingError, suggest
+from simopt_cli.inputs.columns import has_name
 from simopt_cli.inputs.table import Row, Stored, Table
 
 _COMPRESSIONS = {b"\x1f\x8b": "gzip", b"BZh91AY&SY": "bz2", b"\xfd7zXZ": "lzma"}
@@ -53,14 +54,17 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith((_ZIP, _OLD_WORKBOOK))
 
 
-def workbook(content: bytes, file: str, sheet: str | None) -> Table:
+def workbook(content: bytes, file: str, sheet: str | None, columns: list[str]) -> Table:
+    """With no `sheet`, the one that has these columns, or else the one that has anything."""
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         names = book.sheet_names
         if sheet is None:
-            wanted = [name for name in names if book.get_sheet_by_name(name).height] if len(names) > 1 else names
+            tops = {name: _rows(book.get_sheet_by_name(name).to_python(nrows=50)) for name in names}
+            wanted = [name for name, rows in tops.items() if any(has_name(row.cells, columns) for row in rows)]
+            wanted = wanted or [name for name, rows in tops.items() if rows]
         else:
             wanted = [name for name in names if name.strip().casefold() == sheet.strip().casefold()]
             wanted = wanted or (names[int(sheet) - 1 : int(sheet)] if sheet.isdecimal() else [])

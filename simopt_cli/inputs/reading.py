@@ -91,7 +91,7 @@ def unused_keys(settings: InputSettings, keys: set[str]) -> list[str]:
 def _table(settings: InputSettings, file: Path, names: list[str], decimal: str | None, growing: bool) -> Table:
     content, name = formats.unpacked(read_bytes(file, limits.DATA_BYTES), str(file)), str(file)
     if formats.is_workbook(content):
-        return formats.workbook(content, name, settings.sheet)
+        return formats.workbook(content, name, settings.sheet, names)
     if settings.sheet is not None:
         raise SettingError("sheet", f"{name} is not a workbook")
     if content.startswith(formats.PARQUET) and content.endswith(formats.PARQUET):

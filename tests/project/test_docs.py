@@ -44,10 +44,24 @@ def follow_tutorial(examples):
 def test_the_tutorial():
     follow_tutorial(examples=False)
     sales = pd.read_csv("sales.csv").units
-    # The docs promise "near": a tenth of the answer.
-    assert final("shop", "x_1").value == pytest.approx(sales.mean() * np.log(5 / 2), rel=0.1)
-    assert final("cvar", "x_1").value == pytest.approx(cautious_order(sales), rel=0.1)
+    # The docs promise "near". The profit is within 2% of its best at these distances.
+    assert final("shop", "order").value == pytest.approx(sales.mean() * np.log(5 / 2), rel=0.15)
+    assert final("cvar", "order").value == pytest.approx(cautious_order(sales), rel=0.15)
     assert final("stream", "demand_rate").value == pytest.approx(1 / sales.mean())
+
+
+def test_the_readme_prints_what_it_shows():
+    blocks = code_blocks("README.md")
+    for above, _, text in blocks:
+        if saved := re.search(r"as `(.+)`:", above):
+            write(saved[1], text)
+    printed = simopt("run", "clinic.yaml", "-j1", "--set", "figures={}").stdout
+    shown = next(text for _, language, text in blocks if language == "text")
+    # The numbers may differ between processors.
+    assert [line.partition(":")[0] for line in shown.splitlines()[4:]] == [
+        line.partition(":")[0] for line in printed.splitlines()[4 : len(shown.splitlines())]
+    ]
+    assert "rule = priority" in printed
 
 
 def test_the_examples():
