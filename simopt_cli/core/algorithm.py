@@ -66,7 +66,7 @@ class Algorithm(Settings):
     default_budget: ClassVar[Any] = 1000
     # It answers with a solution `x`; otherwise with estimates at the problem's x.
     solves: ClassVar[bool] = True
-    # It asks whether the simulator has gradients, which for the user's own takes a trial call.
+    # It has no effect, since every user's model gets a trial call. Plug-ins may still name it.
     may_use_gradients: ClassVar[bool] = True
     # What it can do beyond real decisions in a box, out of DEMANDS in core/statement.py.
     honours: ClassVar[frozenset[str]] = frozenset()

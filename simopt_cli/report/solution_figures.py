@@ -59,7 +59,7 @@ def slices(one: Recommendation) -> bytes:
     changes = {name: max(abs(change or 0) for change in curve["change"]) for name, curve in curves.items()}
     kept = sorted(changes, key=changes.__getitem__, reverse=True)[:_MOST_SLICES]
     shown = [pair for pair in zip(one.entry["coordinates"], one.diagnosis["x"], strict=True) if pair[0]["name"] in kept]
-    columns = min(len(shown), 3 if len(shown) <= 9 else 5)
+    columns = 2 if len(shown) == 4 else min(len(shown), 3 if len(shown) <= 9 else 5)
     rows, (width, height) = math.ceil(len(shown) / columns), (3.3, 2.4) if len(shown) <= 9 else (2.2, 1.6)
     with canvas(max(width * columns, 7.2), max(height * rows + 0.8, 3.6)) as figure:
         grid = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()

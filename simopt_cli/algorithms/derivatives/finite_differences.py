@@ -100,7 +100,6 @@ class Responses:
 class FiniteDifferences(Algorithm):
     unit: ClassVar[str] = "pairs"
     solves: ClassVar[bool] = False
-    may_use_gradients: ClassVar[bool] = False
     default_budget: ClassVar[Any] = [100, 1000, 10_000]
 
     scheme: Scheme = setting("central", "Which two points are compared.")

@@ -21,7 +21,6 @@ class Auto(Algorithm):
 
     unit: ClassVar[str] = "simulations"
     default_budget: ClassVar[Any] = {"simulations": 1000}
-    may_use_gradients: ClassVar[bool] = False
     sees_all_decisions: ClassVar[bool] = True
     keeps_a_margin: ClassVar[bool] = True
     honours: ClassVar[frozenset[str]] = frozenset(DEMANDS)

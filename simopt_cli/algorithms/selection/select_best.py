@@ -38,7 +38,6 @@ class SelectBest(Algorithm):
 
     unit: ClassVar[str] = "simulations"
     default_budget: ClassVar[Any] = {"simulations": 10_000}
-    may_use_gradients: ClassVar[bool] = False
     sees_all_decisions: ClassVar[bool] = True
     honours: ClassVar[frozenset[str]] = frozenset(DEMANDS)
 
