@@ -5,6 +5,8 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
 # More flags for simopt, such as ARGS="--jobs 4 --fresh".
 ARGS ?=
+# More than two cores' worth, since many tests wait for other processes.
+TEST_PROCESSES ?= 3
 
 .PHONY: demo test reproduce-all reproduce-quick beyond bench compare coverage power
 
@@ -16,7 +18,7 @@ test: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest -q -n auto --dist loadgroup --maxprocesses 8
+	$(BIN)/pytest -q -n $(TEST_PROCESSES) --dist loadgroup
 
 reproduce-all: $(VENV)/.base
 	$(BIN)/simopt reproduce $(ARGS)

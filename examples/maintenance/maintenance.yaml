@@ -7,5 +7,4 @@ problem:
   x: [90]
   bounds: [5, 200]
 algorithm: stochastic_approximation
-budget: {simulations: [500, 5000]}
-replications: 4
+budget: {simulations: 5000}

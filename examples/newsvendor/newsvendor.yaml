@@ -11,5 +11,4 @@ inputs:
 algorithms:
   cautious: {name: bayesian_risk, risk: cvar, level: 0.9}
   plug-in: {name: bayesian_risk, risk: plug_in, outer: 100, inner: 10}
-budget: [50, 100, 200]
-replications: 4
+budget: 150

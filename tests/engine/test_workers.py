@@ -92,7 +92,7 @@ def test_a_killed_worker_is_replaced_and_a_second_run_waits(slow, unbroken):
     with spawn("run", "c.yaml", "--out", "out", "--jobs", 1) as first:
         wait_until(lambda: stored("out"))
         with spawn("run", "c.yaml", "--out", "out") as second:
-            assert "another run is writing" in second.stderr.readline()
+            assert "another run is writing" in second.stderr.readline() + second.stderr.readline()
             psutil.Process(first.pid).children()[0].kill()
             slow.unlink()
             assert "200 of 200 replications are stored already" in second.communicate(timeout=90)[1]

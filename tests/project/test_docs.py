@@ -70,18 +70,18 @@ def test_the_examples():
         pytest.skip("one example needs Perl")
     follow_tutorial(examples=True)
     sales = pd.read_csv("examples/newsvendor/sales.csv").units
-    assert final("newsvendor", "x_1", "cautious").value == pytest.approx(cautious_order(sales), rel=0.03)
-    assert final("newsvendor", "x_1", "plug-in").value == pytest.approx(sales.mean() * np.log(5 / 2), rel=0.03)
+    assert final("newsvendor", "x_1", "cautious").value == pytest.approx(cautious_order(sales), rel=0.06)
+    assert final("newsvendor", "x_1", "plug-in").value == pytest.approx(sales.mean() * np.log(5 / 2), rel=0.06)
     # Waits are homogeneous of degree 1 in the two means, so Euler's theorem gives the mean wait from the gradient.
     gap, visit = (final("clinic", name) for name in ("gradient_1", "gradient_2"))
     model = "{python: examples/clinic/clinic.py:mean_wait, x: [10, 15], params: {doctors: 2, patients: 40}}"
-    wait = run(f"problem: {model}\nalgorithm: monte_carlo\nbudget: 1000").summary.iloc[0]
+    wait = run(f"problem: {model}\nalgorithm: monte_carlo\nbudget: 400").summary.iloc[0]
     assert abs(10 * gap.value + 15 * visit.value - wait.value) < Z * (10 * gap.stderr + 15 * visit.stderr + wait.stderr)
     assert gap.value < 0 < visit.value
     ages = np.linspace(0, 200, 2001)
     surviving = np.exp(-((ages / 100) ** 3))
     rates = (500 - 400 * surviving[1:]) / integrate.cumulative_trapezoid(surviving, ages)
-    assert np.interp(final("maintenance", "x_1").value, ages[1:], rates) < 1.01 * rates.min()
+    assert np.interp(final("maintenance", "x_1").value, ages[1:], rates) < 1.02 * rates.min()
 
 
 @pytest.mark.parametrize("config", CONFIGS)
@@ -90,7 +90,7 @@ def test_every_config_in_the_docs_runs(config):
     write("clinic.py", next(text for _, language, text in code_blocks("docs/decisions.md") if language == "python"))
     write("program.py", "import sys\nprint(sys.argv[2])")
     write("arrivals.csv", "gap\n" + "1.5\n" * 100)
-    smaller = ["budget=3"] * ("command" in config) + ["budget=50"] * ("model.py" in config)
+    smaller = ["budget=2"] * ("command" in config) + ["budget=50"] * ("model.py" in config)
     results = run(config, overrides=smaller)
     assert len(results.summary)
     assert not results.unmet

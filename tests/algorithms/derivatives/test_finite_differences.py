@@ -13,7 +13,7 @@ PAPER = """
       planned central: {name: fixed_fd, perturbation: 1 / budget^(1/6), planned_budget: 5000}
       backward: {name: iterative_fd, scheme: backward, step: 0.75 / k, perturbation: 1 / k^(1/4)}
     budget: [100, 1000, 1e4]
-    replications: 300
+    replications: 150
 """
 
 

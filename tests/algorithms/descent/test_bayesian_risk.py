@@ -87,7 +87,10 @@ def test_the_markets_true_and_plug_in_optima():
 
 
 def test_auto_finds_the_cvar_price():
-    results = run("problem: two_sided_market\nalgorithm: bayesian_risk\nbudget: {simulations: 5e5}\nreplications: 6")
+    chains = "inputs: {customers: &chain {mcmc: {draws: 1e5}}, providers: *chain}"
+    results = run(
+        f"problem: two_sided_market\n{chains}\nalgorithm: bayesian_risk\nbudget: {{simulations: 5e5}}\nreplications: 6"
+    )
     found = last(results, "x_1")
     assert abs(found["value"] - found["exact"]) < 0.05 + Z * found["stderr"] < 0.3
 

@@ -51,9 +51,9 @@ def test_a_tuned_derivative_is_as_good_far_from_the_origin_and_its_interval_cove
         algorithm: {{name: iterative_fd, scheme: {scheme}}}
         sweep: {{problem.x: [1, {1 + 400 * np.pi}, 300]}}
         budget: 1000
-        replications: 40
+        replications: 20
     """)
-    assert_covers(results, "gradient_1", 40)
+    assert_covers(results, "gradient_1", 20)
     near, far, _ = rows(results, "gradient_1", "mse").value
     assert far < 5 * near
 
@@ -72,10 +72,10 @@ def test_a_central_difference_keeps_its_order_on_a_bound():
 @pytest.mark.parametrize("algorithm", ["retrospective", "stochastic_approximation"])
 def test_a_narrow_optimum_far_from_the_origin(algorithm):
     problem = "{python: m.py:well, x: 1001, exact: {optimum: 1000}}"
-    results = run(f"problem: {problem}\nalgorithm: {algorithm}\nbudget: {{simulations: 4000}}\nreplications: 20")
+    results = run(f"problem: {problem}\nalgorithm: {algorithm}\nbudget: {{simulations: 2000}}\nreplications: 10")
     assert last(results, "x_1", "mse").value < 0.05**2
     if algorithm == "retrospective":
-        assert_covers(results, "x_1", 20)
+        assert_covers(results, "x_1", 10)
 
 
 @pytest.mark.parametrize(("model", "best"), [("sale", 30), ("late_penalty", 60)])

@@ -76,7 +76,8 @@ def test_every_kind_of_decision_and_constraint():
             rule: {values: [a, b, c]}
           minimize: 3 * nurses + wait
           subject_to: [nurses <= 9, late <= 0.095]
-        budget: {simulations: 1500}
+        budget: {simulations: 1200}
+        post_replications: 1000
     """)
     # Four are the fewest that meet the constraint, and its margin may ask for one more.
     assert solution(results, "nurses", "rule=c", "feasible") in ([4, 1, 1], [5, 1, 1])
