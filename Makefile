@@ -18,6 +18,7 @@ test: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/python -m compileall -q simopt_cli
 	$(BIN)/pytest -q -n $(TEST_PROCESSES) --dist loadgroup
 
 reproduce-all: $(VENV)/.base
