@@ -11,7 +11,7 @@ sweep:
   noise: [0.01, 0.1, 1, 10, 100]
   d: [0.5, 1, 1.25, 1.5, 2, 3, 8, 64]
 budget: 1e4
-replications: 1000
+replications: 300
 tables:
   ratios:
     title: MSE of auto over that of each hand-picked d. The largest in a row is against the best d

@@ -10,7 +10,7 @@ algorithms:
     outer: 100 + floor(k / 2)
     inner: floor(outer / 10)
 budget: {simulations: [1.42e4, 1.42e5, 1.42e6]}     # the paper's run takes 1.42e7 paths
-replications: 100
+replications: 40
 derived:
   price_error: sqrt(squared_error)
 tables:

@@ -87,7 +87,7 @@ def _label(key: str, label: str) -> Any:
 def show(cell: Estimate | str | None) -> str:
     if not isinstance(cell, Estimate):
         return cell or ""
-    exact = "" if math.isnan(cell.exact) or cell.exact == cell.value else f" [{text.number(cell.exact, cell.stderr)}]"
+    exact = "" if math.isnan(cell.exact) or cell.exact == cell.value else f" [{text.exact(cell.exact, cell.stderr)}]"
     return ("no estimate" if math.isnan(cell.value) else text.with_error(cell.value, cell.stderr)) + exact
 
 

@@ -34,8 +34,18 @@ def number(value: float, stderr: float = math.nan, digits: int = 3) -> str:
     return re.sub(r"e\+?(-?)0*", r"e\1", f"{value:.{digits - 1}e}")
 
 
+def exact(value: float, stderr: float = math.nan) -> str:
+    """With no zeros at its end, since an exact value is rounded to the digits that it has."""
+    written = number(value, stderr)
+    return (
+        written.rstrip("0").rstrip(".")
+        if re.fullmatch(r"-?[0-9]*\.[0-9]+", written) and float(written) == value
+        else written
+    )
+
+
 def with_error(value: float, stderr: float) -> str:
-    return number(value, stderr) + (f" ± {number(stderr, digits=2)}" if stderr > 0 else "")
+    return f"{number(value, stderr)} ± {number(stderr, digits=2)}" if stderr > 0 else exact(value)
 
 
 def markdown(label: str) -> str:

@@ -132,7 +132,8 @@ class Rule:
         )
         if self._is_noise(best, best.count):
             return math.nan
-        if ours.exact and not math.isnan(ours.exact):
+        # A cell that is the exact value itself is not tested by it.
+        if ours.exact and not math.isnan(ours.exact) and ours.value != ours.exact:
             errors.append((mine.margin + mine.rounding) / abs(ours.exact))
         if not (printed.missing or (printed.replications and self._is_noise(ours, printed.replications))):
             errors.append((math.hypot(mine.margin, theirs.margin) + theirs.rounding) / abs(best.value))

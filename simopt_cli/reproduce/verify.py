@@ -158,7 +158,7 @@ def readable(row: Row) -> Row:
         return row | {"ours": row["value"], "known": ""}
     return row | {
         "ours": text.with_error(value, stderr),
-        "known": text.number(exact),
+        "known": text.exact(exact),
         "published": row["published"].lstrip("'"),
     }
 
