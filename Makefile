@@ -8,7 +8,7 @@ ARGS ?=
 # More than two cores' worth, since many tests wait for other processes.
 TEST_PROCESSES ?= 3
 
-.PHONY: demo test reproduce-all reproduce-quick beyond bench compare coverage power
+.PHONY: demo test test-long reproduce-all reproduce-quick beyond bench compare coverage power
 
 demo: $(VENV)/.base
 	$(BIN)/simopt run configs/icfd.yaml $(ARGS)
@@ -19,7 +19,10 @@ test: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/python -m compileall -q simopt_cli
-	$(BIN)/pytest -q -n $(TEST_PROCESSES) --dist loadgroup
+	$(BIN)/pytest -q -n $(TEST_PROCESSES) --dist loadgroup -m 'not long'
+
+test-long: $(VENV)/.dev
+	$(BIN)/pytest -q -n $(TEST_PROCESSES) --dist loadgroup -m long
 
 reproduce-all: $(VENV)/.base
 	$(BIN)/simopt reproduce $(ARGS)

@@ -38,6 +38,7 @@ jobs:
           cache: pip
           cache-dependency-path: constraints.txt
       - run: bash .ci/run
+      - run: make test-long
       - name: Show the verdicts
         if: ${{ !cancelled() && hashFiles('results/quick/README.md') != '' }}
         run: cat results/quick/README.md >> "$GITHUB_STEP_SUMMARY"

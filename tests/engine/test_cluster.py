@@ -68,6 +68,7 @@ def address(tmp_path_factory):
         yield local.scheduler_address
 
 
+@pytest.mark.long
 def test_no_disk_is_shared_a_worker_may_die_and_a_lost_scheduler_is_named(tmp_path_factory):
     write_project()
     with (

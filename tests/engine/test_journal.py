@@ -164,6 +164,7 @@ def test_a_fault_leaves_partial_answers_and_the_next_run_goes_on(unbroken):
 @pytest.mark.parametrize(
     ("fault", "calls"), [("1 / 0", 200), ("return float('nan')", 200), ("os._exit(3)", 12), ("time.sleep(99)", 12)]
 )
+@pytest.mark.long
 def test_retry_takes_another_seed_and_counts_the_failures(fault, calls):
     write(
         "m.py",

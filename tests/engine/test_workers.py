@@ -88,6 +88,7 @@ def test_a_signal_loses_nothing_and_leaves_no_worker(name, slow, unbroken):
     assert kept.items() < stored("out").items()
 
 
+@pytest.mark.long
 def test_a_killed_worker_is_replaced_and_a_second_run_waits(slow, unbroken):
     with spawn("run", "c.yaml", "--out", "out", "--jobs", 1) as first:
         wait_until(lambda: stored("out"))

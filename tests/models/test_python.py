@@ -33,6 +33,7 @@ MODELS = """
 KNOWN = "x: [3, -1], bounds: [-2, 4], exact: {value: (x1 - 1)^2 + (x2 - 1)^2, optimum: [1, 1]}"
 
 
+@pytest.mark.long
 def test_every_kind_of_function_works_with_every_algorithm_that_it_suits():
     write("shop/models.py", MODELS)
     results = run(f"""

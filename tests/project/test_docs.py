@@ -64,6 +64,7 @@ def test_the_readme_prints_what_it_shows():
     assert "rule = priority" in printed
 
 
+@pytest.mark.long
 def test_the_examples():
     shutil.copytree(ROOT / "examples", "examples")
     if not shutil.which("perl"):

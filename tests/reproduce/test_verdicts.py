@@ -105,6 +105,7 @@ def test_a_table_catches_what_no_cell_does_and_allows_for_the_runs_that_they_sha
     )
 
 
+@pytest.mark.long
 def test_verification_catches_a_dropped_likelihood_ratio(monkeypatch):
     part_of("rare-event-gradients", "toy-rarity", ["table4"], "replications=20, budget=2000")
     found = verdicts(0)

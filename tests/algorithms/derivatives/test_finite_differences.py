@@ -62,6 +62,7 @@ def test_common_numbers_cancel_additive_noise_in_every_coordinate():
 
 
 @pytest.mark.parametrize(("amplitude", "noise"), [(1, 1), (100, 0.01), (1, 10)])
+@pytest.mark.long
 def test_auto_is_within_twice_the_best_constant(amplitude, noise):
     results = run(f"""
         problem: {{name: sine, amplitude: {amplitude}, noise_sd: {noise}}}

@@ -86,6 +86,7 @@ def test_the_markets_true_and_plug_in_optima():
     assert truth.optimum(simulator_of(cell).data.estimate)[0] == pytest.approx(211.48, abs=0.01)
 
 
+@pytest.mark.long
 def test_auto_finds_the_cvar_price():
     chains = "inputs: {customers: &chain {mcmc: {draws: 1e5}}, providers: *chain}"
     results = run(

@@ -45,6 +45,7 @@ def assert_covers(results, quantity, replications):
 
 
 @pytest.mark.parametrize("scheme", ["central", "forward"])
+@pytest.mark.long
 def test_a_tuned_derivative_is_as_good_far_from_the_origin_and_its_interval_covers(scheme):
     results = run(f"""
         problem: {{python: m.py:wave, x: 1, exact: {{value: sin(x)}}}}

@@ -66,6 +66,7 @@ def test_it_steers_away_from_failures_and_penalties(beyond):
     assert (first - 2) ** 2 + (second - 2) ** 2 < 0.6  # the least is 0.5, and the start has 2
 
 
+@pytest.mark.long
 def test_every_kind_of_decision_and_constraint():
     results = run("""
         problem:
@@ -76,7 +77,7 @@ def test_every_kind_of_decision_and_constraint():
             rule: {values: [a, b, c]}
           minimize: 3 * nurses + wait
           subject_to: [nurses <= 9, late <= 0.095]
-        budget: {simulations: 1200}
+        budget: {simulations: 3000}
         post_replications: 1000
     """)
     # Four are the fewest that meet the constraint, and its margin may ask for one more.

@@ -95,6 +95,7 @@ def test_any_kernel_file_renames_the_cache(tmp_path, monkeypatch):
     assert len(folders) == 2
 
 
+@pytest.mark.long
 def test_a_damaged_cache_heals_itself(tmp_path):
     script = "import simopt_cli; simopt_cli.run({'problem': 'mm1c', 'algorithm': 'monte_carlo', 'budget': 5}, jobs=1)"
     for _ in range(2):
