@@ -5,13 +5,12 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import partial
-from importlib import import_module
 from pathlib import Path
 
 from simopt_cli.console import Console
+from simopt_cli.engine import libraries
 from simopt_cli.engine.control import Control
-from simopt_cli.engine.jobs import Action, Failure, Reply, Workers, in_thread
+from simopt_cli.engine.jobs import Action, Failure, Reply, Workers
 from simopt_cli.engine.preflight import Preflight
 from simopt_cli.engine.progress import Tally
 from simopt_cli.engine.schedule import Scheduler
@@ -24,8 +23,6 @@ from simopt_cli.experiment.config import Experiment
 from simopt_cli.report import manifest
 from simopt_cli.report.build import Report, build, planned_files
 from simopt_cli.report.folder import locked
-
-_IDLE_CALL_SECONDS = 0.01
 
 
 @dataclass(frozen=True)
@@ -79,6 +76,9 @@ class Runner:
                 folder.require_free(planned_files(experiment, self.options.latex))
             store = Store(out or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="simopt-"))))
             works = self._works(experiment, store)
+            stack.enter_context(libraries.one_thread_each())
+            if folder and experiment.config.figures != {} and not self.workers.in_process:
+                libraries.load_meanwhile("simopt_cli.report.figures")  # while the workers start
             with self.control.warming_up():
                 self.try_models(experiment, list(works.values()), store)
             if folder:
@@ -139,8 +139,6 @@ class Runner:
         unfinished = [work for work in works if work.pending]
         if any(work.journal and work.journal.holds(work.pending[0]) for work in unfinished):
             self.console.note(f"{experiment.name}: going on from the simulator calls that are stored")
-        if self.workers.slots > 1 and any(work.call_seconds > _IDLE_CALL_SECONDS for work in unfinished):
-            in_thread(partial(import_module, "simopt_cli.report.figures"))  # while this process mostly waits
         with self.console.progress(experiment.name) as display:
             Scheduler(works, store, self.workers, self.control, Tally(works, display)).run()
         if self.workers.slots > 1:

@@ -1,6 +1,5 @@
 """Hands the missing replications to the workers, cell by cell in turn, and stores what comes back."""
 
-import importlib
 import math
 import queue
 import time
@@ -9,9 +8,8 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, replace
 from functools import partial
 
-from threadpoolctl import threadpool_limits
-
 from simopt_cli import limits
+from simopt_cli.engine import libraries
 from simopt_cli.engine.control import Control
 from simopt_cli.engine.ensemble import Ensemble
 from simopt_cli.engine.jobs import Death, Failure, Line, Listener, Reply, Workers, in_thread, perform
@@ -61,23 +59,22 @@ class Scheduler:
     def run(self) -> None:
         give_up = math.inf
         try:
-            with threadpool_limits(1):
-                while self.running or (self.queue and not self.control.stopped):
-                    while self.queue and len(self.running) < self.slots and not self.control.stopped:
-                        self._submit(self.queue.popleft())
-                    done, _ = wait(self.running, timeout=0.1, return_when=FIRST_COMPLETED)
-                    self._read_messages()
-                    for future in done:
-                        reply, parts = future.result(), self.running.pop(future)
-                        results = reply.result if len(parts) > 1 and reply.result else [reply.result] * len(parts)
-                        for part, result in zip(parts, results, strict=True):
-                            self._collect(part, replace(reply, result=result))
-                    self.tally.show()
-                    if self.control.stopped:
-                        self.workers.ask_to_stop()
-                        give_up = min(give_up, time.monotonic() + _GRACE_SECONDS)
-                    if time.monotonic() > give_up or self.control.insisted:
-                        return
+            while self.running or (self.queue and not self.control.stopped):
+                while self.queue and len(self.running) < self.slots and not self.control.stopped:
+                    self._submit(self.queue.popleft())
+                done, _ = wait(self.running, timeout=0.1, return_when=FIRST_COMPLETED)
+                self._read_messages()
+                for future in done:
+                    reply, parts = future.result(), self.running.pop(future)
+                    results = reply.result if len(parts) > 1 and reply.result else [reply.result] * len(parts)
+                    for part, result in zip(parts, results, strict=True):
+                        self._collect(part, replace(reply, result=result))
+                self.tally.show()
+                if self.control.stopped:
+                    self.workers.ask_to_stop()
+                    give_up = min(give_up, time.monotonic() + _GRACE_SECONDS)
+                if time.monotonic() > give_up or self.control.insisted:
+                    return
         finally:
             self.over = True
 
@@ -121,8 +118,8 @@ class Scheduler:
 
     def _perform_here(self, work: Work, task: Task | Ensemble, spread: bool) -> Reply:
         if spread:  # SciPy's own BLAS must keep to one thread too, as in a worker, or its sums may differ
-            importlib.import_module("scipy.linalg")
-        threadpool_limits(1)
+            libraries.load("scipy.linalg")
+        libraries.one_thread_each()
         line = Line(self.listeners[id(work)], lambda: self.control.stopped or self.over)
         if not spread or isinstance(task, Ensemble):
             return perform(partial(task, work.cell, line))
