@@ -104,6 +104,8 @@ class Rule:
             return "undetermined", "this run's sample is too small to say"
         if _close(mine, theirs, ours.limit, known):
             return "agrees", ""
+        if not ours.stderr and ours.count < printed.replications:  # a few equal runs say nothing of the spread
+            return "undetermined", "this run's sample is too small to say"
         return self._erratum(printed, ours) if printed.erratum else ("differs", "ours contradicts the printed value")
 
     def _erratum(self, printed: Printed, ours: Estimate) -> tuple[str, str]:

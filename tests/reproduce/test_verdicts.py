@@ -30,6 +30,7 @@ from simopt_cli.reproduce.verdicts import Printed, Rule
         (Printed("", "", "", "1.20", 100, missing="the start"), Estimate(1, 0.01, count=100), "undetermined"),
         (Printed("", "", "", "1.20", 100, missing="the start"), Estimate(2, 0.01, 1, 0.1, 100), "differs"),
         (Printed("", "", "", "9.0", 100), Estimate(0.1, 0.1, 1, 20, 100, limit=0), "undetermined"),
+        (Printed("", "", "", "2.4", 50), Estimate(0.17, 0, count=6), "undetermined"),
         (Printed("", "", "", "353"), Estimate(354, 0, count=30), "differs"),
         (Printed("", "", "", ">1"), Estimate(0.5, 0.01, count=100), "differs"),
         (Printed("", "", "", ">1"), Estimate(1.01, 0.01, count=100), "undetermined"),
