@@ -59,6 +59,7 @@ def test_one_replication_is_spread_over_the_workers_with_the_same_bytes(project,
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
+@pytest.mark.long
 def test_kills_at_random_moments_lose_at_most_a_second_of_calls(project, unbroken, jobs, monkeypatch):
     rng, made = random.Random(jobs), 0
     for number in (signal.SIGTERM, getattr(signal, "SIGKILL", signal.SIGTERM)):

@@ -70,6 +70,7 @@ def test_any_number_of_jobs_gives_the_same_bytes():
 
 @posix_only
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
+@pytest.mark.long
 def test_a_signal_loses_nothing_and_leaves_no_worker(name, slow, unbroken):
     number = getattr(signal, name)
     with spawn("run", "c.yaml", "--out", "out", "--jobs", 2) as process:

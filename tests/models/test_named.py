@@ -137,6 +137,7 @@ def test_faults_are_named(keys, algorithm, error, message):
 
 
 @pytest.mark.parametrize("draw", ["random.gauss(0, 1)", "np.random.normal()"])
+@pytest.mark.long
 def test_global_generators_repeat_and_are_common(draw):
     write(
         "g.py",

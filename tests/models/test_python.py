@@ -104,6 +104,7 @@ def test_an_edit_to_an_imported_module_is_never_stale(line):
     ],
     ids=["exception", "nan", "shape", "crash", "hang"],
 )
+@pytest.mark.long
 def test_a_failure_is_named_and_can_be_replayed(statement, cause, line):
     write(
         "m.py",

@@ -7,6 +7,7 @@ import zipfile
 from pathlib import Path
 
 import pandas as pd
+import pytest
 from support import ROOT, code_blocks, write
 
 
@@ -22,6 +23,7 @@ def installed(site, *arguments, **environment):
     return done.stdout
 
 
+@pytest.mark.long
 def test_a_wheel_works_outside_the_checkout_and_writes_nothing_into_itself(tmp_path):
     build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", "dist", ROOT]
     subprocess.run(build, check=True, capture_output=True)
