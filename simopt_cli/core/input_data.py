@@ -87,8 +87,11 @@ class InputData:
     def warn_of_estimates(self) -> None:
         """Of those that stand in for true parameters."""
         learnt = {name: source for name, source in self._inputs.items() if source.true is None}
-        for name, estimate in nominal_parameters(learnt).items():
-            for doubt in learnt[name].family.doubts(estimate):
+        self._warn_of_doubts(nominal_parameters(learnt))
+
+    def _warn_of_doubts(self, theta: Theta) -> None:
+        for name, estimate in theta.items():
+            for doubt in self._inputs[name].family.doubts(estimate):
                 self._warn(f"inputs.{name}: {doubt}")
 
     def explaining(self, draws: Theta) -> dict[str, Array]:
@@ -96,9 +99,7 @@ class InputData:
 
     def _estimates(self, summaries: dict[str, Any]) -> Theta:
         theta = {name: _naming(name, source.family.estimate, summaries[name]) for name, source in self._inputs.items()}
-        for name, source in self._inputs.items():
-            for doubt in source.family.doubts(theta[name]):
-                self._warn(f"inputs.{name}: {doubt}")
+        self._warn_of_doubts(theta)
         return theta
 
     @cached_property

@@ -64,7 +64,8 @@ class Replication:
         self.cell, self.index, self.line = cell, index, line
         self.server = CallServer(executor, past.calls, past.fatal, self._tick) if executor else None
         self.sim = self._simulator(cell.budget.last if cell.budget.in_simulations else math.inf, cell.view)
-        self.sim.recent = RecentRuns() if cell.is_users_model and cell.algorithm.solves else None
+        if cell.is_users_model and cell.algorithm.solves and not cell.algorithm.streams_data:
+            self.sim.recent = RecentRuns()
         self.sim.simulate = simulate
         self.resumed_at, self.resumed_rows = _resume(cell, self.sim, past.record)
         self.recorder = Recorder(
@@ -134,7 +135,7 @@ class Replication:
 
     def _hindsight(self) -> Hindsight:
         """Not of a stream, which must end alike whether or not it was resumed."""
-        if self.sim.recent is None or self.cell.algorithm.streams_data:
+        if self.sim.recent is None:
             return Hindsight([], RecentRuns())
         answers = [self._natural(answer) for answer in self.recorder.trail if "x" in answer.quantities]
         return Hindsight([(one.calls or 0, np.asarray(one.quantities["x"], float)) for one in answers], self.sim.recent)

@@ -190,7 +190,10 @@ class Series:
 
                 mean = self.metric("mean")
                 # One replication's error rests on its runs, which may be few or skewed.
-                own = [reaches(self.run_shares.get(row))[name == "ci_high"] for row in range(len(centre))]
+                side = name == "ci_high"
+                own = np.full(len(centre), reaches(None)[side])
+                for row, shares in self.run_shares.items():
+                    own[row] = reaches(shares)[side]
                 reach = np.where(mean.count > 1, stdtrit(self._freedom(mean), 0.975), own) * mean.stderr
                 return replace(
                     mean, value=mean.value + reach * (1 if name == "ci_high" else -1), stderr=unknown, exact=unknown

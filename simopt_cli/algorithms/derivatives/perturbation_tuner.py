@@ -145,8 +145,12 @@ class PerturbationTuner:
         if not self.planned:
             self.sim.choose("step", "1 / k")
 
+    def _is_measured(self, index: int) -> bool:
+        """The ladder has found a feature that is smaller than the first guess."""
+        return bool(self.scale[index] < self.guess[index])
+
     def _best_constant(self, index: int) -> float:
-        widest = (_SMOOTHEST * self.scale[index]) ** self.power if self.scale[index] < self.guess[index] else np.inf
+        widest = (_SMOOTHEST * self.scale[index]) ** self.power if self._is_measured(index) else np.inf
         keys = [key for key, moments in self.parts.items() if moments[index].mean[0] <= widest]
         parts, kept = [self.parts[key][index] for key in keys], np.array([not probing for _, probing in keys])
         if not kept.any():
@@ -168,7 +172,7 @@ class PerturbationTuner:
         best = (shape * noise / (p * slope**2)) ** self.alpha if slope else np.inf
         current = float(self.constant[index])
         # The width stays within what the ladder has tested, unless x is too close to zero to say anything of the scale.
-        is_telling = self.scale[index] < self.guess[index] or self.guess[index] > _SMOOTHEST
+        is_telling = self._is_measured(index) or self.guess[index] > _SMOOTHEST
         room = min(self.widest[index], self.scale[index] / 2 if is_telling else np.inf)
         largest = min(2 * current, room * (self.planned or self.stage_end) ** self.alpha)
         return float(min(max(best, current / 16, 1e-5 * self.scale[index]), largest))
@@ -190,7 +194,7 @@ class PerturbationTuner:
         self.wider[index] = _WIDER * (2 if visible and not shown else 1)
         # A bias as large as the derivative has stopped growing as w^p, so the slope is only a lower bound.
         saturated = (slope + error) * span > size / 2
-        is_measured = self.scale[index] < self.guess[index]
+        is_measured = self._is_measured(index)
         feared = assumed * (_SMOOTHEST / _ROUGHEST) ** self.power
         self.slope[index] = max(
             np.nan_to_num(slope + error, posinf=0), feared if saturated or (is_measured and not shown) else 0
