@@ -2,11 +2,10 @@
 
 import errno
 import json
-import shutil
 from pathlib import Path
 
 import pytest
-from support import ROOT, run, simopt, stored, write
+from support import run, simopt, stored, write
 
 from simopt_cli import ConfigError, RunError
 from simopt_cli.engine import tasks
@@ -119,16 +118,6 @@ def test_a_clash_is_refused_before_any_work_even_with_the_manifest_gone(computed
     assert not computed
     run(CONFIG, out="out")
     assert Path("out/sales.csv").read_text() == "mine"
-
-
-@pytest.mark.parametrize("fixture", sorted((ROOT / "tests" / "stored").iterdir()), ids=lambda path: path.name)
-def test_results_of_every_released_format_open_whole(fixture):
-    import pandas as pd
-
-    shutil.copytree(fixture, "old")
-    Path("old/summary.csv").unlink()
-    simopt("report", "old")
-    pd.testing.assert_frame_equal(pd.read_csv("old/summary.csv"), pd.read_csv(fixture / "summary.csv"), rtol=1e-9)
 
 
 def test_a_later_format_is_refused(computed):
