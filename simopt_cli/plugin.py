@@ -1,7 +1,6 @@
 """All that a package needs to add a problem or an algorithm; docs/architecture.md shows how."""
 
 from simopt_cli.core.algorithm import Algorithm, Answer
-from simopt_cli.core.decisions import Decisions
 from simopt_cli.core.model import Model
 from simopt_cli.core.problem import Truth
 from simopt_cli.core.runs import Outputs, Request
@@ -9,6 +8,7 @@ from simopt_cli.core.simulator import Simulator
 from simopt_cli.settings.budget import Budget
 from simopt_cli.settings.fields import Count, Number, Positive, Vector, setting
 from simopt_cli.settings.sequences import PositiveSequence, SizeSequence
+from simopt_cli.space.decisions import Decisions
 
 __all__ = [
     "Algorithm",

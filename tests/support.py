@@ -14,8 +14,7 @@ from click.testing import CliRunner
 
 import simopt_cli
 from simopt_cli.cli.main import main
-from simopt_cli.core.simulator import Simulator
-from simopt_cli.core.streams import Streams
+from simopt_cli.engine import attempt
 from simopt_cli.experiment.config import load
 from simopt_cli.experiment.yaml_reader import read_yaml
 
@@ -38,7 +37,7 @@ def cell_of(text):
 
 
 def simulator_of(cell, replication=1):
-    return Simulator(cell.problem, cell.inputs, Streams(cell.seed, replication), cell.offers)
+    return attempt.simulator_of(cell, replication)
 
 
 def rows(results, quantity, metric="mean", **labels):

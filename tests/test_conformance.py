@@ -9,12 +9,12 @@ import pytest
 from support import ROOT, Z, assert_mean, simulator_of
 
 from simopt_cli import ConfigError
-from simopt_cli.core.input_data import nominal_parameters
 from simopt_cli.core.model import Model
 from simopt_cli.engine.jobs import Line
 from simopt_cli.engine.replicate import replicate
 from simopt_cli.experiment import registry
 from simopt_cli.experiment.config import load
+from simopt_cli.inputs.input_data import nominal_parameters
 
 # The keys that have no default. Those that are named by a key run the user's code, and have suites of their own.
 REQUIRED = {"gaussian_event": {"event": "x1 + x2", "threshold": 1}}

@@ -3,7 +3,7 @@
 import json
 import time
 import warnings
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cache
 from pathlib import Path
 
@@ -12,9 +12,9 @@ import numpy as np
 from benchmarks.compare import functions, peers
 from benchmarks.compare.suite import CASES
 from simopt_cli import ConfigError
-from simopt_cli.core.attempt import call_directly
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.core.streams import Streams
+from simopt_cli.engine.attempt import call_directly, simulator_of
 from simopt_cli.errors import BudgetSpent
 from simopt_cli.experiment.cell import Cell
 from simopt_cli.experiment.config import load
@@ -129,7 +129,7 @@ def exact_means(case: str, x: np.ndarray) -> tuple[float, np.ndarray]:
 @cache
 def score(case: str, point: tuple[float, ...], full: bool) -> Score:
     cell, exact, x = cell_of(case, "CMA-ES"), CASES[case].exact, np.array(point)
-    sim = Simulator(cell.problem, {}, Streams(2, 0), cell.offers)
+    sim = simulator_of(replace(cell, seed=2), 0)
     if exact:
         loss, excess = exact_means(case, x)
         violation = _violation(excess, sim.run(x, 300, path=1).constraints[0]) if len(excess) else 0.0

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 from scipy import integrate, optimize, stats
 
-from simopt_cli.core.intervals import reaches
 from simopt_cli.engine.replicate import replicate
 from simopt_cli.experiment.config import load
+from simopt_cli.stats.intervals import reaches
 
 MODELS = Path(__file__).with_name("models.py")
 LEVEL = 0.9

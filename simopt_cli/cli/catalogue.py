@@ -42,10 +42,10 @@ def listing() -> str:
 
 
 def describe(name: str) -> str:
-    from simopt_cli.core.decisions import Decision
     from simopt_cli.experiment import presentation
     from simopt_cli.experiment.config import Config
     from simopt_cli.inputs.settings import InputSettings
+    from simopt_cli.space.decisions import Decision
 
     sections = {
         "config": Config,

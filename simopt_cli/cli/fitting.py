@@ -9,14 +9,15 @@ import click
 import yaml
 
 from simopt_cli.console import Console, printable
+from simopt_cli.datafiles.reading import file_of, read
 from simopt_cli.errors import ConfigError
 from simopt_cli.experiment.document import Document
 from simopt_cli.inputs import fit as fitting
 from simopt_cli.inputs.account import description
-from simopt_cli.inputs.reading import file_of, read
 from simopt_cli.inputs.settings import InputSettings
 from simopt_cli.report import text
 from simopt_cli.settings.fields import Scope
+from simopt_cli.stats.goodness_of_fit import FEWEST, dependence
 
 
 def fit(file: Path, overrides: tuple[str, ...], **flags: Any) -> int:
@@ -40,7 +41,7 @@ def fit(file: Path, overrides: tuple[str, ...], **flags: Any) -> int:
             ", ".join(f"{name} = {value:.4g}" for name, value in one.parameters.items()),
             f"{one.aic - fits[0].aic:.1f}",
             f"{one.distance:.1%}",
-            "does not fit" if one.is_misfit else "fits" if len(values) >= fitting.FEWEST else "too few to test",
+            "does not fit" if one.is_misfit else "fits" if len(values) >= FEWEST else "too few to test",
         ]
         for one in fits
     ]
@@ -53,6 +54,6 @@ def fit(file: Path, overrides: tuple[str, ...], **flags: Any) -> int:
     click.echo(
         f"\n{yaml.safe_dump(pasted, sort_keys=False, allow_unicode=True, default_flow_style=None, width=200)}", nl=False
     )
-    for warning in filter(None, [*reading.warnings, fitting.dependence(values)]):
+    for warning in filter(None, [*reading.warnings, dependence(values)]):
         console.warn(warning)
     return 0

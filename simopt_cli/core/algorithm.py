@@ -7,14 +7,14 @@ from typing import Any, ClassVar, Self
 from pydantic import ValidationInfo, model_validator
 
 from simopt_cli.arrays import Array
-from simopt_cli.core.region import Region
-from simopt_cli.core.risk import Risk
 from simopt_cli.core.simulator import Simulator
-from simopt_cli.core.statement import Statement
 from simopt_cli.inputs.source import Input
+from simopt_cli.objective.risk import Risk
+from simopt_cli.objective.statement import Statement
 from simopt_cli.settings.budget import Budget
 from simopt_cli.settings.fields import Settings, scope_of
 from simopt_cli.settings.sequences import read_sequence, sequences_of
+from simopt_cli.space.region import Region
 from simopt_cli.theory.finding import Finding
 
 
@@ -68,7 +68,7 @@ class Algorithm(Settings):
     solves: ClassVar[bool] = True
     # It has no effect, since every user's model gets a trial call. Plug-ins may still name it.
     may_use_gradients: ClassVar[bool] = True
-    # What it can do beyond real decisions in a box, out of DEMANDS in core/statement.py.
+    # What it can do beyond real decisions in a box, out of DEMANDS in objective/statement.py.
     honours: ClassVar[frozenset[str]] = frozenset()
     # It works on the problem's own x, with the fixed decisions in it and no logarithms taken.
     sees_all_decisions: ClassVar[bool] = False

@@ -1,6 +1,5 @@
 """Calls of a simulator that is run one call at a time. Each is a function of its own x, theta and seed."""
 
-import ctypes
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -10,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from simopt_cli.arrays import Array, Theta
+from simopt_cli.core.streams import scrambled
 
 # Seeds run from 1 to just below this, which every language's generator accepts.
 SEED_END = 2**31 - 1
 # A call's key is its seed, size and order, then x from this column on, then theta.
 X_COLUMN = 3
-_STATE_BYTES = 40
 # Marks the column of an output that the model named, which may well be called `value`.
 _NAMED = ":"
 
@@ -58,47 +57,6 @@ class Calls:
 
 def map_theta(theta: Theta, change: Callable[[Array], object]) -> Theta:
     return {name: {key: change(values) for key, values in source.items()} for name, source in theta.items()}
-
-
-def scrambled(seeds: Array, words: int) -> Array:
-    """The first outputs of SplitMix64 from each seed, which is how small generators are meant to be started."""
-    z = seeds.astype(np.uint64)[:, None] + np.arange(1, words + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return np.asarray(z ^ (z >> np.uint64(31)))
-
-
-class _CallGenerator(np.random.Generator):
-    def spawn(self, n_children: int) -> list[np.random.Generator]:
-        """From the call's own stream. NumPy's children would depend on how many came before in this process."""
-        return [np.random.default_rng(words) for words in self.bit_generator.random_raw((n_children, 2))]
-
-
-@cache
-def _generator() -> tuple[np.random.Generator, memoryview | None]:
-    """A generator and, if it is laid out as expected, the memory of its four words and its spare 32 bits."""
-    bits = np.random.SFC64(0)
-    memory = memoryview((ctypes.c_char * _STATE_BYTES).from_address(bits.ctypes.state_address)).cast("B")
-    expected = bits.state["state"]["state"].tobytes() + bytes(8)
-    return _CallGenerator(bits), memory if memory == expected else None
-
-
-def generators(seeds: Array) -> Callable[[int], np.random.Generator]:
-    """The generator of call i. It is one object whose state is set anew: making one costs more than a cheap model."""
-    (rng, memory), starts = _generator(), scrambled(seeds, 5)
-    starts[:, 4] = 0
-    states = starts.view(f"V{_STATE_BYTES}")[:, 0].tolist()
-
-    def by_memory(position: int) -> np.random.Generator:
-        memory[:] = states[position]  # type: ignore[index]
-        return rng
-
-    def by_property(position: int) -> np.random.Generator:
-        words = {"state": starts[position, :4]}
-        rng.bit_generator.state = {"bit_generator": "SFC64", "state": words, "has_uint32": 0, "uinteger": 0}
-        return rng
-
-    return by_property if memory is None else by_memory
 
 
 @dataclass(frozen=True, slots=True)

@@ -9,18 +9,16 @@ from pydantic import PrivateAttr, ValidationInfo, model_validator
 
 from simopt_cli import limits
 from simopt_cli.arrays import Array
-from simopt_cli.core.calls import Calls, Returned, generators
-from simopt_cli.core.decisions import Decisions
+from simopt_cli.core.calls import Calls, Returned
 from simopt_cli.core.problem import Problem
-from simopt_cli.core.region import Bounds, Region
-from simopt_cli.core.runs import Outputs, Request
-from simopt_cli.core.space import Space
-from simopt_cli.core.statement import Statement
+from simopt_cli.core.runs import RESERVED, Outputs, Request
+from simopt_cli.core.streams import generators
 from simopt_cli.errors import SettingError, SimulatorError
+from simopt_cli.objective.statement import Statement
 from simopt_cli.settings.fields import Text, Texts, Vector, scope_of, setting
-
-# Quantities that a result has of its own.
-RESERVED = ("objective", "value", "simulations", "improvement", "feasible", "converged", "failed_calls", "theory")
+from simopt_cli.space.decisions import Decisions
+from simopt_cli.space.region import Bounds, Region
+from simopt_cli.space.space import Space
 
 
 class Model(Problem):

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from simopt_cli.arrays import Array, Theta
-from simopt_cli.core.risk import Risk
 from simopt_cli.errors import SettingError
 from simopt_cli.inputs.family import Family
 from simopt_cli.inputs.source import Input
+from simopt_cli.objective.risk import Risk
 from simopt_cli.settings.fields import Settings
 from simopt_cli.user_code.function import deepest_user_line
 

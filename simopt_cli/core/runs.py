@@ -7,7 +7,11 @@ from typing import Any
 import numpy as np
 
 from simopt_cli.arrays import Array, Theta
-from simopt_cli.core.space import Space
+from simopt_cli.space.space import Space
+
+# Quantities that a result has of its own.
+RESERVED = ("objective", "value", "simulations", "improvement", "feasible", "converged", "failed_calls", "theory")
+_OWN_NAMES = (*RESERVED, "x", "gradient", "gap", "squared_error", "contenders", "objective_data_sd")
 
 
 @dataclass(slots=True)
@@ -86,3 +90,17 @@ class Outputs:
         result.named = {name: change(part) for name, part in self.named.items()}
         result.constraints = None if self.constraints is None else change(self.constraints)
         return result
+
+
+def output_name(name: str) -> str:
+    """As a quantity, which must not meet one of simopt's own."""
+    return f"output_{name}" if name in _OWN_NAMES else name
+
+
+def columns_of(outputs: Outputs, space: Space) -> dict[str, Array]:
+    """The outputs at one point, and each constraint's slack. An output that repeats a decision is left out."""
+    decisions = {one.name for one in space.coordinates}
+    columns = {output_name(name): values[0] for name, values in outputs.named.items() if name not in decisions}
+    if outputs.constraints is not None:
+        columns |= {f"slack_{number}": -values for number, values in enumerate(outputs.constraints[0].T, 1)}
+    return columns

@@ -10,17 +10,15 @@ import numpy as np
 
 from simopt_cli import limits
 from simopt_cli.arrays import Array, Theta
-from simopt_cli.core.attempt import call_directly
-from simopt_cli.core.calls import SEED_END, Calls, Returned, map_theta, scrambled
-from simopt_cli.core.input_data import InputData, for_all_rows, nominal_parameters
+from simopt_cli.core.calls import SEED_END, Calls, Returned, map_theta
 from simopt_cli.core.model import Model
 from simopt_cli.core.problem import Problem
-from simopt_cli.core.recent_runs import RecentRuns
 from simopt_cli.core.runs import Outputs, Request
-from simopt_cli.core.streams import Streams, path_generator
-from simopt_cli.core.view import View
+from simopt_cli.core.streams import Streams, path_generator, scrambled
 from simopt_cli.errors import BudgetSpent, ConfigError, SettingError, SimulatorError
+from simopt_cli.inputs.input_data import InputData, for_all_rows, nominal_parameters
 from simopt_cli.inputs.source import Input
+from simopt_cli.space.view import View
 
 Simulate = Callable[[Request], Outputs]
 _ROUND = 16
@@ -53,8 +51,8 @@ class Simulator:
         self.details: dict[str, Any] = {}
         # A streaming algorithm's state from an earlier run over the start of the same data.
         self.resumed: Any = None
-        # Kept only for whoever asks.
-        self.recent: RecentRuns | None = None
+        # Is told of each batch: its points, and the objective of their runs.
+        self.on_runs: Callable[[Array, Array], None] = lambda _x, _values: None
         # Stands in for a vectorised model's own method.
         self.simulate: Simulate | None = None
         self._inputs = inputs
@@ -70,7 +68,7 @@ class Simulator:
             if not self.view.is_whole:
                 self.offers -= {"hessians"}
             self.sign = problem.sign
-            self._serve = serve or partial(call_directly, problem)
+            self._serve = serve or partial(_unsupervised, problem)
 
     def branch(self, purpose: str, *indices: int) -> None:
         """Moves to fresh streams that do not depend on how much of the old ones was used."""
@@ -208,8 +206,7 @@ class Simulator:
             self._model.require_finite(outputs, x)
         else:  # a formula of the decisions alone would hide it
             outputs.values = np.where(failed, np.nan, outputs.values)
-        if self.recent:
-            self.recent.add(x, outputs.values)
+        self.on_runs(x, outputs.values)
         if outputs.gradients is not None and not self.view.is_whole:
             stretch = self.view.stretch(x).reshape(len(x), *[1] * (outputs.gradients.ndim - 2), -1)
             outputs.gradients = outputs.gradients[..., self.view.free] * stretch
@@ -225,6 +222,10 @@ class Simulator:
 
     def refuse(self, key: str, message: str) -> NoReturn:
         raise SettingError(key or (), message)
+
+
+def _unsupervised(model: Model, calls: Calls) -> Returned:
+    return model.read_results([*map(model.call_maker(calls), range(len(calls)))], calls)
 
 
 def _by_side(sides: int, rows: int, array: Array) -> Array:

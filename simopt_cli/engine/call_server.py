@@ -8,9 +8,9 @@ import numpy as np
 
 from simopt_cli import limits
 from simopt_cli.arrays import Array
-from simopt_cli.core.attempt import Attempt, attempt
 from simopt_cli.core.calls import Calls, Returned
 from simopt_cli.core.model import Model
+from simopt_cli.engine.attempt import Attempt, attempt
 from simopt_cli.engine.journal import Batch, Entry, Witness, merged, witness
 from simopt_cli.errors import SimulatorError
 from simopt_cli.user_code.function import LOADED

@@ -8,10 +8,8 @@ import numpy as np
 
 from simopt_cli.arrays import flatten
 from simopt_cli.core.algorithm import Answer
-from simopt_cli.core.recent_runs import RecentRuns
 from simopt_cli.core.simulator import Simulate, Simulator
-from simopt_cli.core.streams import Streams
-from simopt_cli.core.view import View
+from simopt_cli.engine.attempt import simulator_of
 from simopt_cli.engine.call_server import SEEDS_COMPARED, CallServer, Executor
 from simopt_cli.engine.jobs import Line
 from simopt_cli.engine.journal import Batch, Entry
@@ -20,8 +18,10 @@ from simopt_cli.engine.records import Record, ResumePoint, Row
 from simopt_cli.errors import BudgetSpent, SettingError, Stopped
 from simopt_cli.experiment.cell import Cell
 from simopt_cli.scoring.effort import post_replications
-from simopt_cli.scoring.naming import in_natural_units, with_names
+from simopt_cli.scoring.recent_runs import RecentRuns
 from simopt_cli.scoring.scores import Hindsight, Scorer
+from simopt_cli.space.naming import in_natural_units, with_names
+from simopt_cli.space.view import View
 from simopt_cli.user_code.function import LOADED
 
 # New calls are sent to the journal this often, which bounds what a kill can lose.
@@ -64,8 +64,10 @@ class Replication:
         self.cell, self.index, self.line = cell, index, line
         self.server = CallServer(executor, past.calls, past.fatal, self._tick) if executor else None
         self.sim = self._simulator(cell.budget.last if cell.budget.in_simulations else math.inf, cell.view)
+        self._recent: RecentRuns | None = None
         if cell.is_users_model and cell.algorithm.solves and not cell.algorithm.streams_data:
-            self.sim.recent = RecentRuns()
+            self._recent = RecentRuns()
+            self.sim.on_runs = self._recent.add
         self.sim.simulate = simulate
         self.resumed_at, self.resumed_rows = _resume(cell, self.sim, past.record)
         self.recorder = Recorder(
@@ -75,8 +77,7 @@ class Replication:
         self._own_warnings: list[str] = []
 
     def _simulator(self, call_limit: float = math.inf, view: View | None = None) -> Simulator:
-        cell, streams = self.cell, Streams(self.cell.seed, self.index)
-        return Simulator(cell.problem, cell.inputs, streams, cell.offers, call_limit, self._tick, self.server, view)
+        return simulator_of(self.cell, self.index, self.server, call_limit=call_limit, tick=self._tick, view=view)
 
     @property
     def calls(self) -> int:
@@ -135,10 +136,10 @@ class Replication:
 
     def _hindsight(self) -> Hindsight:
         """Not of a stream, which must end alike whether or not it was resumed."""
-        if self.sim.recent is None:
+        if self._recent is None:
             return Hindsight([], RecentRuns())
         answers = [self._natural(answer) for answer in self.recorder.trail if "x" in answer.quantities]
-        return Hindsight([(one.calls or 0, np.asarray(one.quantities["x"], float)) for one in answers], self.sim.recent)
+        return Hindsight([(one.calls or 0, np.asarray(one.quantities["x"], float)) for one in answers], self._recent)
 
     def _look_for_noise(self, answer: Answer) -> None:
         """Mostly the calls already made settle it. Else the first replication makes a few more."""
@@ -163,11 +164,11 @@ class Replication:
         return replace(answer, quantities=quantities, stderr=errors, shares=dict(answer.shares), biases=biases)
 
     def _row(self, checkpoint: int, answer: Answer) -> Row:
-        problem = self.cell.problem
-        values = flatten(with_names(answer.quantities, problem) | {"simulations": answer.calls})
-        row = Row(budget=checkpoint, values=values, stderr=flatten(with_names(answer.stderr, problem, errors=True)))
+        space = self.cell.space
+        values = flatten(with_names(answer.quantities, space) | {"simulations": answer.calls})
+        row = Row(budget=checkpoint, values=values, stderr=flatten(with_names(answer.stderr, space, errors=True)))
         if answer.biases:
-            row["bias"] = flatten(with_names(answer.biases, problem, errors=True))
+            row["bias"] = flatten(with_names(answer.biases, space, errors=True))
         # Several replications are paired by themselves, but any may be the one that is recommended.
         if answer.shares and (self.index == 1 or "converged" in values):
             row["shares"] = {name: shares.tolist() for name, shares in answer.shares.items()}

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, replace
 
-from simopt_cli.core.attempt import Attempt, attempt
 from simopt_cli.core.calls import Calls
 from simopt_cli.core.model import Model
+from simopt_cli.engine.attempt import Attempt, attempt
 from simopt_cli.engine.call_server import Executor
 from simopt_cli.engine.jobs import Blame, Line, Reply, Workers
 from simopt_cli.engine.work import Work

@@ -8,18 +8,17 @@ from pathlib import Path
 import numpy as np
 
 from simopt_cli.algorithms.estimators.gradient_audit import followed_for, gradient_fault
-from simopt_cli.core.attempt import call_directly
 from simopt_cli.core.calls import SEED_END, Calls, Returned
-from simopt_cli.core.input_data import for_all_rows, nominal_parameters
 from simopt_cli.core.model import Model
-from simopt_cli.core.simulator import Simulator
 from simopt_cli.core.streams import Streams
-from simopt_cli.core.view import View
+from simopt_cli.engine.attempt import call_directly, simulator_of
 from simopt_cli.engine.jobs import Line
 from simopt_cli.engine.journal import Witness, by_column, call_of
 from simopt_cli.errors import ConfigError, SimulatorError, UnknownOutputError
 from simopt_cli.experiment.cell import Cell
+from simopt_cli.inputs.input_data import for_all_rows, nominal_parameters
 from simopt_cli.inputs.likelihood import UserLikelihood
+from simopt_cli.space.view import View
 from simopt_cli.user_code.opened import OPENED
 from simopt_cli.user_code.workspace import WORKSPACE, WriteDetector
 
@@ -95,7 +94,7 @@ class Trial:
             {"named_outputs"} if returned.are_named else set()
         )
         if self.tests_gradient and {"outputs", "gradients"} <= findings.offers and model.runs_user_code:
-            sim = Simulator(model, cell.inputs, Streams(cell.seed, 0), findings.offers, view=_free_view(model))
+            sim = simulator_of(replace(cell, offers=findings.offers), 0, view=_free_view(model))
             followed = followed_for(cell.algorithm.calls(cell.setup) or cell.budget.last)
             findings.gradient_fault = gradient_fault(sim, None, followed) if sim.dimension else "has no free decision"
         if self.thorough:
@@ -165,7 +164,7 @@ def _fingerprint(cell: Cell) -> list[float]:
 
 def examine(cell: Cell, line: Line) -> list[str]:
     """For `simopt check`: what a run would only see from its own calls."""
-    sim = Simulator(cell.problem, cell.inputs, Streams(cell.seed, 0), cell.offers)
+    sim = simulator_of(cell, 0)
     sim.needs_objective, started = cell.algorithm.solves, time.monotonic()
 
     def outputs() -> bytes:

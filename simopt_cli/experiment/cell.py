@@ -9,13 +9,14 @@ from typing import Any
 from simopt_cli.core.algorithm import Algorithm, Setup
 from simopt_cli.core.model import Model
 from simopt_cli.core.problem import CAPABILITIES, Problem
-from simopt_cli.core.statement import DEMANDS
-from simopt_cli.core.view import View
 from simopt_cli.experiment.yaml_reader import KeyPath
 from simopt_cli.files import PACKAGE, digest, source_digest
 from simopt_cli.inputs.likelihood import UserLikelihood
 from simopt_cli.inputs.source import Input
+from simopt_cli.objective.statement import DEMANDS
 from simopt_cli.settings.budget import Budget
+from simopt_cli.space.space import Space
+from simopt_cli.space.view import View
 from simopt_cli.theory.finding import Finding
 from simopt_cli.user_code.imports import installed_hash
 
@@ -44,6 +45,10 @@ class Cell:
         if not isinstance(self.problem, Model) or self.view is None:
             return Setup(self.budget, self.offers, None, self.inputs)
         return Setup(self.budget, self.offers, self.view.region, self.inputs, self.problem.problem_statement)
+
+    @property
+    def space(self) -> Space | None:
+        return self.problem.problem_statement.space if isinstance(self.problem, Model) else None
 
     @cached_property
     def view(self) -> View | None:

@@ -8,13 +8,13 @@ from typing import Any
 from simopt_cli import limits
 from simopt_cli.core.algorithm import Algorithm
 from simopt_cli.core.problem import Problem
+from simopt_cli.datafiles.reading import Reading
 from simopt_cli.errors import NoRowsError, suggest
 from simopt_cli.experiment import registry
 from simopt_cli.experiment.cell import Cell
 from simopt_cli.experiment.document import Document, copied, put
 from simopt_cli.experiment.sweep import Choice
 from simopt_cli.experiment.yaml_reader import KeyPath
-from simopt_cli.inputs.reading import Reading
 from simopt_cli.inputs.settings import InputSettings
 from simopt_cli.inputs.source import Input, resolve, with_defaults
 from simopt_cli.settings.budget import Budget, read_budget

@@ -7,8 +7,9 @@ import numpy as np
 
 from simopt_cli.arrays import Array
 from simopt_cli.inputs.families import FAMILIES
-from simopt_cli.inputs.fit import Fit, dependence, fit, ranked, recommended, resolution
+from simopt_cli.inputs.fit import Fit, fit, ranked, recommended
 from simopt_cli.inputs.source import Input
+from simopt_cli.stats.goodness_of_fit import dependence, resolution
 
 _MOST_BINS, _MOST_QUANTILES, _MOST_ACCOUNTS = 40, 200, 12
 

@@ -5,10 +5,11 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.random import Generator
 
-from simopt_cli.arrays import Array, Moments, cholesky, covariance_root
+from simopt_cli.arrays import Array, cholesky, covariance_root
 from simopt_cli.errors import SettingError
 from simopt_cli.inputs.family import Family, Parameters, Posterior
 from simopt_cli.inputs.metropolis import Chains
+from simopt_cli.stats.moments import Moments
 
 
 class Exponential(Family):

@@ -11,9 +11,10 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.random import Generator
 
-from simopt_cli.arrays import Array, Moments
+from simopt_cli.arrays import Array
 from simopt_cli.errors import SettingError
 from simopt_cli.inputs.metropolis import Chains
+from simopt_cli.stats.moments import Moments
 
 Parameters = dict[str, Any]
 

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from simopt_cli.arrays import Array, Moments
+from simopt_cli.arrays import Array
 from simopt_cli.inputs.family import Family, Parameters, Posterior, all_so_far, resampler
 from simopt_cli.inputs.metropolis import Chains, metropolis
+from simopt_cli.stats.moments import Moments
 
 _GRID = 2001
 # Of the negative binomial's shape. At the upper end it is a Poisson distribution.

@@ -8,6 +8,8 @@ import numpy as np
 
 from simopt_cli import limits
 from simopt_cli.arrays import Array
+from simopt_cli.datafiles.reading import Reading, file_of, read, unused_keys
+from simopt_cli.datafiles.settings import FileSettings, is_in_memory
 from simopt_cli.errors import SettingError, suggest
 from simopt_cli.files import digest
 from simopt_cli.inputs.conjugate import MultivariateNormal
@@ -15,8 +17,7 @@ from simopt_cli.inputs.empirical import Empirical
 from simopt_cli.inputs.families import FAMILIES
 from simopt_cli.inputs.family import Family, Parameters
 from simopt_cli.inputs.likelihood import BoxedFamily, UserLikelihood
-from simopt_cli.inputs.reading import NOT_READ, Reading, file_of, read, unused_keys
-from simopt_cli.inputs.settings import InputSettings, is_in_memory
+from simopt_cli.inputs.settings import InputSettings
 from simopt_cli.settings.fields import Scope, listed, number
 from simopt_cli.user_code.function import UserFunction
 
@@ -193,7 +194,7 @@ def _read(source: Input, scope: Scope, growing: bool, readings: dict[str, Readin
     settings, family = source.settings, source.family
     source.file = file_of(settings.data, scope.folder) if isinstance(settings.data, str) else None
     every = isinstance(family, MultivariateNormal) or (isinstance(family, UserLikelihood) and not source.file)
-    key = repr([settings.model_dump(exclude=NOT_READ), source.file or id(settings.data), every])
+    key = repr([settings.model_dump(include=set(FileSettings.model_fields)), source.file or id(settings.data), every])
     if key not in readings or isinstance(settings.data, list):
         readings[key] = read(settings, source.file, every, growing)
     reading = readings[key]

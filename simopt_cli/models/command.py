@@ -13,13 +13,13 @@ from pydantic import BeforeValidator, PrivateAttr, ValidationInfo, WithJsonSchem
 
 from simopt_cli.arrays import Array, Theta
 from simopt_cli.core.calls import Calls, Returned
-from simopt_cli.core.decisions import label_of
 from simopt_cli.errors import SettingError, SimulatorError, suggest
 from simopt_cli.files import digest
 from simopt_cli.inputs.source import Input
 from simopt_cli.models.results import named_numbers
 from simopt_cli.models.user_model import UserModel
 from simopt_cli.settings.fields import scope_of, setting
+from simopt_cli.space.decisions import label_of
 from simopt_cli.user_code import imports, programs
 from simopt_cli.user_code.bundle import Bundle
 from simopt_cli.user_code.workspace import WORKSPACE

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from pydantic import PrivateAttr
 
-from simopt_cli.core.calls import Calls, Returned, generators
+from simopt_cli.core.calls import Calls, Returned
+from simopt_cli.core.streams import generators
 from simopt_cli.errors import SimulatorError
 from simopt_cli.inputs.source import Input
 from simopt_cli.models.results import fields_of, named_numbers, stacked

@@ -8,11 +8,11 @@ import numpy as np
 from pydantic import PrivateAttr, ValidationInfo, model_validator
 
 from simopt_cli.arrays import Array, Theta
-from simopt_cli.core.input_data import as_quantities
 from simopt_cli.core.model import Model
 from simopt_cli.core.problem import Truth
 from simopt_cli.errors import SettingError
 from simopt_cli.inputs.family import Distribution, Family
+from simopt_cli.inputs.input_data import as_quantities
 from simopt_cli.inputs.source import Input
 from simopt_cli.settings.evaluate import derivative
 from simopt_cli.settings.fields import (

@@ -10,10 +10,10 @@ import numpy as np
 from simopt_cli.arrays import Array, Theta
 from simopt_cli.core.model import Model
 from simopt_cli.core.problem import Truth
-from simopt_cli.core.region import Region
 from simopt_cli.core.runs import Outputs, Request
 from simopt_cli.problems.numerics import integral
 from simopt_cli.settings.fields import Count, Positive, Vector, setting
+from simopt_cli.space.region import Region
 
 
 class AnalyticCenter(Model):

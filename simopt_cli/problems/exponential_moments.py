@@ -9,9 +9,9 @@ import numpy as np
 from simopt_cli.arrays import Array, Theta
 from simopt_cli.core.model import Model
 from simopt_cli.core.problem import Truth
-from simopt_cli.core.region import Bounds
 from simopt_cli.core.runs import Outputs, Request
 from simopt_cli.settings.fields import NonNegative, PositiveVector, Vector, setting
+from simopt_cli.space.region import Bounds
 
 
 class ExponentialMoments(Model):

@@ -8,7 +8,6 @@ from pydantic import BeforeValidator, PrivateAttr, ValidationInfo, model_validat
 
 from simopt_cli import limits
 from simopt_cli.arrays import Array, cholesky
-from simopt_cli.core.linear_constraints import nearest_point
 from simopt_cli.core.rare_event import Event, RareEvent
 from simopt_cli.errors import SettingError
 from simopt_cli.problems.payoff import Payoff, PayoffField, PythonPayoff
@@ -27,6 +26,7 @@ from simopt_cli.settings.fields import (
     scope_of,
     setting,
 )
+from simopt_cli.space.linear_constraints import nearest_point
 from simopt_cli.user_code.bundle import FilesField
 
 

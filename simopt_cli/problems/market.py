@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from simopt_cli.arrays import Array, Moments
+from simopt_cli.arrays import Array
 from simopt_cli.inputs.family import Parameters
 from simopt_cli.inputs.likelihood import BoxedFamily
+from simopt_cli.stats.moments import Moments
 
 
 def arrival_rate(side: str, potential: float, exponent: Any) -> Any:

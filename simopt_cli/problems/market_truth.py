@@ -8,11 +8,12 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.special import betainc
 
-from simopt_cli.arrays import Array, Moments, Theta
+from simopt_cli.arrays import Array, Theta
 from simopt_cli.core.problem import Truth
-from simopt_cli.core.risk import Risk
+from simopt_cli.objective.risk import Risk
 from simopt_cli.problems.market import Market
 from simopt_cli.problems.numerics import floor_of_valley, minimise_on_interval, quantile_on_grid
+from simopt_cli.stats.moments import Moments
 
 _KNOTS = 8192
 # Fibonacci lattices over the posterior's two quantiles, as (points, generator): to find the valley, and to be exact.

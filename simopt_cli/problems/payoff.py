@@ -8,10 +8,10 @@ import numpy as np
 from pydantic import PlainSerializer, PlainValidator, ValidationInfo, WithJsonSchema
 
 from simopt_cli.arrays import Array
-from simopt_cli.core.jumps import has_jump
 from simopt_cli.errors import SimulatorError
 from simopt_cli.settings.evaluate import derivative
 from simopt_cli.settings.fields import SCALAR, Formula, Scope, scope_of
+from simopt_cli.stats.jumps import has_jump
 from simopt_cli.user_code.function import UserFunction
 
 # The range over which a parameter is searched for a jump, as a share of its size.

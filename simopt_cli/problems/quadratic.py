@@ -7,16 +7,17 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.random import Generator
 
-from simopt_cli.arrays import Array, Moments, Theta
+from simopt_cli.arrays import Array, Theta
 from simopt_cli.core.model import Model
 from simopt_cli.core.problem import Truth
-from simopt_cli.core.region import Bounds
-from simopt_cli.core.risk import Risk
 from simopt_cli.core.runs import Outputs, Request
 from simopt_cli.inputs.family import Family, Parameters, Posterior
 from simopt_cli.inputs.metropolis import Chains
+from simopt_cli.objective.risk import Risk
 from simopt_cli.problems.numerics import minimise_on_interval
 from simopt_cli.settings.fields import NonNegative, Number, Positive, Vector, setting
+from simopt_cli.space.region import Bounds
+from simopt_cli.stats.moments import Moments
 
 _COEFFICIENTS = ("theta1", "theta2")
 

@@ -10,11 +10,11 @@ import numpy as np
 from simopt_cli.arrays import Array
 from simopt_cli.core.model import Model
 from simopt_cli.core.problem import Truth
-from simopt_cli.core.region import Bounds
 from simopt_cli.core.runs import Outputs, Request
 from simopt_cli.inputs.family import Family
 from simopt_cli.problems.market import Market
 from simopt_cli.settings.fields import Count, NonNegative, Number, Positive, Vector, setting
+from simopt_cli.space.region import Bounds
 
 # The sums of the paper's ten inter-arrival times on each side, which are all that the likelihood needs.
 _PAPER_DATA = {"customers": 0.257813167480704, "providers": 1.7432301343942296}

@@ -6,10 +6,10 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from simopt_cli.core.intervals import reaches
 from simopt_cli.engine.records import Record, Row
 from simopt_cli.report.manifest import CellEntry, Stored
 from simopt_cli.scoring.diagnosis import Diagnosis
+from simopt_cli.stats.intervals import reaches
 
 
 class Interval(TypedDict):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from simopt_cli.arrays import Array
-from simopt_cli.core.intervals import reaches
+from simopt_cli.stats.intervals import reaches
 
 _Z95 = 1.959963984540054
 # With an error from the scatter of the replications alone.

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from importlib import metadata
 from typing import Any, Literal, NotRequired, TypedDict
 
-from simopt_cli.core.decisions import Coordinate, label_of
 from simopt_cli.engine.records import Record
 from simopt_cli.engine.store import Store
 from simopt_cli.engine.work import Work
@@ -16,6 +15,7 @@ from simopt_cli.experiment.config import Experiment
 from simopt_cli.files import source_digest
 from simopt_cli.inputs.account import Account
 from simopt_cli.scoring.exact import ExactAnswers
+from simopt_cli.space.decisions import Coordinate, label_of
 from simopt_cli.version import __version__
 
 Status = Literal["running", "complete", "failed", "interrupted", "time limit"]

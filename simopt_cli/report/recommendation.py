@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass
 
-from simopt_cli.core.decisions import label_of
 from simopt_cli.experiment.cell import describe_labels
 from simopt_cli.report import text
 from simopt_cli.report.answers import Interval, Recommendation
 from simopt_cli.report.manifest import ShownTable
+from simopt_cli.space.decisions import label_of
 
 
 @dataclass(frozen=True)

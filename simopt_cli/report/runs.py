@@ -6,7 +6,7 @@ from typing import Any
 
 from simopt_cli import limits
 from simopt_cli.core.calls import X_COLUMN
-from simopt_cli.core.means import output_name
+from simopt_cli.core.runs import output_name
 from simopt_cli.engine.journal import Batch
 from simopt_cli.engine.store import Store
 from simopt_cli.report import text

@@ -5,15 +5,15 @@ from typing import Any, TypedDict
 from simopt_cli.algorithms.derivatives.finite_differences import FiniteDifferences
 from simopt_cli.algorithms.sampling.rare_events import ImportanceSampling, Sampling
 from simopt_cli.arrays import flatten
-from simopt_cli.core.input_data import InputData, as_quantities, true_parameters
 from simopt_cli.core.model import Model
 from simopt_cli.core.rare_event import RareEvent
 from simopt_cli.core.streams import Streams
 from simopt_cli.experiment.cell import Cell
+from simopt_cli.inputs.input_data import InputData, as_quantities, true_parameters
 from simopt_cli.problems.sine import SineTruth
 from simopt_cli.scoring import best_possible, differences, rare_events
 from simopt_cli.scoring.goal import Goal
-from simopt_cli.scoring.naming import with_names
+from simopt_cli.space.naming import with_names
 
 
 class ExactAnswers(TypedDict):
@@ -40,7 +40,7 @@ def exact_answers(cell: Cell) -> ExactAnswers:
         targets, moments = rare_events.exact(problem.gaussian_event(), shifted, cell.budget.checkpoints)
     known = {name: value for name, value in targets.items() if value is not None}
     return {
-        "targets": flatten(with_names(known, problem)),
+        "targets": flatten(with_names(known, cell.space)),
         "moments": {str(checkpoint): rows for checkpoint, rows in moments.items()},
     }
 

@@ -8,15 +8,15 @@ import numpy as np
 
 from simopt_cli.algorithms.estimators.observer import Observer, PosteriorObserver
 from simopt_cli.algorithms.search.auto import Auto
-from simopt_cli.algorithms.search.layout import Layout
 from simopt_cli.arrays import Array
 from simopt_cli.core.algorithm import Answer
-from simopt_cli.core.input_data import for_all_rows
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.errors import SimulatorError
+from simopt_cli.inputs.input_data import for_all_rows
 from simopt_cli.scoring.diagnosis import Curve, Diagnosis, Gain, Verdict, plain_verdict, surveyed_verdict
 from simopt_cli.scoring.goal import Goal
 from simopt_cli.scoring.survey import NEAR, OTHER_POINTS, WIDE, Survey
+from simopt_cli.space.layout import Layout
 
 # The shares of the calls after which the answer is scored again. The last is the one that shows a late gain.
 _ON_THE_WAY = (0.06, 0.15, 0.3, 0.5, 0.75)
@@ -63,7 +63,7 @@ class Examination:
         return verdict
 
     def _surveyed(self, x: Array, gain: Gain, calls: int) -> Verdict:
-        goal, layout = self.goal, Layout(self.sim)
+        goal, layout = self.goal, Layout(self.sim.statement.feasible_set, self.sim.x, self.sim.region.shape)
         observer = (
             PosteriorObserver(self.sim, goal.risk) if goal.risk else Observer(self.sim, for_all_rows(goal.theta or {}))
         )

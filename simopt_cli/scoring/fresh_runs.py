@@ -8,15 +8,16 @@ import numpy as np
 
 from simopt_cli.arrays import Array, flatten
 from simopt_cli.core.algorithm import Answer
-from simopt_cli.core.input_data import InputData, for_all_rows
-from simopt_cli.core.intervals import few_runs_warning, reaches
-from simopt_cli.core.means import Means, columns_of, missing_warning
-from simopt_cli.core.recent_runs import RecentRuns
-from simopt_cli.core.risk import Risk
+from simopt_cli.core.runs import columns_of
 from simopt_cli.core.simulator import Simulator
+from simopt_cli.inputs.input_data import InputData, for_all_rows
+from simopt_cli.objective.risk import Risk
 from simopt_cli.scoring.diagnosis import Diagnosis
 from simopt_cli.scoring.goal import Goal
 from simopt_cli.scoring.posterior_response import FEWEST_PAIRS, PosteriorResponse, Response
+from simopt_cli.scoring.recent_runs import RecentRuns
+from simopt_cli.stats.intervals import few_runs_warning, reaches
+from simopt_cli.stats.means import Means, missing_warning
 
 # A run of the search is close to the solution within this share of the way from the start. It is extreme if it lies
 # this many times as far from their median as the fresh runs do, and as all but this share of the close ones.

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from simopt_cli.arrays import Array, Theta
-from simopt_cli.core.input_data import InputData, nominal_parameters, true_parameters
 from simopt_cli.core.model import Model
 from simopt_cli.core.problem import Truth
-from simopt_cli.core.risk import Risk
 from simopt_cli.experiment.cell import Cell
+from simopt_cli.inputs.input_data import InputData, nominal_parameters, true_parameters
+from simopt_cli.objective.risk import Risk
 
 
 class Goal:

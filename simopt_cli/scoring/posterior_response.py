@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from simopt_cli.arrays import Array
-from simopt_cli.core.input_data import InputData
-from simopt_cli.core.risk import Risk
 from simopt_cli.core.simulator import Simulator
+from simopt_cli.inputs.input_data import InputData
+from simopt_cli.objective.risk import Risk
 
 FEWEST_PAIRS = 12
 _DRAWS, _GROUPS = 10_000, 12

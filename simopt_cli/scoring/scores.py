@@ -8,20 +8,20 @@ import numpy as np
 
 from simopt_cli.arrays import Array, Theta
 from simopt_cli.core.algorithm import Answer
-from simopt_cli.core.decisions import as_json
-from simopt_cli.core.input_data import InputData, from_quantities, true_parameters
 from simopt_cli.core.model import Model
-from simopt_cli.core.recent_runs import RecentRuns
 from simopt_cli.core.simulator import Simulator
-from simopt_cli.core.statement import Statement
 from simopt_cli.core.streams import Streams
 from simopt_cli.errors import ConfigError, SimulatorError
 from simopt_cli.experiment.cell import Cell
+from simopt_cli.inputs.input_data import InputData, from_quantities, true_parameters
+from simopt_cli.objective.statement import Statement
 from simopt_cli.scoring import effort
 from simopt_cli.scoring.diagnosis import Diagnosis
 from simopt_cli.scoring.examination import Examination
 from simopt_cli.scoring.fresh_runs import FreshRuns
 from simopt_cli.scoring.goal import Goal
+from simopt_cli.scoring.recent_runs import RecentRuns
+from simopt_cli.space.decisions import as_json
 
 Scores = dict[str, Any]
 # Fresh runs support a constraint if its slack is above zero by this many standard errors: 90%, one-sided.

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simopt_cli.algorithms.search.layout import Layout
 from simopt_cli.arrays import Array
+from simopt_cli.space.layout import Layout
 
 # The loss and the constraints at these points, of shape (points, observations, responses). Every call meets the same
 # random numbers.

@@ -1,14 +1,14 @@
 import numpy as np
 
-from simopt_cli.core import calls
+from simopt_cli.core import streams
 
 
 def test_a_call_s_stream_depends_on_its_seed_alone_however_it_is_set(monkeypatch):
     def draws():
-        generator_of = calls.generators(np.array([7, 8, 7]))
+        generator_of = streams.generators(np.array([7, 8, 7]))
         return [generator_of(position).random(3, np.float32).tolist() for position in range(3)]
 
     first = draws()
     assert first[0] == first[2] != first[1]
-    monkeypatch.setattr(calls, "_generator", lambda: (np.random.Generator(np.random.SFC64(5)), None))
+    monkeypatch.setattr(streams, "_generator", lambda: (np.random.Generator(np.random.SFC64(5)), None))
     assert draws() == first

@@ -13,8 +13,8 @@ import pytest
 from support import cell_of, parsed
 
 from simopt_cli import ConfigError
+from simopt_cli.datafiles import reading
 from simopt_cli.experiment.config import load
-from simopt_cli.inputs import reading
 
 SEEDS = range(12)
 

@@ -7,8 +7,9 @@ from support import Z, assert_agrees, assert_mean, last, parsed, rows, run, simo
 
 from simopt_cli.inputs.families import FAMILIES
 from simopt_cli.inputs.family import Distribution
-from simopt_cli.inputs.fit import dependence, fit, ranked, recommended
+from simopt_cli.inputs.fit import fit, ranked, recommended
 from simopt_cli.inputs.metropolis import Chains
+from simopt_cli.stats.goodness_of_fit import dependence
 
 TRUE = {
     "exponential": {"rate": 0.2},

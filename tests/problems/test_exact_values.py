@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from support import cell_of, run, same_files
 
-from simopt_cli.core.input_data import InputData
 from simopt_cli.core.streams import Streams
+from simopt_cli.inputs.input_data import InputData
 from simopt_cli.problems.numerics import floor_of_valley, quantile_on_grid
 from simopt_cli.scoring.goal import Goal
 

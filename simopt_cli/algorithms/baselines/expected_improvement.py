@@ -8,11 +8,11 @@ import numpy as np
 from simopt_cli.algorithms.baselines.scipy_optimisers import Baseline, Evaluations
 from simopt_cli.arrays import Array
 from simopt_cli.core.algorithm import Answer, Setup
-from simopt_cli.core.region import Bounds, Region
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.errors import SettingError
 from simopt_cli.settings.budget import Budget
 from simopt_cli.settings.fields import Count, setting
+from simopt_cli.space.region import Bounds, Region
 
 _LENGTHS = np.geomspace(0.03, 3, 7)
 _NUGGETS = np.geomspace(1e-9, 3, 12)

@@ -10,9 +10,9 @@ from simopt_cli.algorithms.estimators.gradients import Estimator, GradientSettin
 from simopt_cli.algorithms.estimators.nested import NestedSamples, NestedSettings
 from simopt_cli.arrays import Array
 from simopt_cli.core.algorithm import Answer, Setup
-from simopt_cli.core.risk import Risk, RiskName
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.errors import Halt, SimulatorError
+from simopt_cli.objective.risk import Risk, RiskName
 from simopt_cli.settings.budget import Budget
 from simopt_cli.settings.fields import Count, setting
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from simopt_cli.core.algorithm import Algorithm, Answer, Setup
 from simopt_cli.core.simulator import Simulator
-from simopt_cli.core.statement import DEMANDS
 from simopt_cli.errors import SettingError, suggest
+from simopt_cli.objective.statement import DEMANDS
 from simopt_cli.settings.budget import Budget
 from simopt_cli.settings.fields import FreeValue, Text, setting
 from simopt_cli.user_code.testbed_package import directory, generators

@@ -19,14 +19,13 @@ from simopt_cli.algorithms.estimators.differences import (
 )
 from simopt_cli.arrays import Array
 from simopt_cli.core.algorithm import Algorithm, Answer, Setup
-from simopt_cli.core.means import output_name
-from simopt_cli.core.region import Region
-from simopt_cli.core.runs import Outputs
+from simopt_cli.core.runs import Outputs, output_name
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.errors import SettingError
 from simopt_cli.settings.budget import Budget
 from simopt_cli.settings.fields import Count, setting
 from simopt_cli.settings.sequences import PositiveSequence
+from simopt_cli.space.region import Region
 from simopt_cli.theory import differences as theory
 from simopt_cli.theory.finding import Finding
 

@@ -10,9 +10,10 @@ from typing import Literal
 import numpy as np
 
 from simopt_cli.algorithms.derivatives.ladder import Ladder
-from simopt_cli.arrays import Array, Moments
-from simopt_cli.core.region import Region
+from simopt_cli.arrays import Array
 from simopt_cli.core.simulator import Simulator
+from simopt_cli.space.region import Region
+from simopt_cli.stats.moments import Moments
 
 _FIRST_STAGE = 32
 # The steps of the first stage that count in the estimate.

@@ -12,13 +12,14 @@ from simopt_cli.algorithms.estimators.gradient_audit import choose_method, follo
 from simopt_cli.algorithms.estimators.gradients import GradientSettings
 from simopt_cli.algorithms.estimators.local_scale import LocalScale
 from simopt_cli.algorithms.estimators.nested import NestedSamples, NestedSettings
-from simopt_cli.arrays import Array, Moments
+from simopt_cli.arrays import Array
 from simopt_cli.core.algorithm import Answer, Setup
-from simopt_cli.core.intervals import reaches
-from simopt_cli.core.risk import Risk, RiskName
 from simopt_cli.core.simulator import Simulator
+from simopt_cli.objective.risk import Risk, RiskName
 from simopt_cli.settings.budget import Budget
 from simopt_cli.settings.fields import setting
+from simopt_cli.stats.intervals import reaches
+from simopt_cli.stats.moments import Moments
 
 _INNER, _SCALE_RUNS = 100, 50
 # The share of a removed bias that is taken to be in doubt.

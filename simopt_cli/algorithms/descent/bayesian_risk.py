@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 from simopt_cli.algorithms.descent.step import Descent, DescentSettings
 from simopt_cli.algorithms.estimators.nested import NestedSamples, NestedSettings
 from simopt_cli.core.algorithm import Answer, Setup
-from simopt_cli.core.risk import Risk, RiskName
 from simopt_cli.core.simulator import Simulator
+from simopt_cli.objective.risk import Risk, RiskName
 from simopt_cli.settings.budget import Budget
 from simopt_cli.settings.fields import setting
 from simopt_cli.theory import descent as theory

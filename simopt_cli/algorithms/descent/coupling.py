@@ -12,7 +12,7 @@ import numpy as np
 
 from simopt_cli.algorithms.estimators.gradients import Estimator, Sample, calls_per_gradient
 from simopt_cli.arrays import Array
-from simopt_cli.core.linear_constraints import nearest_point
+from simopt_cli.space.linear_constraints import nearest_point
 
 _MOST_DIMENSIONS = 30
 _SPACING = 1.5

@@ -9,8 +9,8 @@ from simopt_cli.algorithms.descent.step_tuner import StepTuner
 from simopt_cli.algorithms.estimators.gradient_audit import GradientAudit, choose_method
 from simopt_cli.algorithms.estimators.gradients import GradientSettings, Sample
 from simopt_cli.arrays import Array
-from simopt_cli.core.risk import Risk
 from simopt_cli.core.simulator import Simulator
+from simopt_cli.objective.risk import Risk
 from simopt_cli.settings.fields import setting
 from simopt_cli.settings.sequences import PositiveSequence
 

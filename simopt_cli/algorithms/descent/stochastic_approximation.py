@@ -7,8 +7,8 @@ from typing import Any
 from simopt_cli.algorithms.descent.step import Descent, DescentSettings
 from simopt_cli.algorithms.estimators.gradients import Sample
 from simopt_cli.core.algorithm import Answer, Setup
-from simopt_cli.core.risk import Risk
 from simopt_cli.core.simulator import Simulator
+from simopt_cli.objective.risk import Risk
 from simopt_cli.settings.budget import Budget
 from simopt_cli.settings.fields import setting
 from simopt_cli.settings.sequences import SizeSequence

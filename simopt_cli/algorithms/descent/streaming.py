@@ -10,9 +10,9 @@ from simopt_cli import limits
 from simopt_cli.algorithms.descent.step import Descent, DescentSettings
 from simopt_cli.algorithms.estimators.gradients import Sample
 from simopt_cli.core.algorithm import Answer, Setup
-from simopt_cli.core.input_data import as_quantities, for_all_rows
-from simopt_cli.core.risk import Risk
 from simopt_cli.core.simulator import Simulator
+from simopt_cli.inputs.input_data import as_quantities, for_all_rows
+from simopt_cli.objective.risk import Risk
 from simopt_cli.settings.budget import Budget
 from simopt_cli.settings.fields import Count, setting
 from simopt_cli.settings.sequences import EffortSequence, SizeSequence

@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 
 from simopt_cli.arrays import Array, Theta
-from simopt_cli.core.region import Region
 from simopt_cli.core.runs import Outputs
 from simopt_cli.core.simulator import Simulator
+from simopt_cli.space.region import Region
 
 Scheme = Literal["central", "forward", "backward"]
 RandomNumbers = Literal["independent", "common"]

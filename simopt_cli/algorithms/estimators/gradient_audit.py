@@ -6,8 +6,8 @@ import numpy as np
 
 from simopt_cli.algorithms.estimators.differences import simulated_quotients
 from simopt_cli.arrays import Array, Theta
-from simopt_cli.core.jumps import has_jump
 from simopt_cli.core.simulator import Simulator
+from simopt_cli.stats.jumps import has_jump
 
 _CHECKED_RUNS = 3
 # A search for jumps follows this many runs, or one for each so many calls made.

@@ -12,8 +12,8 @@ import numpy as np
 from simopt_cli.algorithms.estimators.differences import RandomNumbers, calls_per_quotient, simulated_quotients
 from simopt_cli.arrays import Array, Theta
 from simopt_cli.core.algorithm import Algorithm, Setup
-from simopt_cli.core.risk import Risk
 from simopt_cli.core.simulator import Simulator
+from simopt_cli.objective.risk import Risk
 from simopt_cli.settings.fields import setting
 from simopt_cli.settings.sequences import PositiveSequence
 

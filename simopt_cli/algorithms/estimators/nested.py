@@ -7,10 +7,10 @@ from simopt_cli import limits
 from simopt_cli.algorithms.estimators.gradients import Sample
 from simopt_cli.arrays import Array
 from simopt_cli.core.algorithm import Algorithm, Setup
-from simopt_cli.core.input_data import as_quantities, for_all_rows
-from simopt_cli.core.risk import Risk, RiskName
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.errors import SettingError
+from simopt_cli.inputs.input_data import as_quantities, for_all_rows
+from simopt_cli.objective.risk import Risk, RiskName
 from simopt_cli.settings.fields import NonNegative, Number, setting
 from simopt_cli.settings.sequences import SizeSequence
 

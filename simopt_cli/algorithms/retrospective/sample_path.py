@@ -5,8 +5,9 @@ from itertools import combinations
 
 import numpy as np
 
-from simopt_cli.arrays import Array, Moments
+from simopt_cli.arrays import Array
 from simopt_cli.core.simulator import Simulator
+from simopt_cli.stats.moments import Moments
 
 # Numbers held at once. A larger sample is drawn again from its seed, piece by piece.
 _PIECE = 100_000

@@ -7,7 +7,7 @@ import numpy as np
 
 from simopt_cli.algorithms.retrospective.sample_path import SamplePath, Visit
 from simopt_cli.arrays import Array
-from simopt_cli.core.region import Region
+from simopt_cli.space.region import Region
 
 _HALVINGS = 12
 

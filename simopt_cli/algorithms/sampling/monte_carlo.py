@@ -6,16 +6,17 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from simopt_cli.algorithms.sampling.rare_events import Mixture, Sampling
-from simopt_cli.arrays import Array, Moments
+from simopt_cli.arrays import Array
 from simopt_cli.core.algorithm import Answer, Setup
-from simopt_cli.core.intervals import few_runs_warning
-from simopt_cli.core.means import Means, columns_of, missing_warning
-from simopt_cli.core.runs import Outputs
+from simopt_cli.core.runs import Outputs, columns_of
 from simopt_cli.core.simulator import Simulator
-from simopt_cli.core.statement import DEMANDS
 from simopt_cli.errors import SettingError
+from simopt_cli.objective.statement import DEMANDS
 from simopt_cli.settings.budget import Budget
 from simopt_cli.settings.fields import setting
+from simopt_cli.stats.intervals import few_runs_warning
+from simopt_cli.stats.means import Means, missing_warning
+from simopt_cli.stats.moments import Moments
 
 
 class MonteCarlo(Sampling):

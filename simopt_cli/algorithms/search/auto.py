@@ -5,15 +5,15 @@ from typing import Any, ClassVar
 
 from simopt_cli.algorithms.estimators.nested import require_data
 from simopt_cli.algorithms.estimators.observer import Observer, PosteriorObserver
-from simopt_cli.algorithms.search.layout import Layout
 from simopt_cli.algorithms.search.portfolio import Portfolio
 from simopt_cli.core.algorithm import Algorithm, Answer, Setup
-from simopt_cli.core.risk import Risk, RiskName
 from simopt_cli.core.simulator import Simulator
-from simopt_cli.core.statement import DEMANDS
 from simopt_cli.errors import SettingError
+from simopt_cli.objective.risk import Risk, RiskName
+from simopt_cli.objective.statement import DEMANDS
 from simopt_cli.settings.budget import Budget
 from simopt_cli.settings.fields import NonNegative, Number, setting
+from simopt_cli.space.layout import Layout
 
 
 class Auto(Algorithm):
@@ -46,7 +46,7 @@ class Auto(Algorithm):
         return setup.budget.last
 
     def run(self, sim: Simulator, budget: Budget) -> Iterator[Answer]:
-        measure, layout = self.measure(sim.sign), Layout(sim)
+        measure, layout = self.measure(sim.sign), Layout(sim.statement.feasible_set, sim.x, sim.region.shape)
         observer = PosteriorObserver(sim, measure) if measure else Observer(sim)
         if budget.last < 4 * observer.block:
             sim.refuse("", f"one observation of this objective takes {observer.block:,} runs; raise the budget")

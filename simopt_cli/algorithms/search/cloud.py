@@ -7,8 +7,8 @@ stochastic search". It is long where the loss is flat, so it lies along a valley
 import numpy as np
 from numpy.random import Generator
 
-from simopt_cli.algorithms.search.layout import Layout
 from simopt_cli.arrays import Array
+from simopt_cli.space.layout import Layout
 
 # In one iteration an axis may grow or shrink by these factors.
 GROWTH, SHRINKAGE = 1.5, 0.5

@@ -7,10 +7,10 @@ import numpy as np
 from simopt_cli.algorithms.estimators.observer import Observer
 from simopt_cli.algorithms.search.cloud import Cloud
 from simopt_cli.algorithms.search.history import History, unusable
-from simopt_cli.algorithms.search.layout import Layout
 from simopt_cli.algorithms.search.local import LocalSearch
 from simopt_cli.algorithms.selection.race import Race
 from simopt_cli.arrays import Array
+from simopt_cli.space.layout import Layout
 
 # Points spread over the whole range before a local search, and its first spread in ranges of the decisions.
 FIRST_POINTS, FIRST_SPREAD = 16, 0.2

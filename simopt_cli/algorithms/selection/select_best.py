@@ -11,12 +11,12 @@ from simopt_cli.algorithms.estimators.observer import Observer
 from simopt_cli.algorithms.selection.race import Race
 from simopt_cli.arrays import Array
 from simopt_cli.core.algorithm import Algorithm, Answer, Setup
-from simopt_cli.core.decisions import label_of
 from simopt_cli.core.simulator import Simulator
-from simopt_cli.core.statement import DEMANDS, Statement
 from simopt_cli.errors import SettingError
+from simopt_cli.objective.statement import DEMANDS, Statement
 from simopt_cli.settings.budget import Budget
 from simopt_cli.settings.fields import Count, FreeValue, Number, Positive, setting
+from simopt_cli.space.decisions import label_of
 
 # A round adds about this share to the observations so far: few wasted runs, and batches that keep workers busy.
 _GROWTH = 1 / 16

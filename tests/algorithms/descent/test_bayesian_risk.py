@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import norm
 from support import Z, assert_agrees, assert_mean, cell_of, last, rows, run, simulator_of
 
-from simopt_cli.core.risk import Risk
+from simopt_cli.objective.risk import Risk
 
 Q, TAIL = norm.ppf(0.75), norm.pdf(norm.ppf(0.75)) / 0.25
 # At x = 1 the quadratic's mean output is N(-5, 20); these are the derivatives of its mean, variance and sd.

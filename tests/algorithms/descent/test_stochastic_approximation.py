@@ -5,9 +5,9 @@ from support import Z, assert_mean, cell_of, last, run, simulator_of
 
 from simopt_cli import ConfigError
 from simopt_cli.algorithms.estimators.gradients import Estimator, Sample
-from simopt_cli.core.input_data import nominal_parameters
-from simopt_cli.core.region import Region
-from simopt_cli.core.risk import Risk
+from simopt_cli.inputs.input_data import nominal_parameters
+from simopt_cli.objective.risk import Risk
+from simopt_cli.space.region import Region
 
 
 @pytest.mark.parametrize("method", ["pathwise", "central", "forward", "backward", "spsa"])

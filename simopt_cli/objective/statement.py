@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from simopt_cli.arrays import Array
-from simopt_cli.core.criteria import Criteria, Criterion
-from simopt_cli.core.feasible_set import FeasibleSet
-from simopt_cli.core.space import Space
-from simopt_cli.core.terms import Reader, Relation
 from simopt_cli.errors import SettingError, UnknownOutputError, suggest
+from simopt_cli.objective.criteria import Criteria, Criterion
+from simopt_cli.objective.formulas import Reader
 from simopt_cli.settings.fields import Scope
 from simopt_cli.settings.formula import STATISTICS, Node
+from simopt_cli.space.feasible_set import FeasibleSet, Relation
+from simopt_cli.space.space import Space
 
 # What a problem may ask of an algorithm beyond real decisions in a box, with the words for it.
 DEMANDS = {

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from simopt_cli.arrays import Array
-from simopt_cli.inputs.table import Column, Stored
+from simopt_cli.datafiles.table import Column, Stored
 
 _GROUPED_BY_SPACE = re.compile(r"(?<=[0-9])[ \u00a0\u202f'\u2019](?=[0-9]{3}(?![0-9]))")
 _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")

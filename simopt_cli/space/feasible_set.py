@@ -8,16 +8,28 @@ from itertools import product
 import numpy as np
 
 from simopt_cli.arrays import Array
-from simopt_cli.core.linear_constraints import TOLERANCE, Linear, nearest_whole, projection, rounded_into
-from simopt_cli.core.space import Space
-from simopt_cli.core.terms import Relation
 from simopt_cli.errors import SettingError
 from simopt_cli.settings.evaluate import evaluate
+from simopt_cli.settings.formula import Node
+from simopt_cli.space.linear_constraints import TOLERANCE, Linear, nearest_whole, projection, rounded_into
+from simopt_cli.space.space import Space
 
 # A strict inequality keeps this far from its edge.
 _MARGIN = 1e-5
 _MOST_ENUMERATED = 1_000_000
 _HALVINGS = 20
+
+
+@dataclass(frozen=True)
+class Relation:
+    """`tree` is at most zero, or with `equality` exactly zero, where the constraint holds."""
+
+    text: str
+    # Its place in `subject_to`.
+    position: int
+    tree: Node
+    equality: bool = False
+    strict: bool = False
 
 
 @dataclass(frozen=True)

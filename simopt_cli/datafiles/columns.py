@@ -5,9 +5,9 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 
+from simopt_cli.datafiles.summary_rows import without_summaries
+from simopt_cli.datafiles.table import MISSING, Column, Row, Table, looks_like_data
 from simopt_cli.errors import ConfigError, NoRowsError, suggest
-from simopt_cli.inputs.summary_rows import without_summaries
-from simopt_cli.inputs.table import MISSING, Column, Row, Table, looks_like_data
 
 _DECIMAL_COMMA = re.compile(r"[+-]?[0-9.]+,([0-9]{1,2}|[0-9]{4,})")
 COMMENT, COMMENTED_OUT = "a comment", "commented out"

@@ -6,15 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from simopt_cli.arrays import Array
-from simopt_cli.core.intervals import rests_on_few_runs
-from simopt_cli.core.model import RESERVED
-from simopt_cli.core.runs import Outputs
-from simopt_cli.core.space import Space
+from simopt_cli.stats.intervals import rests_on_few_runs
 
 # Run i belongs to group i modulo this. Cells on the same random numbers have the same runs in each group.
 _GROUPS = 64
 _KEPT = 200_000
-_OWN_NAMES = (*RESERVED, "x", "gradient", "gap", "squared_error", "contenders", "objective_data_sd")
 
 
 @dataclass
@@ -83,20 +79,6 @@ class Means:
             for name, sums in self._sums.items()
             if used > 1
         }
-
-
-def output_name(name: str) -> str:
-    """As a quantity, which must not meet one of simopt's own."""
-    return f"output_{name}" if name in _OWN_NAMES else name
-
-
-def columns_of(outputs: Outputs, space: Space) -> dict[str, Array]:
-    """The outputs at one point, and each constraint's slack. An output that repeats a decision is left out."""
-    decisions = {one.name for one in space.coordinates}
-    columns = {output_name(name): values[0] for name, values in outputs.named.items() if name not in decisions}
-    if outputs.constraints is not None:
-        columns |= {f"slack_{number}": -values for number, values in enumerate(outputs.constraints[0].T, 1)}
-    return columns
 
 
 def missing_warning(names: list[str]) -> str:

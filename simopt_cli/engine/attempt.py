@@ -3,14 +3,18 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from simopt_cli.core.calls import Calls, Returned
-from simopt_cli.core.global_random import seeder_of
 from simopt_cli.core.model import Model
+from simopt_cli.core.simulator import Simulator
+from simopt_cli.core.streams import Streams
+from simopt_cli.engine.global_random import seeder_of
 from simopt_cli.errors import SimulatorError
+from simopt_cli.experiment.cell import Cell
 from simopt_cli.user_code.function import FAILURES, failure
 from simopt_cli.user_code.pulse import POSITION, PULSE
 
@@ -96,3 +100,12 @@ def call_directly(model: Model, calls: Calls, tolerant: bool = True) -> Returned
         parts.append(Returned(good.columns, np.insert(good.values, gaps, np.nan, axis=0)) if gaps else good)
         calls = calls[done.count :]
     return Returned.joined(parts)
+
+
+def simulator_of(
+    cell: Cell, replication: int, serve: Callable[[Calls], Returned] | None = None, **options: Any
+) -> Simulator:
+    """Unless something else is to `serve` them, its calls are made directly."""
+    if serve is None and cell.called_model:
+        serve = partial(call_directly, cell.called_model)
+    return Simulator(cell.problem, cell.inputs, Streams(cell.seed, replication), cell.offers, serve=serve, **options)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simopt_cli.arrays import Array
-from simopt_cli.core.space import Space
+from simopt_cli.space.space import Space
 
 TOLERANCE = 1e-9
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from simopt_cli import limits
+from simopt_cli.datafiles.columns import has_name
+from simopt_cli.datafiles.table import Row, Stored, Table
 from simopt_cli.errors import ConfigError, NoRowsError, SettingError, suggest
-from simopt_cli.inputs.columns import has_name
-from simopt_cli.inputs.table import Row, Stored, Table
 
 _COMPRESSIONS = {b"\x1f\x8b": "gzip", b"BZh91AY&SY": "bz2", b"\xfd7zXZ": "lzma"}
 _ZIP, _OLD_WORKBOOK, PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"

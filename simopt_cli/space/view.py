@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from simopt_cli.arrays import Array
-from simopt_cli.core.region import Region
-from simopt_cli.core.space import Space
+from simopt_cli.space.region import Region
+from simopt_cli.space.space import Space
 
 
 @dataclass(frozen=True)

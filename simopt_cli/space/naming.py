@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from simopt_cli.core.model import Model
-from simopt_cli.core.problem import Problem
-from simopt_cli.core.view import View
+from simopt_cli.space.space import Space
+from simopt_cli.space.view import View
 
 
 def _is_gradient(name: str) -> bool:
@@ -31,11 +30,11 @@ def in_natural_units(
     return quantities, errors
 
 
-def with_names(quantities: dict[str, Any], problem: Problem, errors: bool = False) -> dict[str, Any]:
+def with_names(quantities: dict[str, Any], space: Space | None, errors: bool = False) -> dict[str, Any]:
     """`x` becomes the decisions, and `gradient` becomes gradient_nurses and so on. Listed values have no `errors`."""
-    if not isinstance(problem, Model):
+    if space is None:
         return quantities
-    space, result = problem.problem_statement.space, dict[str, Any]()
+    result: dict[str, Any] = {}
     for name, value in quantities.items():
         if name == "x" and space.named and not errors:
             result |= space.quantities(np.asarray(value))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from simopt_cli.arrays import Array
-from simopt_cli.core.calls import scrambled
+from simopt_cli.core.streams import scrambled
 
 # Seeding takes microseconds, which only a model that makes this many calls in one attempt would notice.
 _CHEAP_CALLS = 64

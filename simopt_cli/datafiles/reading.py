@@ -1,4 +1,4 @@
-"""An input's observations from its file or its data frame, with an account of what was read."""
+"""The observations in a data file or a data frame, with an account of what was read."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -7,20 +7,18 @@ import numpy as np
 
 from simopt_cli import limits
 from simopt_cli.arrays import Array
+from simopt_cli.datafiles import cell_values, formats
+from simopt_cli.datafiles.arrivals import gaps_of
+from simopt_cli.datafiles.columns import COMMENTED_OUT, columns_of
+from simopt_cli.datafiles.delimited import delimited
+from simopt_cli.datafiles.settings import FileSettings
+from simopt_cli.datafiles.summary_rows import AVERAGE, TOTAL
+from simopt_cli.datafiles.table import Column, Table
+from simopt_cli.datafiles.times import SECONDS, times_of
 from simopt_cli.errors import SettingError, suggest
 from simopt_cli.files import decode, read_bytes
-from simopt_cli.inputs import cell_values, formats
-from simopt_cli.inputs.arrivals import gaps_of
-from simopt_cli.inputs.columns import COMMENTED_OUT, columns_of
-from simopt_cli.inputs.delimited import delimited
-from simopt_cli.inputs.settings import InputSettings
-from simopt_cli.inputs.summary_rows import AVERAGE, TOTAL
-from simopt_cli.inputs.table import Column, Table
-from simopt_cli.inputs.times import SECONDS, times_of
 
 _MARKS = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " ", "point": "."}
-# The keys that do not change what is read.
-NOT_READ = {"family", "likelihood", "parameters", "size", "batch", "prior", "mcmc"}
 _LINES_NAMED = 3
 
 
@@ -45,7 +43,7 @@ def file_of(name: str, folder: Path) -> Path:
     return file
 
 
-def read(settings: InputSettings, file: Path | None, every: bool, growing: bool) -> Reading:
+def read(settings: FileSettings, file: Path | None, every: bool, growing: bool) -> Reading:
     """With no `column`, `every` one is read. A `growing` file is still being written."""
     for key in ("batch_column", "day_column"):
         if getattr(settings, key) and not settings.column:
@@ -82,13 +80,13 @@ def read(settings: InputSettings, file: Path | None, every: bool, growing: bool)
     return reading
 
 
-def unused_keys(settings: InputSettings, keys: set[str]) -> list[str]:
+def unused_keys(settings: FileSettings, keys: set[str]) -> list[str]:
     hint = "; for times of arrival, set `timestamps: true`"
     given = [key for key in sorted(keys) if getattr(settings, key)]
     return [f"`{key}` has no effect on these data{hint * key.startswith('time_')}" for key in given]
 
 
-def _table(settings: InputSettings, file: Path, names: list[str], decimal: str | None, growing: bool) -> Table:
+def _table(settings: FileSettings, file: Path, names: list[str], decimal: str | None, growing: bool) -> Table:
     content, name = formats.unpacked(read_bytes(file, limits.DATA_BYTES), str(file)), str(file)
     if formats.is_workbook(content):
         return formats.workbook(content, name, settings.sheet, names)

@@ -7,8 +7,8 @@ from datetime import datetime
 import numpy as np
 
 from simopt_cli.arrays import Array
-from simopt_cli.inputs.cell_values import is_number, numbers
-from simopt_cli.inputs.table import Column
+from simopt_cli.datafiles.cell_values import is_number, numbers
+from simopt_cli.datafiles.table import Column
 
 DAY = 86_400
 SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": DAY}

@@ -6,9 +6,9 @@ from collections import Counter
 import numpy as np
 
 from simopt_cli.arrays import Array
+from simopt_cli.datafiles.cell_values import numbers_or_nan
+from simopt_cli.datafiles.table import Row, Table, looks_like_data
 from simopt_cli.errors import ConfigError, NoRowsError
-from simopt_cli.inputs.cell_values import numbers_or_nan
-from simopt_cli.inputs.table import Row, Table, looks_like_data
 
 TOTAL, AVERAGE = "a total", "an average"
 _LABEL = re.compile(r"((grand |sub)?totals?|sum|average|mean):?", re.I)

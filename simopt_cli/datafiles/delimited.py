@@ -5,9 +5,9 @@ import io
 import re
 from collections import Counter
 
+from simopt_cli.datafiles.columns import has_name
+from simopt_cli.datafiles.table import Row, Table, looks_like_data
 from simopt_cli.errors import ConfigError
-from simopt_cli.inputs.columns import has_name
-from simopt_cli.inputs.table import Row, Table, looks_like_data
 
 _ONE_NUMBER = re.compile(r'\s*"?[+\-\u2212]?[0-9.]+(,[0-9]+)*(\.[0-9]+)?([eE][+-]?[0-9]+)?"?\s*')
 _GROUPED = re.compile(r"[+\-\u2212]?[1-9][0-9]{0,2}( [0-9]{3})+([.,][0-9]+)?")

@@ -4,25 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from simopt_cli.core.decisions import is_number, label_of
-from simopt_cli.core.space import Space
 from simopt_cli.errors import suggest
 from simopt_cli.settings.fields import Scope
 from simopt_cli.settings.formula import COMPARISONS, CONSTANTS, Node, apply, literal, named, parse
+from simopt_cli.space.decisions import is_number, label_of
+from simopt_cli.space.feasible_set import Relation
+from simopt_cli.space.space import Space
 
 _OVER_ENTRIES = ("sum", "min", "max")
-
-
-@dataclass(frozen=True)
-class Relation:
-    """`tree` is at most zero, or with `equality` exactly zero, where the constraint holds."""
-
-    text: str
-    # Its place in `subject_to`.
-    position: int
-    tree: Node
-    equality: bool = False
-    strict: bool = False
 
 
 @dataclass

@@ -1,12 +1,10 @@
-"""The decisions as the search sees them: numbers on comparable scales, and choices that have no order."""
+"""The decisions as a search sees them: numbers on comparable scales, and choices that have no order."""
 
 import numpy as np
 
 from simopt_cli.arrays import Array
-from simopt_cli.core.feasible_set import FeasibleSet
-from simopt_cli.core.simulator import Simulator
-from simopt_cli.core.terms import Relation
 from simopt_cli.settings.formula import apply, literal, named
+from simopt_cli.space.feasible_set import FeasibleSet, Relation
 
 # A decision that is kept off zero, with this factor of room on both sides of its start, is a rate or a size. It acts by
 # its ratios, down to this share of the start. A bound below the last share only stands for zero.
@@ -16,9 +14,9 @@ SIZE_SPAN, SIZE_FLOOR, AS_ZERO = 10, 0.02, 1e-5
 class Layout:
     """A `point` is the problem's own x. Its `numbers` are its ordered, free decisions, in units of their range."""
 
-    def __init__(self, sim: Simulator) -> None:
-        self.start, self.space = sim.x, sim.statement.space
-        self.feasible_set = _with_simplex(sim.statement.feasible_set, sim.region.shape)
+    def __init__(self, feasible_set: FeasibleSet, x: Array, shape: str) -> None:
+        self.start, self.space = x, feasible_set.space
+        self.feasible_set = _with_simplex(feasible_set, shape)
         coordinates = self.space.coordinates
         self.numeric = np.flatnonzero([one.is_ordered and not one.is_fixed for one in coordinates])
         self.choices = np.flatnonzero([not one.is_ordered and not one.is_fixed for one in coordinates])
@@ -26,11 +24,11 @@ class Layout:
         self.log = np.array([coordinates[place].log for place in self.numeric], dtype=bool)
         self.whole = self.space.discrete[self.numeric]
         region = self.space.region
-        lowest, highest, first = (x[self.numeric] for x in (region.low, region.high, sim.x))
+        lowest, highest, first = (one[self.numeric] for one in (region.low, region.high, x))
         is_size = (lowest > AS_ZERO * first) & (first > SIZE_SPAN * lowest) & (highest > SIZE_SPAN * first)
         is_size &= ~(self.whole | self.log | self.feasible_set.linear.matrix[:, self.numeric].any(axis=0))
         self.log, self._shift = self.log | is_size, np.where(is_size, SIZE_FLOOR * first, 0)
-        low, high, start = (self._warped(x) for x in (region.low, region.high, sim.x))
+        low, high, start = map(self._warped, (region.low, region.high, x))
         self.bounded = np.isfinite(high - low)
         # Without bounds, the size of the start is all that tells the scale.
         tells_scale = (start != 0) & (start > low) & (start < high)

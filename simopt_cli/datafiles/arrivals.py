@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from simopt_cli.arrays import Array
+from simopt_cli.datafiles.table import Column
+from simopt_cli.datafiles.times import DAY, SECONDS, Times
 from simopt_cli.errors import SettingError, suggest
-from simopt_cli.inputs.table import Column
-from simopt_cli.inputs.times import DAY, SECONDS, Times
 from simopt_cli.settings.fields import listed
 
 _WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")

@@ -1,16 +1,13 @@
 """One replication's view of the inputs: its data, and the estimates and posteriors that follow from them."""
 
-import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from numpy.random import Generator
 
 from simopt_cli.arrays import Array, Theta
-from simopt_cli.core.streams import Streams
 from simopt_cli.errors import ConfigError
 from simopt_cli.files import digest
 from simopt_cli.inputs.family import Posterior
@@ -22,6 +19,14 @@ Result = TypeVar("Result")
 # has chains of its own, so that their noise is in the standard errors.
 _SHARED: dict[str, Posterior] = {}
 _MOST_SHARED = 128
+
+
+class Streams(Protocol):
+    """A replication's random streams."""
+
+    def generator(self, purpose: str, *indices: int) -> Generator: ...
+
+    def shared_by(self, replications: int) -> "Streams": ...
 
 
 def true_parameters(inputs: dict[str, Input]) -> Theta | None:
@@ -111,9 +116,7 @@ class InputData:
         return posteriors
 
     def _posterior(self, name: str, source: Input) -> Posterior:
-        streams = self._streams
-        if source.observations is not None:
-            streams = replace(streams, replication=math.ceil(streams.replication / source.settings.mcmc.shared_by))
+        streams = self._streams.shared_by(1 if source.observations is None else source.settings.mcmc.shared_by)
 
         def build() -> Posterior:
             rng = streams.generator(f"posterior {name}")

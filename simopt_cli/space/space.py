@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from simopt_cli.arrays import Array
-from simopt_cli.core.decisions import Coordinate, Decision, encode, label_of
-from simopt_cli.core.region import Region
 from simopt_cli.errors import SettingError, suggest
+from simopt_cli.space.decisions import Coordinate, Decision, encode, label_of
+from simopt_cli.space.region import Region
 
 _DESCRIBED = 12
 

@@ -9,9 +9,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, PlainSerializer, WithJsonSchema, model_validator
 
 from simopt_cli import limits
-from simopt_cli.core.region import Bounds
 from simopt_cli.errors import SettingError, suggest
 from simopt_cli.settings.fields import Count, FreeValue, Settings, listed, setting
+from simopt_cli.space.region import Bounds
 
 Kind = Literal["real", "integer", "listed"]
 

@@ -1,0 +1,1 @@
+"""The decisions, their scales, and the set that their constraints allow."""

@@ -1,0 +1,1 @@
+"""Estimates, intervals and tests. It knows arrays, and nothing of simulators."""
