@@ -7,7 +7,7 @@ from pathlib import Path
 from tabulate import tabulate
 
 from simopt_cli.report.build import rebuild
-from simopt_cli.report.estimates import Estimate
+from simopt_cli.report.summary.series import Estimate
 from simopt_cli.reproduce import verify
 from simopt_cli.reproduce.papers import suite
 

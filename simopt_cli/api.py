@@ -10,7 +10,7 @@ import pandas as pd
 from simopt_cli.console import Console
 from simopt_cli.errors import ConfigError, RunError
 from simopt_cli.experiment.config import load
-from simopt_cli.report.build import Report
+from simopt_cli.report.pages.content import Report
 from simopt_cli.runner import Options, Runner, broken_conditions
 
 

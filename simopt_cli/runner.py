@@ -4,25 +4,27 @@ import shlex
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from simopt_cli.console import Console
-from simopt_cli.engine import libraries
-from simopt_cli.engine.control import Control
-from simopt_cli.engine.jobs import Action, Failure, Reply, Workers
-from simopt_cli.engine.preflight import Preflight
-from simopt_cli.engine.progress import Tally
-from simopt_cli.engine.schedule import Scheduler
-from simopt_cli.engine.store import Store
-from simopt_cli.engine.work import Work
-from simopt_cli.engine.workers import LocalWorkers
+from simopt_cli.engine.calls.remote_cell import RemoteCell
+from simopt_cli.engine.replications.preflight import Preflight
+from simopt_cli.engine.replications.progress import ProgressMeter
+from simopt_cli.engine.replications.schedule import Scheduler
+from simopt_cli.engine.replications.state import CellResults, CellRun
+from simopt_cli.engine.replications.store import Store
+from simopt_cli.engine.workers import libraries
+from simopt_cli.engine.workers.control import Control
+from simopt_cli.engine.workers.local import LocalWorkers
+from simopt_cli.engine.workers.messages import Action, Failure, WorkerReply, Workers
 from simopt_cli.errors import Stopped
 from simopt_cli.experiment.cell import Cell, describe_labels
 from simopt_cli.experiment.config import Experiment
 from simopt_cli.report import manifest
-from simopt_cli.report.build import Report, build, planned_files
+from simopt_cli.report.build import build, planned_files
 from simopt_cli.report.folder import locked
+from simopt_cli.report.pages.content import Report
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class Runner:
         control = Control(options.time_limit)
         workers: Workers
         if options.scheduler:
-            from simopt_cli.engine.cluster import ClusterWorkers
+            from simopt_cli.engine.workers.cluster import ClusterWorkers
 
             workers = ClusterWorkers(options.scheduler, console.note)
         else:
@@ -75,82 +77,82 @@ class Runner:
             if folder:
                 folder.require_free(planned_files(experiment, self.options.latex))
             store = Store(out or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="simopt-"))))
-            works = self._works(experiment, store)
+            runs = self._runs(experiment, experiment.cells, store)
+            results = {run.cell.key: run.results for run in runs}
             stack.enter_context(libraries.one_thread_each())
             if folder and experiment.config.figures != {} and not self.workers.in_process:
-                libraries.load_meanwhile("simopt_cli.report.figures")  # while the workers start
+                libraries.load_meanwhile("simopt_cli.report.figures.plots")  # while the workers start
             with self.control.warming_up():
-                self.try_models(experiment, list(works.values()), store)
+                self._try_models(experiment, runs)
             if folder:
-                folder.describe(manifest.describe(experiment, works, "running"))
-            self._compute(experiment, list(works.values()), store)
-            failures = [
-                (explain(experiment, work.cell, work.failure), work.failure.bad_input)
-                for work in works.values()
-                if work.failure
+                folder.describe(manifest.describe(experiment, results, "running"))
+            self._compute(experiment, runs)
+            described = manifest.describe(experiment, results, self._status(runs))
+            cells = [
+                manifest.Stored(entry, results[entry["key"]].shown, results[entry["key"]].exact)
+                for entry in described["cells"]
             ]
-            described = manifest.describe(experiment, works, self._status(experiment, list(works.values())))
-            cells = [manifest.in_memory(entry, works[entry["key"]]) for entry in described["cells"]]
             report = build(described, cells, experiment.document, folder, self.options.latex)
-        report.failures = list(dict.fromkeys(failures))
+        failures = ((one.cell, one.failure) for one in results.values() if one.failure)
+        report.failures = [*dict.fromkeys((explain(experiment, cell, why), why.bad_input) for cell, why in failures)]
         return report
 
-    def _status(self, experiment: Experiment, works: list[Work]) -> manifest.Status:
-        wanted = experiment.config.replications
-        unfinished = any(len(work.finished) < wanted or work.exact is None for work in works)
+    def _status(self, runs: list[CellRun]) -> manifest.Status:
+        unfinished = not all(run.results.is_complete for run in runs)
         if unfinished and self.control.interrupted:
             return "interrupted"
-        if any(work.failure for work in works):
+        if any(run.results.failure for run in runs):
             return "failed"
         return "time limit" if unfinished else "complete"
 
-    def _works(self, experiment: Experiment, store: Store) -> dict[str, Work]:
-        """Cells that differ only in their labels share their work."""
-        works, parts = dict[str, Work](), dict[str, bytes]()
-        for cell in experiment.cells:
-            journal = store.journal(cell.journal_key) if cell.journal_key else None
-            works.setdefault(cell.key, Work(cell, experiment.config.replications, journal, parts))
-        for work in works.values():
-            if self.options.fresh:
-                store.forget(work.cell.key)
-                if work.journal:
-                    work.journal.clear()
-            work.load(store, experiment.document.folder)
-        return works
+    def _runs(self, experiment: Experiment, cells: list[Cell], store: Store) -> list[CellRun]:
+        """Cells that differ only in their labels share one."""
+        runs, parts = dict[str, CellRun](), dict[str, bytes]()
+        for cell in cells:
+            if cell.key not in runs:
+                results = CellResults(cell, experiment.config.replications, store, experiment.document.folder)
+                runs[cell.key] = CellRun(cell, RemoteCell(cell, parts), results)
+                if self.options.fresh:
+                    results.clear()
+        return list(runs.values())
 
     @property
-    def preflight(self) -> Preflight:
+    def _preflight(self) -> Preflight:
         return Preflight(self.workers, self.control, self.console.note)
 
-    def try_models(self, experiment: Experiment, works: list[Work], store: Store | None = None) -> None:
-        outdated = self.preflight.prepare(works, store)
-        for work in works:
-            if store and any(work is other for other in outdated):
-                work.load(store, experiment.document.folder)
-            if store and work.fingerprint:
-                store.write(work.cell.key, "fingerprint", work.fingerprint)
-            if lack := work.cell.lacking():
-                raise experiment.document.error(work.cell.algorithm_path, lack)
+    def _try_models(self, experiment: Experiment, runs: list[CellRun], tests_every_gradient: bool = False) -> None:
+        replace(self._preflight, tests_every_gradient=tests_every_gradient).prepare(runs)
+        for run in runs:
+            if lack := run.cell.lacking():
+                raise experiment.document.error(run.cell.algorithm_path, lack)
 
-    def _compute(self, experiment: Experiment, works: list[Work], store: Store) -> None:
-        done, total = sum(len(work.finished) for work in works), len(works) * experiment.config.replications
+    def try_models(self, experiment: Experiment, cells: list[Cell], tests_every_gradient: bool) -> list[CellRun]:
+        """Trial calls alone, with nothing kept."""
+        with tempfile.TemporaryDirectory(prefix="simopt-") as folder:
+            runs = self._runs(experiment, cells, Store(Path(folder)))
+            self._try_models(experiment, runs, tests_every_gradient)
+        return runs
+
+    def _compute(self, experiment: Experiment, runs: list[CellRun]) -> None:
+        results = [run.results for run in runs]
+        done, total = sum(len(one.finished) for one in results), len(runs) * experiment.config.replications
         if done:
             self.console.note(f"{experiment.name}: {done:,} of {total:,} replications are stored already")
-        unfinished = [work for work in works if work.pending]
-        if any(work.journal and work.journal.holds(work.pending[0]) for work in unfinished):
+        unfinished = [run for run in runs if run.results.missing]
+        if any(one.journal and one.journal.holds(one.missing[0]) for one in (run.results for run in unfinished)):
             self.console.note(f"{experiment.name}: going on from the simulator calls that are stored")
         with self.console.progress(experiment.name) as display:
-            Scheduler(works, store, self.workers, self.control, Tally(works, display)).run()
+            Scheduler(runs, self.workers, self.control, ProgressMeter(results, display)).run()
         if self.workers.slots > 1:
-            self.preflight.review(unfinished)
+            self._preflight.review(unfinished)
 
-    def perform(self, work: Work, action: Action) -> Reply:
-        """One job, outside the store. A worker's death comes back as a failure."""
+    def perform(self, run: CellRun, action: Action) -> WorkerReply:
+        """One request, outside the store. A worker's death comes back as a failure."""
         try:
-            reply = self.preflight.replies([work.job(action)])[0]
+            reply = self._preflight.replies([run.remote.request(action)])[0]
         except Stopped:
             raise KeyboardInterrupt from None
-        return Reply(failure=Failure(reply.death.describe(work.cell))) if reply.death else reply
+        return WorkerReply(failure=Failure(reply.death.describe(run.cell))) if reply.death else reply
 
 
 def broken_conditions(experiment: Experiment) -> list[str]:

@@ -14,7 +14,7 @@ from click.testing import CliRunner
 
 import simopt_cli
 from simopt_cli.cli.main import main
-from simopt_cli.engine import attempt
+from simopt_cli.engine.calls import attempt
 from simopt_cli.experiment.config import load
 from simopt_cli.experiment.yaml_reader import read_yaml
 

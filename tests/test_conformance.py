@@ -10,8 +10,8 @@ from support import ROOT, Z, assert_mean, simulator_of
 
 from simopt_cli import ConfigError
 from simopt_cli.core.model import Model
-from simopt_cli.engine.jobs import Line
-from simopt_cli.engine.replicate import replicate
+from simopt_cli.engine.replications.replicate import replicate
+from simopt_cli.engine.workers.messages import Channel
 from simopt_cli.experiment import registry
 from simopt_cli.experiment.config import load
 from simopt_cli.inputs.input_data import nominal_parameters
@@ -77,7 +77,7 @@ def test_an_algorithm_keeps_to_a_budget_in_simulations_and_can_be_stopped(algori
     first, second = replicate(cell, 1), replicate(cell, 2)
     assert 0 < first["rows"][-1]["values"]["simulations"] <= 900
     assert first["rows"] != second["rows"]
-    assert replicate(cell, 1, Line(stop_asked=lambda: True))["stopped"]
+    assert replicate(cell, 1, Channel(stop_asked=lambda: True))["stopped"]
 
 
 @pytest.mark.parametrize("problem", [name for name in PROBLEMS if issubclass(registry.load("problem", name), Model)])

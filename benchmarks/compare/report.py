@@ -7,9 +7,9 @@ from benchmarks.compare import peers, plan, trials
 from benchmarks.compare.gaps import Results, is_feasible
 from benchmarks.compare.suite import Case
 from simopt_cli.experiment.presentation import FigureSpec
-from simopt_cli.report.figures import draw
+from simopt_cli.report.figures.plots import draw
 from simopt_cli.report.manifest import Stored
-from simopt_cli.report.summary import Summary
+from simopt_cli.report.summary.summary import Summary
 
 FOLDER = trials.CACHE.parent
 

@@ -14,7 +14,7 @@ from benchmarks.compare.suite import CASES
 from simopt_cli import ConfigError
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.core.streams import Streams
-from simopt_cli.engine.attempt import call_directly, simulator_of
+from simopt_cli.engine.calls.attempt import call_directly, simulator_of
 from simopt_cli.errors import BudgetSpent
 from simopt_cli.experiment.cell import Cell
 from simopt_cli.experiment.config import load

@@ -8,7 +8,7 @@ from benchmarks.compare import trials
 from benchmarks.compare.optima import least_loss
 from benchmarks.compare.suite import CASES
 from simopt_cli import ConfigError
-from simopt_cli.engine.replicate import replicate
+from simopt_cli.engine.replications.replicate import replicate
 from simopt_cli.errors import SettingError
 from simopt_cli.experiment.config import load
 

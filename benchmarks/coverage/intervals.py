@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from scipy import integrate, optimize, stats
 
-from simopt_cli.engine.replicate import replicate
+from simopt_cli.engine.replications.replicate import replicate
 from simopt_cli.experiment.config import load
 from simopt_cli.stats.intervals import reaches
 

@@ -6,19 +6,18 @@ from pathlib import Path
 import click
 
 from simopt_cli.console import Console, printable
-from simopt_cli.engine.jobs import Failure, Reply
-from simopt_cli.engine.progress import duration
-from simopt_cli.engine.records import Record
-from simopt_cli.engine.replicate import replicate
-from simopt_cli.engine.tasks import Task
-from simopt_cli.engine.trial import examine
-from simopt_cli.engine.work import Work
+from simopt_cli.engine.calls.model_check import seed_warnings
+from simopt_cli.engine.replications.batch import ReplicationBatch
+from simopt_cli.engine.replications.progress import duration
+from simopt_cli.engine.replications.records import Record
+from simopt_cli.engine.replications.replicate import replicate
+from simopt_cli.engine.workers.messages import Failure, WorkerReply
 from simopt_cli.errors import ConfigError, RunError
 from simopt_cli.experiment.cell import Cell, describe_labels
 from simopt_cli.experiment.config import Experiment, load
 from simopt_cli.report import text
 from simopt_cli.runner import Options, Runner, explain
-from simopt_cli.scoring.effort import expected_calls
+from simopt_cli.scoring.diagnosis.plan import expected_calls
 
 _MODELS_TRIED = 8
 
@@ -40,28 +39,26 @@ def check(configs: tuple[Path, ...], overrides: tuple[str, ...], seed: int | Non
 
 def _try_models(experiment: Experiment) -> float | None:
     """The seconds that a call of the user's model takes."""
-    own = {id(cell.problem): Work(cell, is_examined=True) for cell in experiment.cells if cell.called_model}
-    works, doubts = list(own.values())[:_MODELS_TRIED], dict[str, None]()
+    own = {id(cell.problem): cell for cell in experiment.cells if cell.called_model}
+    warnings: list[str] = []
     with Runner.start(Options(jobs=1), Console()) as runner:
-        runner.try_models(experiment, works)
-        for work in works:
-            reply = Reply([], work.failure or (Failure(work.trial_fault) if work.trial_fault else None))
-            if work.repeats and not reply.failure:
-                reply = runner.perform(work, examine)
+        runs = runner.try_models(experiment, list(own.values())[:_MODELS_TRIED], tests_every_gradient=True)
+        for run in runs:
+            traits = run.remote.traits
+            reply = WorkerReply([], run.results.failure or (Failure(traits.fault) if traits.fault else None))
+            if traits.repeats and not reply.failure:
+                reply = runner.perform(run, seed_warnings)
             if reply.failure:
-                message = f"a trial call failed: {explain(experiment, work.cell, reply.failure)}"
-                raise (ConfigError if reply.failure.bad_input else RunError)(message)
-            doubts |= dict.fromkeys(
-                f"{work.cell.labels['problem']}: {text}" for text in [*work.warnings, *reply.result]
-            )
+                raise reply.failure.error(f"a trial call failed: {explain(experiment, run.cell, reply.failure)}")
+            warnings += (f"{run.cell.labels['problem']}: {text}" for text in [*run.results.warnings, *reply.result])
     for cell in experiment.cells:
         if id(cell.problem) in own:
-            cell.offers = own[id(cell.problem)].cell.offers
+            cell.offers = own[id(cell.problem)].offers
             if lack := cell.lacking():
                 raise experiment.document.error(cell.algorithm_path, lack)
-    for doubt in doubts:
-        Console().warn(doubt)
-    return max((work.call_seconds for work in works), default=None)
+    for warning in dict.fromkeys(warnings):
+        Console().warn(warning)
+    return max((run.remote.traits.seconds for run in runs), default=None)
 
 
 def _advise(cells: list[Cell]) -> int:
@@ -104,14 +101,12 @@ def replay(config: Path, cell: int, replication: int, overrides: tuple[str, ...]
     if cell > len(experiment.cells):
         raise ConfigError(f"--cell {cell}: {config} has {len(experiment.cells)} cells")
     chosen = experiment.cells[cell - 1]
-    work = Work(chosen)
     with Runner.start(Options(jobs=1), Console()) as runner:
-        runner.try_models(experiment, [work])
-        reply = None if debug else runner.perform(work, Task(indices=[replication]))
+        (run,) = runner.try_models(experiment, [chosen], tests_every_gradient=False)
+        reply = None if debug else runner.perform(run, ReplicationBatch(indices=[replication]))
     if reply and (failure := reply.failure or reply.result.failure):
-        message = explain(experiment, chosen, replace(failure, replication=None))
-        raise (ConfigError if failure.bad_input else RunError)(message)
-    record = reply.result.records[0] if reply else _debug(chosen, replication)
+        raise failure.error(explain(experiment, chosen, replace(failure, replication=None)))
+    record = (reply.result.stopped or reply.result.finished[0]) if reply else _debug(chosen, replication)
     names = list(dict.fromkeys(name for row in record["rows"] for name in row["values"]))
     rows = [[str(row["budget"]), *(str(row["values"].get(name, "")) for name in names)] for row in record["rows"]]
     click.echo(printable(f"{describe_labels(chosen.labels)}, replication {replication}\n"))

@@ -5,13 +5,14 @@ from typing import Any
 
 import click
 
-from simopt_cli.cli.running import show, status_of
 from simopt_cli.console import Console
 from simopt_cli.errors import ConfigError
 from simopt_cli.files import write_atomically
 from simopt_cli.report.build import rebuild
 from simopt_cli.report.folder import locked, read_manifest
-from simopt_cli.report.junit import Check, junit
+from simopt_cli.report.pages.junit import junit
+from simopt_cli.report.pages.terminal import show
+from simopt_cli.report.summary.expect import Check
 from simopt_cli.reproduce import overview, verify
 from simopt_cli.reproduce.papers import choose
 from simopt_cli.runner import Options, Runner
@@ -68,4 +69,4 @@ def report(folder: Path, latex: bool) -> int:
         return 0
     rebuilt = rebuild(folder, console.note, latex)
     show(rebuilt, console)
-    return status_of(rebuilt)
+    return rebuilt.status

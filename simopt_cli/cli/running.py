@@ -5,22 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import click
-
-from simopt_cli.console import Console, printable
+from simopt_cli.console import Console
 from simopt_cli.errors import ConfigError, NoRowsError
 from simopt_cli.experiment.config import Experiment, load
 from simopt_cli.files import write_atomically
-from simopt_cli.report.junit import Check, junit
 
 if TYPE_CHECKING:
-    from simopt_cli.report.build import Report
+    from simopt_cli.report.pages.content import Report
     from simopt_cli.runner import Runner
-
-_ROWS_SHOWN = 60
-_FAILURES_SHOWN = 5
-_CHOICES_SHOWN = 6
-_BRIEFS_SHOWN = 4
 
 
 def run(
@@ -41,6 +33,9 @@ def run(
     experiments = [] if follow else [load(path, overrides, seed) for path in configs]
     folders = [out] if out and len(configs) == 1 else [(out or Path("results")) / path.stem for path in configs]
 
+    # Late, so that a fault in a config is named at once.
+    from simopt_cli.report.pages.junit import junit
+    from simopt_cli.report.pages.terminal import show
     from simopt_cli.runner import Options, Runner
 
     status, suites = 0, {}
@@ -50,10 +45,10 @@ def run(
                 report = _follow(configs[0], overrides, seed, folder, runner)
             else:
                 report = runner.run(experiments[position], folder)
-                show(report, console, _ROWS_SHOWN)
+                show(report, console)
             if report:
                 console.note(f"results in {folder}")
-                status, suites[configs[position].stem] = max(status, status_of(report)), _checks(report)
+                status, suites[configs[position].stem] = max(status, report.status), report.every_check
             if runner.control.interrupted:
                 status = 130
                 break
@@ -62,56 +57,13 @@ def run(
     return status
 
 
-def show(report: "Report", console: Console, rows: int = _ROWS_SHOWN) -> None:
-    from simopt_cli.experiment.cell import describe_labels
-    from simopt_cli.report.tables import markdown
-
-    for brief in report.briefs[:_BRIEFS_SHOWN]:
-        click.echo(printable(brief.markdown()))
-    # Of a single answer, the usual tables would only say the same again.
-    cells, config = report.manifest["cells"], report.manifest["config"]
-    is_single = len(cells) == len(report.briefs) == report.manifest["replications"] == 1 and "tables" not in config
-    repeated = ("solution", "outputs") if is_single and len(report.summary.choices("budget", {})) == 1 else ()
-    if repeated and (outputs := report.briefs[0].outputs) and len(outputs["rows"]) > 1:
-        click.echo(printable(markdown(outputs, rows, from_top=True)))
-    for name, shown in report.manifest["tables"].items():
-        if shown["rows"] and name not in repeated:
-            click.echo(printable(markdown(shown, rows, from_top=name == "alternatives")))
-    tuned = {cell["key"]: cell for cell in report.manifest["cells"] if cell["chosen"]}
-    for cell in list(tuned.values())[:_CHOICES_SHOWN]:
-        chosen = ", ".join(f"{key}: {str(value).lower()}" for key, value in cell["chosen"].items())
-        console.note(f"auto chose, for {describe_labels(cell['labels'])}: {{{chosen}}}")
-    for note in report.manifest["notes"]:
-        console.warn(note)
-    for check in report.checks:
-        console.note(f"{'holds' if check.passed else 'FAILS'}: {check.name}: {check.detail}")
-    for message, _ in report.failures[:_FAILURES_SHOWN]:
-        console.note(f"error: {message}")
-    if len(report.failures) > _FAILURES_SHOWN:
-        console.note(f"error: {len(report.failures) - _FAILURES_SHOWN} more cells failed; manifest.json has each cause")
-
-
-def status_of(report: "Report") -> int:
-    if any(bad_input for _, bad_input in report.failures):
-        return 2
-    return int(bool(report.failures) or not all(check.passed for check in report.checks))
-
-
-def _checks(report: "Report") -> list[Check]:
-    state = report.manifest["status"]
-    ran = Check(
-        "every replication runs",
-        False if report.failures else state == "complete" or None,
-        "\n".join(message for message, _ in report.failures) or state,
-    )
-    return [ran, *report.checks]
-
-
 def _follow(
     config: Path, overrides: tuple[str, ...], seed: int | None, folder: Path, runner: "Runner"
 ) -> "Report | None":
     """Runs again whenever a data file has gained a whole epoch; the store makes that a continuation."""
-    report, seen, rows, files = None, None, _ROWS_SHOWN, list[Path]()
+    from simopt_cli.report.pages.terminal import ROWS_SHOWN, show
+
+    report, seen, rows, files = None, None, ROWS_SHOWN, list[Path]()
     runner.control.start_clock()
     while not runner.control.stopped:
         stamps = _stamps(files)

@@ -1,1 +1,1 @@
-"""Runs replications: scheduling, workers and the store."""
+"""Runs the cells of an experiment. It knows no paper, problem or algorithm by name."""

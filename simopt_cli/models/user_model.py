@@ -26,7 +26,7 @@ from simopt_cli.settings.fields import (
     scope_of,
     setting,
 )
-from simopt_cli.user_code import pulse
+from simopt_cli.user_code import heartbeat
 from simopt_cli.user_code.bundle import FilesField
 
 
@@ -49,7 +49,7 @@ class UserModel(Model):
 
     params: dict[str, FreeValue] = setting({}, "Your model's own settings.")
     files: FilesField = setting([], "Other files that the model reads: they are hashed, and sent to a cluster.")
-    timeout: Positive = setting(pulse.DEFAULT_TIMEOUT, "Seconds that one call may take.")
+    timeout: Positive = setting(heartbeat.DEFAULT_TIMEOUT, "Seconds that one call may take.")
     on_failure: Literal["stop", "retry", "infeasible"] = setting(
         "stop", "When a call fails: stop, try again with another seed, or let a search avoid the point."
     )

@@ -1,1 +1,1 @@
-"""From stored replications to statistics, tables and figures."""
+"""From stored replications to the files of a results folder."""

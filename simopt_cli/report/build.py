@@ -2,48 +2,34 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, cast
 
-from simopt_cli.engine.store import Store
+from simopt_cli.engine.replications.store import Store
 from simopt_cli.errors import ConfigError, RunError
 from simopt_cli.experiment.cell import describe_labels
 from simopt_cli.experiment.config import Experiment
 from simopt_cli.experiment.document import Document
 from simopt_cli.experiment.presentation import Presentation
-from simopt_cli.report import defaults, expect, html, manifest, tables, text
-from simopt_cli.report.alternatives import alternatives_table
-from simopt_cli.report.answers import recommendations
+from simopt_cli.report import manifest, text
+from simopt_cli.report.figures.gallery import Gallery
 from simopt_cli.report.folder import FIXED_FILES, Folder, locked
-from simopt_cli.report.gallery import Gallery
-from simopt_cli.report.junit import Check
 from simopt_cli.report.manifest import Manifest, ShownTable, Stored
-from simopt_cli.report.recommendation import Brief, brief
-from simopt_cli.report.runs import runs_csv
-from simopt_cli.report.summary import Summary
-from simopt_cli.report.tables import Table
+from simopt_cli.report.pages import html
+from simopt_cli.report.pages.brief import brief
+from simopt_cli.report.pages.content import Report
+from simopt_cli.report.summary import defaults, expect
+from simopt_cli.report.summary.recommendation import recommendations
+from simopt_cli.report.summary.summary import Summary
+from simopt_cli.report.tables import table
+from simopt_cli.report.tables.alternatives import alternatives_table
+from simopt_cli.report.tables.runs import runs_csv
 from simopt_cli.settings.fields import Scope
 
 _FAILED_CALLS = "calls failed, and leaving them out may bias the result if their outputs would have been unusual"
 _FAILED_CELL = "a cell failed. Any numbers for it are partial: the answers of one replication before the fault"
 _MOST_BRIEFS = 12
-_IN_LATEX = f"in the .tex files: {tables.UNICODE_LATEX}"
-
-
-@dataclass
-class Report:
-    manifest: Manifest
-    summary: Summary
-    tables: dict[str, Table] = field(default_factory=dict)
-    # Each table's CSV, header first.
-    numbers: dict[str, list[list[Any]]] = field(default_factory=dict)
-    checks: list[Check] = field(default_factory=list)
-    # For a user's model: the content of answers.json, and the first few in words.
-    answers: list[dict[str, Any]] = field(default_factory=list)
-    briefs: list[Brief] = field(default_factory=list)
-    # Messages about failed cells, and whether the config is at fault.
-    failures: list[tuple[str, bool]] = field(default_factory=list)
+_IN_LATEX = f"in the .tex files: {table.UNICODE_LATEX}"
 
 
 def notes(described: Manifest) -> list[str]:
@@ -110,17 +96,17 @@ def build(
 
     def add_table(name: str, shown: ShownTable, numbers: list[list[Any]]) -> None:
         described["tables"][name], report.numbers[name], stem = shown, numbers, stems.get(name, name)
-        files.update({f"{stem}.csv": text.as_csv(numbers), f"{stem}.md": tables.markdown(shown)})
+        files.update({f"{stem}.csv": text.as_csv(numbers), f"{stem}.md": table.markdown(shown)})
         if latex:
-            files[f"{stem}.tex"] = written = tables.latex(shown)
+            files[f"{stem}.tex"] = written = table.latex(shown)
             if text.beyond_latin(written) and _IN_LATEX not in described["notes"]:
                 described["notes"].append(_IN_LATEX)
 
     try:
         for name, spec in (defaults.tables(summary) if presentation.tables is None else presentation.tables).items():
             with document.blame(("tables", name)):
-                table = report.tables[name] = Table.of(name, spec, summary)
-            add_table(name, table.shown(), table.numbers())
+                made = report.tables[name] = table.Table.of(name, spec, summary)
+            add_table(name, made.shown(), made.numbers())
         if "alternatives" not in report.tables and (raced := alternatives_table(summary)):
             add_table("alternatives", *raced)
         for position, expectation in enumerate(presentation.expect):

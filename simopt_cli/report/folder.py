@@ -8,7 +8,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from simopt_cli.engine.store import FORMAT, require_readable
+from simopt_cli.engine.replications.store import FORMAT, require_readable
 from simopt_cli.errors import ConfigError
 from simopt_cli.files import write_atomically
 

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from importlib import metadata
 from typing import Any, Literal, NotRequired, TypedDict
 
-from simopt_cli.engine.records import Record
-from simopt_cli.engine.store import Store
-from simopt_cli.engine.work import Work
+from simopt_cli.engine.replications.records import Record
+from simopt_cli.engine.replications.state import CellResults
+from simopt_cli.engine.replications.store import Store
 from simopt_cli.experiment.cell import Cell
 from simopt_cli.experiment.config import Experiment
 from simopt_cli.files import source_digest
 from simopt_cli.inputs.account import Account
-from simopt_cli.scoring.exact import ExactAnswers
+from simopt_cli.scoring.exact.targets import ExactAnswers
 from simopt_cli.space.decisions import Coordinate, label_of
 from simopt_cli.version import __version__
 
@@ -109,7 +109,7 @@ class Stored:
     exact: ExactAnswers | None
 
 
-def describe(experiment: Experiment, works: dict[str, Work], status: Status) -> Manifest:
+def describe(experiment: Experiment, results: dict[str, CellResults], status: Status) -> Manifest:
     config = experiment.config
     packages = {name: metadata.version(name) for name in ("numpy", "scipy", "numba")}
     return {
@@ -121,13 +121,13 @@ def describe(experiment: Experiment, works: dict[str, Work], status: Status) -> 
         "replications": config.replications,
         "overrides": experiment.document.overrides,
         "config": experiment.document.content,
-        "cells": [_entry(cell, works[cell.key]) for cell in experiment.cells],
+        "cells": [_entry(cell, results[cell.key]) for cell in experiment.cells],
         "data": experiment.data_accounts,
     }
 
 
-def _entry(cell: Cell, work: Work) -> CellEntry:
-    records, statement = work.shown, cell.setup.statement
+def _entry(cell: Cell, results: CellResults) -> CellEntry:
+    records, statement = results.shown, cell.setup.statement
     warnings = Counter(warning for record in records for warning in record["warnings"])
     sampled = [one for one in cell.inputs.values() if one.observations is not None and cell.algorithm.measure(1)]
     failed = sum(record.get("failed_calls", 0) for record in records)
@@ -148,9 +148,9 @@ def _entry(cell: Cell, work: Work) -> CellEntry:
             FindingEntry(condition=one.condition, status=one.status, message=one.message, remedy=one.remedy)
             for one in cell.findings
         ],
-        "finished": len(work.finished),
+        "finished": len(results.finished),
         "chosen": records[0]["chosen"] if records else {},
-        "warnings": dict(warnings) | dict.fromkeys(work.warnings, 0),
+        "warnings": dict(warnings) | dict.fromkeys(results.warnings, 0),
         "failed_calls": failed,
         "fault": next((record["fault"] for record in records if record.get("fault")), ""),
         "coordinates": [_coordinate(one) for one in statement.space.coordinates] if statement else [],
@@ -161,7 +161,7 @@ def _entry(cell: Cell, work: Work) -> CellEntry:
         "shared_by": math.lcm(*(one.settings.mcmc.shared_by for one in sampled)),
         "journal": cell.journal_key,
         "arguments": _arguments(cell),
-        "failure": work.failure.message if work.failure else None,
+        "failure": results.failure.message if results.failure else None,
     }
 
 
@@ -179,10 +179,6 @@ def _arguments(cell: Cell) -> list[str | None]:
     for name, source in cell.inputs.items():
         names += [f"{name}_{key}" if source.family.scalar else None for key in source.family.parameters]
     return names
-
-
-def in_memory(entry: CellEntry, work: Work) -> Stored:
-    return Stored(entry, work.shown, work.exact)
 
 
 def from_store(entry: CellEntry, store: Store, replications: int) -> Stored:

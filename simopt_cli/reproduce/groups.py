@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from simopt_cli.arrays import Array
-from simopt_cli.report.estimates import Estimate
+from simopt_cli.report.summary.series import Estimate
 from simopt_cli.reproduce.verdicts import FALSE_ALARMS, FOR_GROUPS, Printed, is_number, sharpest
 
 # Beyond this relative error a cell is too far from normal, and adds little.

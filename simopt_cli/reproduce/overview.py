@@ -6,8 +6,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from simopt_cli.report import html, text
+from simopt_cli.report import text
 from simopt_cli.report.folder import locked, read_manifest
+from simopt_cli.report.pages import html
 from simopt_cli.reproduce.verdicts import VERDICTS
 from simopt_cli.reproduce.verify import WOULD_DIFFER, Row, as_csv, listing, readable
 

@@ -7,7 +7,7 @@ from decimal import Decimal
 
 from scipy.special import ndtri, stdtrit
 
-from simopt_cli.report.estimates import Estimate
+from simopt_cli.report.summary.series import Estimate
 
 VERDICTS = ("agrees", "erratum", "undetermined", "differs")
 FALSE_ALARMS = 0.01

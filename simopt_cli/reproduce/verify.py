@@ -7,10 +7,10 @@ from typing import Any
 
 from simopt_cli.errors import ConfigError, RunError
 from simopt_cli.experiment.config import load
-from simopt_cli.report import tables, text
-from simopt_cli.report.estimates import Estimate
+from simopt_cli.report import text
 from simopt_cli.report.folder import locked, read_manifest
-from simopt_cli.report.tables import Table
+from simopt_cli.report.summary.series import Estimate
+from simopt_cli.report.tables.table import Table, markdown
 from simopt_cli.reproduce.groups import DECLARED, Group, groups
 from simopt_cli.reproduce.papers import Paper, suite
 from simopt_cli.reproduce.verdicts import EXACT, Printed, Rule, is_number, sharpest
@@ -177,5 +177,5 @@ def _markdown(paper: Paper, rows: list[Row], found: dict[str, Table], quick: boo
             body = listing(own, ("row", "column", "ours", "known", "published", "verdict", "catches"))
             parts.append(f"### {text.markdown(table.title)}\n\n{body}\n")
         else:
-            parts.append(tables.markdown(table.shown()))
+            parts.append(markdown(table.shown()))
     return "\n".join(parts)

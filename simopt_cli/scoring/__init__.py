@@ -1,1 +1,1 @@
-"""Exact answers applied to what an algorithm returned; algorithms never import this package."""
+"""Judges what an algorithm returned. No algorithm imports this package."""

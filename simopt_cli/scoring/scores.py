@@ -15,12 +15,12 @@ from simopt_cli.errors import ConfigError, SimulatorError
 from simopt_cli.experiment.cell import Cell
 from simopt_cli.inputs.input_data import InputData, from_quantities, true_parameters
 from simopt_cli.objective.statement import Statement
-from simopt_cli.scoring import effort
-from simopt_cli.scoring.diagnosis import Diagnosis
-from simopt_cli.scoring.examination import Examination
-from simopt_cli.scoring.fresh_runs import FreshRuns
-from simopt_cli.scoring.goal import Goal
-from simopt_cli.scoring.recent_runs import RecentRuns
+from simopt_cli.scoring.diagnosis import plan as effort
+from simopt_cli.scoring.diagnosis.convergence import Diagnosis
+from simopt_cli.scoring.diagnosis.examination import Examination
+from simopt_cli.scoring.diagnosis.fresh_runs import FreshRuns
+from simopt_cli.scoring.diagnosis.recent_runs import RecentRuns
+from simopt_cli.scoring.exact.goal import Goal
 from simopt_cli.space.decisions import as_json
 
 Scores = dict[str, Any]

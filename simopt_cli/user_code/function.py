@@ -24,8 +24,8 @@ from simopt_cli.files import digest, relative_name
 from simopt_cli.settings.fields import scope_of
 from simopt_cli.user_code import imports
 from simopt_cli.user_code.bundle import Bundle
+from simopt_cli.user_code.heartbeat import HEARTBEAT, POSITION
 from simopt_cli.user_code.opened import OPENED
-from simopt_cli.user_code.pulse import POSITION, PULSE
 from simopt_cli.user_code.workspace import WORKSPACE
 
 _REFERENCE = re.compile(r"(.+):([^\W\d][\w.]*)")
@@ -128,7 +128,7 @@ class UserFunction:
             LOADED.switch_to(self._checked, self.bundle.hashes())
         os.chdir(WORKSPACE.folder(self._checked))
         if self.reference not in LOADED.functions:
-            with PULSE.calling(np.zeros((1, 0))):
+            with HEARTBEAT.calling(np.zeros((1, 0))):
                 LOADED.functions[self.reference] = self.given or self._import(self._checked)
         return LOADED.functions[self.reference]
 
@@ -154,19 +154,19 @@ class UserFunction:
         """One watched call; `x` is the point to name if it fails."""
         function = self.load()
         try:
-            with PULSE.calling(np.array([x], dtype=float)):
+            with HEARTBEAT.calling(np.array([x], dtype=float)):
                 return function(*arguments, **keywords)
         except FAILURES as error:
             raise failure(error, x) from error
 
     def call_for_each(self, points: Array, **keywords: Any) -> list[Any]:
         """Watched calls at each row."""
-        function, results, room = self.load(), list[Any](), PULSE.room(points.shape[1])
+        function, results, room = self.load(), list[Any](), HEARTBEAT.room(points.shape[1])
         try:
             for start in range(0, len(points), room):
                 some = points[start : start + room].copy()  # the function may change its x
-                with PULSE.calling(some):
-                    for PULSE.words[POSITION], point in enumerate(some):
+                with HEARTBEAT.calling(some):
+                    for HEARTBEAT.words[POSITION], point in enumerate(some):
                         results.append(function(point, **keywords))
         except FAILURES as error:
             raise failure(error, points[len(results)]) from error

@@ -7,8 +7,8 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
+from simopt_cli.user_code.heartbeat import HEARTBEAT
 from simopt_cli.user_code.imports import is_local
-from simopt_cli.user_code.pulse import PULSE
 from simopt_cli.user_code.workspace import WORKSPACE
 
 _SYSTEM = ("/dev/", "/proc/", "/sys/")
@@ -34,7 +34,7 @@ class _Opened:
             sys.addaudithook(self._hook)
 
     def _hook(self, event: str, arguments: tuple[Any, ...]) -> None:
-        if event not in ("open", "sqlite3.connect") or self._busy or not PULSE.beat():
+        if event not in ("open", "sqlite3.connect") or self._busy or not HEARTBEAT.beat():
             return
         self._busy = True
         try:
@@ -53,8 +53,8 @@ class _Opened:
             self.written.add(path)
             self.read.pop(path, None)
         if path in self.written:
-            if not flags & os.O_APPEND and self._last_call.get(path) != PULSE.beat():
-                self._last_call[path] = PULSE.beat()
+            if not flags & os.O_APPEND and self._last_call.get(path) != HEARTBEAT.beat():
+                self._last_call[path] = HEARTBEAT.beat()
                 self.rewrites[path] += 1
         elif path not in self.read and is_local(name):
             with path.open("rb") as file:

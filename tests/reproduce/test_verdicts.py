@@ -9,7 +9,7 @@ from support import ROOT, simopt, write
 from simopt_cli.algorithms.derivatives import finite_differences
 from simopt_cli.algorithms.sampling import rare_events
 from simopt_cli.experiment.config import load
-from simopt_cli.report.estimates import Estimate, Series
+from simopt_cli.report.summary.series import Estimate, Series
 from simopt_cli.reproduce.groups import groups
 from simopt_cli.reproduce.papers import suite
 from simopt_cli.reproduce.verdicts import Printed, Rule

@@ -123,7 +123,7 @@ def test_nothing_to_vary_is_refused():
 
 
 def test_progress_curves_and_solvability_profiles():
-    from simopt_cli.report.profiles import curve
+    from simopt_cli.report.summary.profiles import curve
 
     config = """
         problems: [quadratic, {name: mm1c, x: 1.4}]

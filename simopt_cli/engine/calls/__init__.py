@@ -1,0 +1,1 @@
+"""Single calls of a user's model: how they are made, served and journalled."""

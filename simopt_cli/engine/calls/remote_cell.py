@@ -1,0 +1,27 @@
+"""A cell as workers get it, with what its calls have shown of the model."""
+
+from simopt_cli.engine.calls.model_check import ModelTraits
+from simopt_cli.engine.workers.messages import Action, WorkerRequest
+from simopt_cli.engine.workers.pickling import Pickled, pickled
+from simopt_cli.experiment.cell import Cell
+from simopt_cli.user_code.heartbeat import DEFAULT_TIMEOUT
+
+
+class RemoteCell:
+    def __init__(self, cell: Cell, parts: dict[str, bytes]) -> None:
+        """The cells of an experiment share their large `parts`."""
+        self.cell, self.traits, self._parts = cell, ModelTraits(cell.offers), parts
+        # Scratch files that workers were seen to share.
+        self.shared_scratch: set[str] = set()
+        self._pickles: dict[frozenset[str], Pickled] = {}
+
+    @property
+    def pickled(self) -> Pickled:
+        """Trial calls change what the cell offers, and nothing else."""
+        if self.cell.offers not in self._pickles:
+            self._pickles[self.cell.offers] = pickled(self.cell, self._parts)
+        return self._pickles[self.cell.offers]
+
+    def request(self, action: Action) -> WorkerRequest:
+        timeout = getattr(self.cell.problem, "timeout", DEFAULT_TIMEOUT)
+        return WorkerRequest(self.pickled, action, timeout, self.traits.private)

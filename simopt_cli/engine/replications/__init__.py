@@ -1,0 +1,1 @@
+"""Whole replications: how they are planned, run and stored."""

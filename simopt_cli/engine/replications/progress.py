@@ -1,0 +1,77 @@
+"""How far an experiment has come: its simulator calls, the time left and the answer so far."""
+
+import time
+from collections import deque
+from collections.abc import Callable
+
+from simopt_cli.engine.replications.records import Record
+from simopt_cli.engine.replications.replicate import Progress
+from simopt_cli.engine.replications.state import CellResults
+from simopt_cli.experiment.cell import Cell
+from simopt_cli.scoring.diagnosis.plan import expected_calls
+
+# The pace is that of the last minute.
+_WINDOW_SECONDS = 60
+_SHOWN_QUANTITIES = 4
+
+
+class ProgressMeter:
+    def __init__(self, cells: list[CellResults], display: Callable[[float, str], None]) -> None:
+        """`display` gets the share that is done, and a line of text."""
+        self._display = display
+        missing = {one.cell.key: len(one.missing) for one in cells if not (one.is_complete or one.failure)}
+        calls = {one.cell.key: sum(expected_calls(one.cell) or ()) for one in cells if one.cell.key in missing}
+        self._replications, self._known = sum(missing.values()), all(calls.values())
+        # Of one replication, by cell.
+        self._weights = calls if self._known else dict.fromkeys(calls, 1.0)
+        self._total = sum(self._weights[key] * count for key, count in missing.items())
+        self._finished = self._calls = 0
+        self._done = 0.0
+        # The calls and the weight done of each replication that is under way.
+        self._running: dict[tuple[str, int], tuple[int, float]] = {}
+        self._latest: Record | None = None
+        self._history: deque[tuple[float, float]] = deque()
+
+    def advance(self, cell: Cell, progress: Progress) -> None:
+        done = min(progress.calls, self._weights[cell.key]) if self._known else progress.share
+        self._running[cell.key, progress.so_far["replication"]] = progress.calls, done
+        self._latest = progress.so_far if progress.so_far["rows"] else self._latest
+
+    def finish(self, cell: Cell, record: Record, calls: int) -> None:
+        self._running.pop((cell.key, record["replication"]), None)
+        self._finished, self._calls, self._latest = self._finished + 1, self._calls + calls, record
+        self._done += self._weights[cell.key]
+
+    def show(self) -> None:
+        calls = self._calls + sum(calls for calls, _ in self._running.values())
+        share = (self._done + sum(done for _, done in self._running.values())) / (self._total or 1)
+        parts = [f"{calls:,} of about {self._total:,.0f} calls" if self._known else f"{calls:,} calls"]
+        if self._replications > 1:
+            parts.append(f"{self._finished:,} of {self._replications:,} replications")
+        if (left := self._seconds_left(share)) is not None:
+            parts.append(f"about {duration(left)} left")
+        answer = self._answer() if len(self._weights) == 1 else ""
+        self._display(share, ", ".join(parts) + (f"; so far {answer}" if answer else ""))
+
+    def _seconds_left(self, share: float) -> float | None:
+        """From the first report on, since calls that come from the journal take no time."""
+        now, history = time.monotonic(), self._history
+        if share > (history[-1][1] if history else 0):
+            history.append((now, share))
+        while len(history) > 2 and now - history[1][0] > _WINDOW_SECONDS:
+            history.popleft()
+        if len(history) < 2:
+            return None
+        (then, before), (latest, _) = history[0], history[-1]
+        return max((1 - share) * (latest - then) / (share - before) - (now - latest), 1)
+
+    def _answer(self) -> str:
+        values = self._latest["rows"][-1]["values"] if self._latest and self._latest["rows"] else {}
+        shown = [(name, value) for name, value in values.items() if value is not None and name != "simulations"]
+        return ", ".join(f"{name} = {value:.4g}" for name, value in shown[:_SHOWN_QUANTITIES])
+
+
+def duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:,.1f} h"

@@ -1,0 +1,249 @@
+"""One replication: run the algorithm, keep its answer at each checkpoint, and score those answers."""
+
+import math
+import time
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from simopt_cli.arrays import flatten
+from simopt_cli.core.algorithm import Answer
+from simopt_cli.core.simulator import Simulate, Simulator
+from simopt_cli.engine.calls.attempt import simulator_of
+from simopt_cli.engine.calls.journal import Batch, Entry
+from simopt_cli.engine.calls.server import SEEDS_COMPARED, CallServer, Executor
+from simopt_cli.engine.replications.recorder import Recorder
+from simopt_cli.engine.replications.records import Record, ResumePoint, Row
+from simopt_cli.engine.workers.messages import Channel
+from simopt_cli.errors import BudgetSpent, SettingError, Stopped
+from simopt_cli.experiment.cell import Cell
+from simopt_cli.scoring.diagnosis.plan import post_replications
+from simopt_cli.scoring.diagnosis.recent_runs import RecentRuns
+from simopt_cli.scoring.scores import Hindsight, Scorer
+from simopt_cli.space.naming import in_natural_units, with_names
+from simopt_cli.space.view import View
+from simopt_cli.user_code.function import LOADED
+
+# New calls are sent to the journal this often, which bounds what a kill can lose.
+_REPORT_SECONDS = 0.4
+_NO_NOISE = (
+    "the model may ignore its `rng` (or seed): different ones gave the same output. If it sets a seed of its own, "
+    "every run meets the same random numbers, and the answer holds for that one sample only"
+)
+
+
+@dataclass(frozen=True)
+class Past:
+    """What earlier runs left of a replication."""
+
+    # The replication over a shorter start of its data.
+    record: Record | None = None
+    calls: list[Batch] = field(default_factory=list)
+    fatal: dict[bytes, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Progress:
+    calls: int
+    # Of the algorithm's budget.
+    share: float
+    so_far: Record
+
+
+class Replication:
+    def __init__(
+        self,
+        cell: Cell,
+        index: int,
+        channel: Channel,
+        past: Past,
+        executor: Executor | None,
+        simulate: Simulate | None = None,
+    ) -> None:
+        """With no `executor` the model is called directly, and its first fault is raised as it is."""
+        self.cell, self.index, self.channel = cell, index, channel
+        self.server = CallServer(executor, past.calls, past.fatal, self._tick) if executor else None
+        self.sim = self._simulator(cell.budget.last if cell.budget.in_simulations else math.inf, cell.view)
+        self._recent: RecentRuns | None = None
+        if cell.is_users_model and cell.algorithm.solves and not cell.algorithm.streams_data:
+            self._recent = RecentRuns()
+            self.sim.on_runs = self._recent.add
+        self.sim.simulate = simulate
+        self.resumed_at, self.resumed_rows = _resume(cell, self.sim, past.record)
+        self.recorder = Recorder(
+            cell.budget, [end for end in reversed(cell.budget.checkpoints) if end > self.resumed_at]
+        )
+        self._reported, self._has_reported = time.monotonic(), False
+        self._own_warnings: list[str] = []
+
+    def _simulator(self, call_limit: float = math.inf, view: View | None = None) -> Simulator:
+        return simulator_of(self.cell, self.index, self.server, call_limit=call_limit, tick=self._tick, view=view)
+
+    @property
+    def calls(self) -> int:
+        return self.server.served if self.server else self.sim.calls
+
+    def run(self) -> Record:
+        """A record with `stopped` set is incomplete."""
+        budget, recorder = self.cell.budget, self.recorder
+        if not self.cell.algorithm.streams_data and not self.cell.algorithm.measure(1):
+            self.sim.data.warn_of_estimates()
+        try:
+            recorder.follow(map(self._counted, self.cell.algorithm.run(self.sim, budget)), self.sim)
+        except BudgetSpent:
+            pass
+        except Stopped:
+            return self._scored(recorder.so_far(), stopped=True)
+        if budget.in_simulations:
+            recorder.keep(math.inf)
+        if not any(answer.step for _, answer in recorder.kept):
+            raise SettingError((), f"the budget of {budget.last:,} is too small for one step")
+        return self._scored(recorder.kept, stopped=False)
+
+    def _counted(self, answer: Answer) -> Answer:
+        if self.server and self.server.goes_on_after_faults:
+            answer.quantities = answer.quantities | {"failed_calls": self.server.failed}
+        return answer
+
+    def so_far(self) -> Record:
+        """Without scores, so it runs nothing."""
+        return self._record(
+            [self._row(end, self._natural(answer)) for end, answer in self.recorder.so_far()], stopped=True
+        )
+
+    def _scored(self, answers: list[tuple[int, Answer]], stopped: bool) -> Record:
+        scorer, rows, diagnosis = Scorer(self.cell, self.sim.data, self._simulator, self.sim.warn), [], None
+        self._own_warnings = list(self.sim.warnings)
+        if self.server:
+            self.server.purpose = "scoring"
+        for checkpoint, kept in answers:
+            answer, is_last = self._natural(kept), checkpoint == self.cell.budget.last
+            unscored = self._row(checkpoint, answer)["values"] if is_last and self.cell.open_budget else {}
+            try:
+                runs = 0 if stopped else post_replications(self.cell, checkpoint, self.sim.calls)
+                diagnosis = scorer.score(answer, runs, self._hindsight() if is_last else None)
+                if is_last and not stopped:
+                    self._look_for_noise(answer)
+            except Stopped:
+                stopped = True
+            rows.append(self._row(checkpoint, answer))
+            if unscored and diagnosis:
+                rows[-1]["scored"] = [name for name in rows[-1]["values"] if name not in unscored]
+        record = self._record(rows, stopped)
+        if diagnosis and not stopped:
+            record["diagnosis"] = diagnosis
+        return record
+
+    def _hindsight(self) -> Hindsight:
+        """Not of a stream, which must end alike whether or not it was resumed."""
+        if self._recent is None:
+            return Hindsight([], RecentRuns())
+        answers = [self._natural(answer) for answer in self.recorder.trail if "x" in answer.quantities]
+        return Hindsight([(one.calls or 0, np.asarray(one.quantities["x"], float)) for one in answers], self._recent)
+
+    def _look_for_noise(self, answer: Answer) -> None:
+        """Mostly the calls already made settle it. Else the first replication makes a few more."""
+        if self.server is None or "no_seed" in self.cell.offers or self.index > 1:
+            return
+        sim = self._simulator()
+        sim.needs_objective = False
+        sim.branch("noise")
+        for calls in (2, SEEDS_COMPARED - 2):
+            if self.server.shows_noise() is None:
+                sim.run_each([answer.quantities.get("x", sim.x)] * calls, 1)
+        if self.server.shows_noise() is False:
+            self.sim.warn(_NO_NOISE)
+
+    def _natural(self, answer: Answer) -> Answer:
+        """A copy, in the problem's own coordinates."""
+        quantities, errors, biases = dict(answer.quantities), dict(answer.stderr), answer.biases
+        errors |= {name: np.hypot(errors[name], bias) for name, bias in biases.items()}
+        if self.cell.view:
+            biases = in_natural_units(self.cell.view, quantities, biases)[1]
+            quantities, errors = in_natural_units(self.cell.view, quantities, errors)
+        return replace(answer, quantities=quantities, stderr=errors, shares=dict(answer.shares), biases=biases)
+
+    def _row(self, checkpoint: int, answer: Answer) -> Row:
+        space = self.cell.space
+        values = flatten(with_names(answer.quantities, space) | {"simulations": answer.calls})
+        row = Row(budget=checkpoint, values=values, stderr=flatten(with_names(answer.stderr, space, errors=True)))
+        if answer.biases:
+            row["bias"] = flatten(with_names(answer.biases, space, errors=True))
+        # Several replications are paired by themselves, but any may be the one that is recommended.
+        if answer.shares and (self.index == 1 or "converged" in values):
+            row["shares"] = {name: shares.tolist() for name, shares in answer.shares.items()}
+        return row
+
+    def _record(self, rows: list[Row], stopped: bool) -> Record:
+        cell, sim, server = self.cell, self.sim, self.server
+        rows, warnings, chosen = [*self.resumed_rows, *rows], list(sim.warnings), dict(sim.chosen)
+        record = Record(replication=self.index, rows=rows, warnings=warnings, chosen=chosen, stopped=stopped)
+        if sim.details:
+            record["details"] = sim.details
+        if cell.runs_user_code:
+            record["imports"] = server.sources() if server and not cell.likelihoods else LOADED.sources()
+        if server and server.failed:
+            record["failed_calls"], record["fault"] = server.failed, server.first_fault
+        if cell.open_budget:
+            record["data"] = cell.data_digest(cell.budget.last)
+            record["resume"] = [
+                ResumePoint(
+                    epoch=one.step,
+                    data=cell.data_digest(one.step),
+                    calls=one.calls or 0,
+                    state=one.state,
+                    warnings=self._own_warnings,
+                )
+                for one in self.recorder.resumable
+            ]
+        return record
+
+    def _tick(self) -> None:
+        """Runs before each batch and between slow calls."""
+        if time.monotonic() - self._reported > _REPORT_SECONDS:
+            self._save_calls()
+            budget, latest = self.cell.budget, self.recorder.latest
+            steps = latest.step if latest else 0
+            done = self.calls if budget.in_simulations else steps
+            self.channel.tell(Progress(self.calls, min(done / budget.last, 1), self.so_far()))
+            self._reported, self._has_reported = time.monotonic(), True
+        if self.channel.stop_asked():
+            raise Stopped
+
+    def _save_calls(self) -> None:
+        if self.server and (entry := self.server.unsaved(self.index)):
+            self.channel.tell(entry)
+
+    def close(self, finished: bool) -> Entry | None:
+        """The listing of its calls. That is all the journal needs of a replication that was over in a moment."""
+        if self._has_reported or not finished or time.monotonic() - self._reported > _REPORT_SECONDS:
+            self._save_calls()
+        return self.server.listing(self.index, self.cell.key, bool(self.resumed_at)) if self.server else None
+
+
+def replicate(cell: Cell, index: int, channel: Channel | None = None) -> Record:
+    """In this process, and with no journal."""
+    return Replication(cell, index, channel or Channel(), Past(), None).run()
+
+
+def _resume(cell: Cell, sim: Simulator, earlier: Record | None) -> tuple[int, list[Row]]:
+    """The epochs already done, and their rows."""
+    for point in reversed(earlier["resume"] if earlier else []):
+        epoch = point["epoch"]
+        if earlier and epoch < cell.budget.last and point["data"] == cell.data_digest(epoch):
+            sim.resumed, sim.calls, sim.warnings = point["state"], point["calls"], list(point["warnings"])
+            sim.chosen = dict(earlier["chosen"])
+            wanted = np.isin([row["budget"] for row in earlier["rows"]], cell.budget.checkpoints)
+            return epoch, [
+                _unscored(row)
+                for row, keep in zip(earlier["rows"], wanted, strict=True)
+                if keep and row["budget"] <= epoch
+            ]
+    return 0, []
+
+
+def _unscored(row: Row) -> Row:
+    if "scored" not in row:
+        return row
+    values = {name: value for name, value in row["values"].items() if name not in row["scored"]}
+    return Row(budget=row["budget"], values=values, stderr={k: v for k, v in row["stderr"].items() if k in values})

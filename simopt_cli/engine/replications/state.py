@@ -1,0 +1,119 @@
+"""What a run holds of one cell: its results so far, kept in step with the store."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from simopt_cli import limits
+from simopt_cli.engine.calls.journal import Entry
+from simopt_cli.engine.calls.remote_cell import RemoteCell
+from simopt_cli.engine.replications.batch import BatchResult
+from simopt_cli.engine.replications.records import Record
+from simopt_cli.engine.replications.store import Store
+from simopt_cli.engine.workers.messages import Failure
+from simopt_cli.experiment.cell import Cell
+from simopt_cli.scoring.exact.targets import ExactAnswers
+from simopt_cli.user_code import imports
+
+
+class CellResults:
+    def __init__(self, cell: Cell, replications: int, store: Store, folder: Path) -> None:
+        """`folder` holds the user's files."""
+        self.cell, self.replications, self.store, self._folder = cell, replications, store, folder
+        self.journal = store.journal(cell.journal_key) if cell.journal_key else None
+        self.failure: Failure | None = None
+        self.warnings: list[str] = []
+        self._load()
+
+    def _load(self) -> None:
+        """Takes from the store what is still current."""
+        cell, journal, store = self.cell, self.journal, self.store
+        if journal and not imports.unchanged(self._folder, journal.sources):
+            journal.clear()
+        if journal and not journal.vouches_for(cell.key):
+            store.forget(cell.key)
+        data = cell.data_digest(cell.budget.last) if cell.open_budget else None
+        current: dict[str, bool] = {}
+
+        def is_usable(record: Record) -> bool:
+            sources = record.get("imports", {})
+            if str(sources) not in current:
+                current[str(sources)] = imports.unchanged(self._folder, sources)
+            return record["replication"] <= self.replications and current[str(sources)]
+
+        # The `earlier` ones were finished on a shorter start of a stream.
+        self.finished, self.earlier = dict[int, Record](), dict[int, Record]()
+        for record in filter(is_usable, store.records(cell.key)):
+            (self.finished if record.get("data") == data else self.earlier)[record["replication"]] = record
+        stopped = store.read(cell.key, "stopped")
+        # The unfinished replication that got furthest, or the one that failed.
+        self.stopped: Record | None = (
+            stopped if stopped and is_usable(stopped) and stopped.get("data") == data else None
+        )
+        self.exact: ExactAnswers | None = store.read(cell.key, "exact") if self.finished else None
+
+    def clear(self) -> None:
+        self.store.forget(self.cell.key)
+        if self.journal:
+            self.journal.clear()
+        self._load()
+
+    @property
+    def missing(self) -> list[int]:
+        return [index for index in range(1, self.replications + 1) if index not in self.finished]
+
+    @property
+    def is_complete(self) -> bool:
+        return len(self.finished) == self.replications and self.exact is not None
+
+    @property
+    def shown(self) -> list[Record]:
+        """The finished replications, or else one's answers so far. Those that survive a failure are a biased sample."""
+        finished = [] if self.failure else [self.finished[index] for index in sorted(self.finished)]
+        return finished or [*filter(None, [self.stopped])]
+
+    def add(self, result: BatchResult) -> None:
+        key = self.cell.key
+        if self.journal and result.listings:
+            listed = self.journal.listed_before(key, result.listings[0].replication)
+            for listing in result.listings:
+                if listed < limits.LISTED_RUNS:
+                    self.journal.append(listing)
+                    listed += sum(batch.runs for batch in listing.batches)
+        if result.finished:
+            self.store.add(key, result.finished)
+            self.finished |= {record["replication"]: record for record in result.finished}
+            if self.stopped and not self.failure:
+                self._keep(None)
+        if result.exact is not None:
+            self.store.write(key, "exact", result.exact)
+            self.exact = result.exact
+        if result.failure and (not self.failure or (result.failure.replication or 0) < (self.failure.replication or 0)):
+            self.failure = result.failure
+            self._keep(result.stopped)
+        elif result.stopped:
+            self.keep_if_furthest(result.stopped, scored=True)
+
+    def keep_if_furthest(self, record: Record, scored: bool = False) -> None:
+        further = _reach(record) > _reach(self.stopped) or (scored and _reach(record) == _reach(self.stopped))
+        if record["rows"] and further and not (self.finished or self.failure):
+            self._keep(record)
+
+    def _keep(self, stopped: Record | None) -> None:
+        self.stopped, key = stopped, self.cell.key
+        if stopped is None:
+            self.store.forget(key, "stopped")
+            return
+        if self.journal and not self.journal.vouches_for(key):
+            self.journal.append(Entry(stopped["replication"], [], cell=key))
+        self.store.write(key, "stopped", stopped)
+
+
+def _reach(record: Record | None) -> int:
+    return record["rows"][-1]["budget"] if record and record["rows"] else 0
+
+
+@dataclass(eq=False)
+class CellRun:
+    cell: Cell
+    remote: RemoteCell
+    results: CellResults

@@ -1,0 +1,26 @@
+"""Native libraries in this process. Listing them while another thread loads one can deadlock, so the two take turns."""
+
+import threading
+from importlib import import_module
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from simopt_cli.engine.workers.messages import in_thread
+
+_TURN = threading.Lock()
+
+
+def one_thread_each() -> Any:
+    """From now on; or, as a context, until its end."""
+    with _TURN:
+        return threadpool_limits(1)
+
+
+def load(module: str) -> None:
+    with _TURN:
+        import_module(module)
+
+
+def load_meanwhile(module: str) -> None:
+    in_thread(lambda: load(module))

@@ -1,0 +1,76 @@
+"""All the figures of a results folder."""
+
+import json
+from dataclasses import dataclass, field
+
+from simopt_cli.experiment.document import Document
+from simopt_cli.experiment.presentation import Presentation
+from simopt_cli.report import text
+from simopt_cli.report.manifest import Manifest
+from simopt_cli.report.summary import defaults
+from simopt_cli.report.summary.recommendation import Recommendation
+from simopt_cli.report.summary.summary import Summary
+
+_MOST_PICTURED = 4
+_BAND = "The star is the solution. The band is two standard errors of the difference from it, on common random numbers."
+_OF_PROGRESS = f"The objective of the search's answer as its calls grew. {_BAND}"
+_OF_SLICES = (
+    f"One decision is varied, and the others stay at the solution as far as their constraints allow. {_BAND} "
+    "A cross marks a point that seems to break a constraint on outputs."
+)
+
+
+@dataclass
+class Gallery:
+    # By file name.
+    images: dict[str, bytes] = field(default_factory=dict)
+    # By position: the captions of a recommendation's figures, by file name; and the file of an input's figure.
+    of_solutions: dict[int, dict[str, str]] = field(default_factory=dict)
+    of_data: dict[int, str] = field(default_factory=dict)
+
+    def draw(
+        self,
+        presentation: Presentation,
+        summary: Summary,
+        document: Document,
+        described: Manifest,
+        recommended: list[Recommendation],
+    ) -> None:
+        specs = defaults.figures(summary) if presentation.figures is None else presentation.figures
+        pictured = recommended if presentation.figures is None and len(recommended) <= _MOST_PICTURED else []
+        accounts = {place: one for place, one in enumerate(described.get("data", ())) if "picture" in one}
+        if presentation.figures == {} or not (specs or pictured or accounts):
+            return
+        # Only now, since Matplotlib is slow to load.
+        from simopt_cli.report.figures import canvas, data, plots, solution
+
+        labels = [[cell["labels"], cell.get("coordinates")] for cell in described["cells"]]
+        shown = [
+            labels,
+            summary.choices("quantity", {}),
+            [*specs],
+            repr(specs),
+            [one["name"] for one in accounts.values()],
+        ]
+        is_repeated = len({one["name"] for one in accounts.values()}) < len(accounts)
+        data_names = {place: f"data-{one['name']}" + f"-{place + 1}" * is_repeated for place, one in accounts.items()}
+        stems = text.file_stems([*specs, *data_names.values()])
+        with canvas.lettering(json.dumps(shown, ensure_ascii=False)) as missing:
+            for name, spec in specs.items():
+                with document.blame(("figures", name)):
+                    self.images[f"{stems[name]}.png"] = plots.draw(name, spec, summary)
+                described["figures"][f"{stems[name]}.png"] = spec.title or name
+            for place, one in enumerate(pictured):
+                ending = f"-{place + 1}.png" if len(pictured) > 1 else ".png"
+                if "slices" in one.diagnosis:
+                    self.images[f"progress{ending}"] = solution.progress(one)
+                    self.images[f"slices{ending}"] = solution.slices(one)
+                    self.of_solutions[place] = {f"progress{ending}": _OF_PROGRESS, f"slices{ending}": _OF_SLICES}
+            for place, account in accounts.items():
+                if (file := f"{stems[data_names[place]]}.png") not in self.images:
+                    self.images[file], self.of_data[place] = data.draw(account), file
+        if missing:
+            remedy = "install one, such as Noto Sans, and run `simopt report`"
+            described["notes"].append(
+                f"no font on this machine has '{missing[:12]}', so the figures show boxes; {remedy}"
+            )

@@ -1,0 +1,95 @@
+"""The figures of a recommended solution: the way to it, and the objective along each decision through it."""
+
+import math
+import textwrap
+from typing import Any
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator, NullFormatter
+
+from simopt_cli.report.figures.canvas import COLOURS, canvas, png
+from simopt_cli.report.manifest import CoordinateEntry
+from simopt_cli.report.summary.recommendation import Recommendation
+from simopt_cli.scoring.diagnosis.convergence import Curve
+
+_MOST_SLICES = 48
+# The half-width of a band, in standard errors.
+_BAND = 2
+
+
+def _level(one: Recommendation) -> float:
+    return one.row["values"].get("objective") or 0.0
+
+
+def _numbers(curve: Curve, level: float) -> Any:
+    return np.array(curve["at"]), level + np.array(curve["change"], dtype=float), _BAND * np.array(curve["error"])
+
+
+def _line(axes: Any, at: Any, values: Any, band: Any) -> None:
+    order = np.argsort(at)
+    axes.plot(at[order], values[order], marker="o", markersize=3.5, color=COLOURS[0])
+    axes.fill_between(
+        at[order], (values - band)[order], (values + band)[order], color=COLOURS[0], alpha=0.2, linewidth=0
+    )
+
+
+def _mark(axes: Any, at: float, level: float) -> None:
+    axes.plot([at], [level], marker="*", markersize=13, color=COLOURS[1], linestyle="none", clip_on=False, zorder=5)
+
+
+def progress(one: Recommendation) -> bytes:
+    level, gain = _level(one), one.interval("improvement")
+    at, values, band = _numbers(one.diagnosis["progress"], level)
+    if gain and one.diagnosis.get("start_is_feasible", True):
+        first = [0, level + one.diagnosis["sign"] * gain["value"], _BAND * (gain["stderr"] or 0)]
+        at, values, band = (np.append(head, rest) for head, rest in zip(first, (at, values, band), strict=True))
+    with canvas(7.2, 3.6) as figure:
+        axes = figure.add_subplot(xlabel="simulator calls", ylabel="objective, on fresh runs")
+        _line(axes, at, values, band)
+        _mark(axes, at.max(), level)
+        axes.grid(True)
+        axes.set_xlim(left=0)
+        figure.suptitle("The answer so far", fontweight="bold")
+        return png(figure)
+
+
+def slices(one: Recommendation) -> bytes:
+    """With too many decisions, those along which the objective changes most."""
+    curves, level = one.diagnosis["slices"], _level(one)
+    changes = {name: max(abs(change or 0) for change in curve["change"]) for name, curve in curves.items()}
+    kept = sorted(changes, key=changes.__getitem__, reverse=True)[:_MOST_SLICES]
+    shown = [pair for pair in zip(one.entry["coordinates"], one.diagnosis["x"], strict=True) if pair[0]["name"] in kept]
+    columns = 2 if len(shown) == 4 else min(len(shown), 3 if len(shown) <= 9 else 5)
+    rows, (width, height) = math.ceil(len(shown) / columns), (3.3, 2.4) if len(shown) <= 9 else (2.2, 1.6)
+    with canvas(max(width * columns, 7.2), max(height * rows + 0.8, 3.6)) as figure:
+        grid = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
+        for axes, (coordinate, chosen) in zip(grid, shown, strict=False):
+            _slice(axes, coordinate, chosen, curves[coordinate["name"]], level)
+        for axes in grid[len(shown) :]:
+            axes.remove()
+        part = f" (the {len(shown)} of {len(curves)} that matter most)" * (len(shown) < len(curves))
+        figure.suptitle(f"The objective along each decision{part}", fontweight="bold")
+        figure.supylabel("objective", fontsize="medium")
+        return png(figure)
+
+
+def _slice(axes: Any, coordinate: CoordinateEntry, chosen: float, curve: Curve, level: float) -> None:
+    at, values, band = _numbers(curve, level)
+    if coordinate["is_number"]:
+        _line(axes, at, values, band)
+    else:
+        axes.errorbar(at, values, band, marker="o", markersize=3.5, color=COLOURS[0], linestyle="none", capsize=3)
+        axes.margins(x=0.25)
+    if coordinate["values"]:
+        axes.set_xticks(at, [textwrap.fill(coordinate["values"][round(place)], 12) for place in at])
+    elif coordinate.get("is_log") and at.max() > 10 * at.min():
+        axes.set_xscale("log")
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter(NullFormatter())
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(4, integer=coordinate["kind"] == "integer"))
+    broken = np.array(curve["is_infeasible"])
+    axes.plot(at[broken], values[broken], marker="x", markersize=8, color="black", linestyle="none")
+    _mark(axes, chosen, level)
+    axes.set_xlabel(textwrap.fill(coordinate["name"], 28))
+    axes.grid(True)

@@ -1,0 +1,1 @@
+"""Whole pages for people and programs: HTML, JSON, JUnit and the terminal."""

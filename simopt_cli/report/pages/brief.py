@@ -1,0 +1,115 @@
+"""A recommended solution in words, for the terminal and the page."""
+
+import math
+from dataclasses import dataclass
+
+from simopt_cli.experiment.cell import describe_labels
+from simopt_cli.report import text
+from simopt_cli.report.manifest import ShownTable
+from simopt_cli.report.summary.recommendation import Interval, Recommendation
+from simopt_cli.space.decisions import label_of
+
+
+@dataclass(frozen=True)
+class Brief:
+    title: str
+    decisions: dict[str, str]
+    # Each is a heading and a sentence.
+    facts: list[tuple[str, str]]
+    warnings: list[str]
+    is_sound: bool
+    outputs: ShownTable | None
+
+    def markdown(self) -> str:
+        chosen = ", ".join(f"{name} = {value}" for name, value in self.decisions.items())
+        facts = [f"- {heading}: {sentence}" for heading, sentence in self.facts]
+        return "\n".join([f"### {self.title}", "", chosen, "", *facts, ""])
+
+
+def brief(one: Recommendation, is_alone: bool) -> Brief:
+    title = "Recommendation" + ("" if is_alone else f" of {describe_labels(one.entry['labels'])}")
+    if one.candidates > 1:
+        title += f" (replication {one.record['replication']} of {one.candidates})"
+    decisions = {name: _shown(value) for name, value in one.diagnosis["decisions"].items()}
+    facts = [*_objective(one), *_constraints(one), ("Diagnosis", _diagnosis(one)), *_data(one)]
+    is_sound = bool(one.flag("converged") and one.flag("feasible"))
+    return Brief(title, decisions, facts, one.warnings, is_sound, _outputs(one))
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_shown, value))}]"
+    return f"{value:.6g}" if isinstance(value, float) else label_of(value)
+
+
+def _with_interval(estimate: Interval) -> str:
+    value, error, low, high = estimate["value"], estimate["stderr"], estimate["low"], estimate["high"]
+    if not error or low is None or high is None or error < 1e-9 * abs(value):
+        return text.number(value)
+    return f"{text.number(value, error)} (95%: {text.number(low, error)} to {text.number(high, error)})"
+
+
+def _objective(one: Recommendation) -> list[tuple[str, str]]:
+    facts = []
+    if objective := one.interval("objective"):
+        aim = "minimised" if one.diagnosis["sign"] > 0 else "maximised"
+        risk = one.entry["settings"]["algorithm"].get("risk")
+        facts.append((f"Objective, {f'{risk} over the posterior, ' if risk else ''}{aim}", _with_interval(objective)))
+    if gain := one.interval("improvement"):
+        remark = "" if one.diagnosis.get("start_is_feasible", True) else "; the start is infeasible"
+        facts.append(("Gain over the start", _with_interval(gain) + remark))
+    return facts
+
+
+def _constraints(one: Recommendation) -> list[tuple[str, str]]:
+    facts = [(constraint, "holds") for constraint in one.entry.get("decision_constraints", ())]
+    for number, constraint in enumerate(one.entry.get("constraints", ()), 1):
+        if (slack := one.interval(f"slack_{number}")) is None:
+            continue
+        state = "holds" if (slack["low"] or 0) >= 0 else "probably holds" if slack["value"] >= 0 else "may be broken"
+        state = "is broken" if (slack["high"] or 0) < 0 else state
+        facts.append((constraint, f"{state}, with a slack of {_with_interval(slack)}"))
+    return facts
+
+
+def _diagnosis(one: Recommendation) -> str:
+    converged, left = one.flag("converged"), one.diagnosis.get("remaining")
+    if not one.flag("feasible"):
+        return "fresh runs do not show it to be feasible; see the warnings"
+    if converged is None:
+        return "none, since there were no fresh runs"
+    if converged:
+        return "converged: little is left to gain nearby"
+    if one.diagnosis.get("is_warned_of", True):
+        return "not converged, or not shown to be; see the warnings"
+    guess = f" Perhaps {text.number(left, digits=2)} is left to gain." if left else ""
+    return f"not shown to have converged, though no point nearby is clearly better.{guess} More runs would tell"
+
+
+def _data(one: Recommendation) -> list[tuple[str, str]]:
+    values, shares = one.row["values"], one.diagnosis.get("data_shares")
+    spread, low, high = (
+        values.get(name) for name in ("objective_data_sd", "true_objective_low", "true_objective_high")
+    )
+    if spread is None or low is None or high is None or not shares:
+        return []
+    error = (high - low) / 4
+    ends = f"{text.number(low, error, 2)} to {text.number(high, error, 2)} (95%)"
+    ends += "; the data alone leave a standard deviation"
+    left = 0 if one.flag("converged") else one.diagnosis.get("remaining", 0)
+    of_runs, scarcest = math.hypot(one.row["stderr"].get("objective") or 0, left), max(shares, key=shares.__getitem__)
+    source = f"'{scarcest}'" + (f", which causes {shares[scarcest]:.0%} of that variance" if len(shares) > 1 else "")
+    advice = f"more data on {source}, rather than more runs"
+    if spread <= of_runs:
+        advice = f"more runs, rather than more data. After that, data on {source}"
+    return [("Under the true inputs", f"{ends} of {text.number(spread, digits=2)}"), ("What would help most", advice)]
+
+
+def _outputs(one: Recommendation) -> ShownTable | None:
+    start, rows = one.diagnosis.get("start", {}), []
+    for name in ("objective", *one.outputs):
+        if name in start and (now := one.interval(name)):
+            before = [math.nan if part is None else part for part in start[name]]
+            rows.append([name, text.with_error(*before), text.with_error(now["value"], now["stderr"] or math.nan)])
+    header = ["output", "at the start", "at the solution"]
+    return ShownTable(title="The start and the solution", header=header, rows=rows) if rows else None

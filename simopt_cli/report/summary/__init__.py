@@ -1,0 +1,1 @@
+"""The numbers of a report, and the choice among them."""

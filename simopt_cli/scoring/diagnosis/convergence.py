@@ -1,0 +1,149 @@
+"""Whether a solution can be trusted: if it has converged and, if not, what went wrong and what to do."""
+
+from dataclasses import dataclass, field
+from typing import NotRequired, TypedDict
+
+import numpy as np
+
+from simopt_cli.arrays import Array
+from simopt_cli.scoring.diagnosis.remaining import Remaining, remaining
+from simopt_cli.scoring.diagnosis.survey import Survey
+
+# It has converged if what is left, with its doubt, is under this share of the gain so far.
+_LEFT = 0.04
+# It is still improving if its last quarter clearly gained this share, or gained anything over this share of its way.
+_LATE_GAIN, _LATE_MOVE = 0.04, 0.1
+# How often noise alone may pass for a difference, at any of a survey's points.
+_FALSE_ALARM = 0.02
+# Within this share of a step, a decision is on its bound.
+_ON_BOUND = 0.02
+_MORE = "raise the budget"
+_NAMED = 4
+
+
+class Curve(TypedDict):
+    """The objective less that of the solution, with standard errors. None stands for a failed run."""
+
+    at: list[float]
+    change: list[float | None]
+    error: list[float]
+    is_infeasible: list[bool]
+
+
+class Diagnosis(TypedDict):
+    """What the store keeps for the report. An estimate is its value and its standard error."""
+
+    x: list[float]
+    # The decisions in their own types.
+    decisions: dict[str, object]
+    sign: float
+    start: NotRequired[dict[str, list[float | None]]]
+    start_is_feasible: NotRequired[bool]
+    # The loss on runs of the survey alone, by which replications can be ranked without flattering the best.
+    rank: NotRequired[float]
+    remaining: NotRequired[float]
+    # A warning says why it has not converged.
+    is_warned_of: NotRequired[bool]
+    # Against calls; and by a decision's name, against its value.
+    progress: NotRequired[Curve]
+    slices: NotRequired[dict[str, Curve]]
+    # By input: its share of the variance that the data leave.
+    data_shares: NotRequired[dict[str, float]]
+
+
+@dataclass
+class Verdict:
+    converged: bool = False
+    warnings: list[str] = field(default_factory=list)
+    remaining: float | None = None
+    # No fault of the search.
+    on_bound: str | None = None
+
+
+@dataclass(frozen=True)
+class Gain:
+    """Over the start."""
+
+    value: float
+    error: float
+    # An infeasible start may well be the cheaper.
+    start_is_feasible: bool
+
+
+def plain_verdict(gain: Gain, has_moved: bool, is_auto: bool) -> Verdict:
+    """What the start and the solution alone show."""
+    other = "" if is_auto else ", or use `algorithm: auto`"
+    if not has_moved:
+        return Verdict(warnings=[f"the search never moved from its start; check the bounds, {_MORE}{other}"])
+    if gain.start_is_feasible and gain.value < -2 * gain.error:
+        return Verdict(warnings=[f"the solution is worse than its start; keep the start, {_MORE}{other}"])
+    if gain.start_is_feasible and not gain.value > 2 * gain.error:
+        doubt = "the search saw only noise: fresh runs cannot tell its solution from its start"
+        return Verdict(warnings=[f"{doubt}. Make a run less noisy, or {_MORE} or `post_replications`"])
+    return Verdict()
+
+
+def surveyed_verdict(survey: Survey, gain: Gain, slack: Array, earlier: Array, is_auto: bool, onward: bool) -> Verdict:
+    """`earlier` is the answer after three quarters of the calls."""
+    from scipy.special import stdtrit
+
+    layout, freedom = survey.layout, len(survey.at_solution) - 1
+    points = sum(len(line.points) for line in (*survey.axes, *survey.choices))
+    clear = -float(stdtrit(freedom, _FALSE_ALARM / (2 * points)))
+    last_move = layout.numbers(survey.x) - layout.numbers(earlier)
+    left = remaining(survey, slack, last_move, clear, onward)
+    verdict = plain_verdict(gain, bool((survey.x != layout.start).any()), is_auto)
+    verdict.remaining, size = max(left.gain, 0), max(abs(gain.value) - gain.error, 0)
+
+    before = survey.differences(earlier[None])
+    has_gained = bool(-stdtrit(freedom, _FALSE_ALARM) * before.error[0] < before.loss[0] < np.inf)
+    is_on_its_way = np.linalg.norm(last_move) > _LATE_MOVE * np.linalg.norm(survey.travel) > 0
+    is_improving = has_gained and (before.loss[0] > _LATE_GAIN * size or (is_on_its_way and not survey.lattice.all()))
+    if (gain.value >= 0 or not gain.start_is_feasible) and not is_improving and not left.is_flat:
+        verdict.converged = left.gain + left.error <= _LEFT * size or _is_strict_optimum(survey, clear)
+    if verdict.converged:
+        verdict.warnings = []
+    elif is_improving or max(left.clear_gain, left.gain - clear * left.error) > _LEFT * size:
+        verdict.warnings.append(_unfinished(survey, left, is_improving, is_auto))
+    elif left.is_flat:
+        verdict.warnings.append("the objective is flat about the solution; check that the decisions reach the model")
+    if held := _held_by_bounds(survey):
+        names = ", ".join(held[:_NAMED]) + ", ..." * (len(held) > _NAMED)
+        verdict.on_bound = f"the solution rests on a bound ({names}); widen it, unless it is a real limit"
+    return verdict
+
+
+def _is_strict_optimum(survey: Survey, clear: float) -> bool:
+    """Every neighbour is clearly worse, and there is nothing between them."""
+    if not survey.lattice.all():
+        return False
+    others = [line.points[line.positions != 0] for line in (*survey.axes, *survey.choices)]
+    found = survey.differences(np.vstack(others))
+    return bool((found.loss > clear * found.error).all())
+
+
+def _unfinished(survey: Survey, left: Remaining, is_improving: bool, is_auto: bool) -> str:
+    sign = "its last calls still gained much" if is_improving else "points nearby are better"
+    if left.better:
+        place = left.better.place
+        along = "further on" if place is None else f"at another {survey.layout.space.coordinates[place].name}"
+        sign = f"there is a better point {along}"
+    return f"the search has not converged, and is still improving: {sign}; {_MORE}" + (
+        "" if is_auto else ", or use `algorithm: auto`"
+    )
+
+
+def _held_by_bounds(survey: Survey) -> list[str]:
+    """Numbers that would do better beyond a bound. A list has no beyond, nor has a yes-or-no decision."""
+    layout, held = survey.layout, []
+    here = layout.numbers(survey.x)
+    for index, line in enumerate(survey.axes):
+        coordinate = layout.space.coordinates[layout.numeric[index]]
+        if coordinate.kind == "listed" or (coordinate.kind == "integer" and coordinate.high - coordinate.low < 2):
+            continue
+        for side, end, inward in (("lower", layout.low, 1), ("upper", layout.high, -1)):
+            inside = line.points[inward * line.positions > _ON_BOUND * survey.steps[index]]
+            is_on_it = abs(here[index] - end[index]) <= _ON_BOUND * survey.steps[index]
+            if is_on_it and len(inside) and survey.differences(inside).loss.mean() > 0:
+                held.append(f"{coordinate.name} on its {side} one")
+    return held

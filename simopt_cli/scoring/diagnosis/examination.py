@@ -1,0 +1,139 @@
+"""The closer look that the last answer on a user's model gets."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from simopt_cli.algorithms.estimators.observer import Observer, PosteriorObserver
+from simopt_cli.algorithms.search.auto import Auto
+from simopt_cli.arrays import Array
+from simopt_cli.core.algorithm import Answer
+from simopt_cli.core.simulator import Simulator
+from simopt_cli.errors import SimulatorError
+from simopt_cli.inputs.input_data import for_all_rows
+from simopt_cli.scoring.diagnosis.convergence import Curve, Diagnosis, Gain, Verdict, plain_verdict, surveyed_verdict
+from simopt_cli.scoring.diagnosis.survey import NEAR, OTHER_POINTS, WIDE, Survey
+from simopt_cli.scoring.exact.goal import Goal
+from simopt_cli.space.layout import Layout
+
+# The shares of the calls after which the answer is scored again. The last is the one that shows a late gain.
+_ON_THE_WAY = (0.06, 0.15, 0.3, 0.5, 0.75)
+_FEWEST_OBSERVATIONS, _ENOUGH_FOR_WIDE = 2, 6
+_UNSURVEYED = "the fresh runs are too few to tell whether the search has converged; raise `post_replications`"
+# A root is found if its residual is within this share of the start's, noise included.
+_RESIDUAL_LEFT = 0.05
+
+
+@dataclass
+class Examination:
+    goal: Goal
+    # On streams of its own.
+    sim: Simulator
+    answer: Answer
+    diagnosis: Diagnosis
+    # The calls behind each earlier answer, and its x.
+    trail: list[tuple[int, Array]]
+
+    @property
+    def _is_auto(self) -> bool:
+        return isinstance(self.goal.cell.algorithm, Auto)
+
+    def verdict(self, calls: int) -> Verdict:
+        """From about this many calls."""
+        quantities, x = self.answer.quantities, self.answer.quantities["x"]
+        if self.goal.problem.sense == "root":
+            return self._of_root(x, calls // 2)
+        error, start_is_feasible = (
+            self.answer.stderr.get("improvement", 0.0),
+            self.diagnosis.get("start_is_feasible", True),
+        )
+        gain = Gain(quantities.get("improvement", math.nan), error, start_is_feasible)
+        try:
+            verdict = self._surveyed(x, gain, calls)
+        except SimulatorError:  # the search never went there, and its answer stands
+            verdict = plain_verdict(gain, bool((x != self.sim.x).any()), self._is_auto)
+            verdict.warnings.append(
+                "the model failed close to the solution, so its convergence is unknown; see runs.csv"
+            )
+        if quantities.get("failed_solves") and not verdict.converged:
+            verdict.warnings.append("some inner solves failed (see `failed_solves`); use `algorithm: auto`")
+        verdict.converged &= bool(quantities.get("feasible", 1))
+        return verdict
+
+    def _surveyed(self, x: Array, gain: Gain, calls: int) -> Verdict:
+        goal, layout = self.goal, Layout(self.sim.statement.feasible_set, self.sim.x, self.sim.region.shape)
+        observer = (
+            PosteriorObserver(self.sim, goal.risk) if goal.risk else Observer(self.sim, for_all_rows(goal.theta or {}))
+        )
+        is_exact = goal.value(x) is not None and not self.sim.statement.criteria.constraints
+        affordable, listed = math.inf if is_exact else calls // observer.block, sum(layout.levels) - len(layout.levels)
+        others = OTHER_POINTS if len(layout.numeric) > 1 else 1
+        near = len(NEAR) * len(layout.numeric) + listed + 2
+        wide = len(WIDE) * len(layout.numeric) + listed + others + len(_ON_THE_WAY)
+        is_wide = affordable >= _ENOUGH_FOR_WIDE * wide
+        usual = near + others + len(_ON_THE_WAY) - 2
+        looks_onward = affordable >= (_FEWEST_OBSERVATIONS + 1) * usual
+        if affordable < _FEWEST_OBSERVATIONS * near:
+            verdict = plain_verdict(gain, bool((x != layout.start).any()), self._is_auto)
+            return verdict if verdict.warnings else Verdict(warnings=[_UNSURVEYED])
+        if is_exact:
+            observe = self._exactly
+        else:
+            points = wide if is_wide else usual if looks_onward else near
+            paths = [self.sim.new_path() for _ in range(int(affordable // points))]
+            observe = partial(observer.on_paths, paths=paths)
+        survey = Survey(layout, x, observe, WIDE if is_wide else NEAR)
+        way = [self._answer_after(share) for share in (_ON_THE_WAY if looks_onward else _ON_THE_WAY[-1:])]
+        survey.run(
+            np.vstack([*(point for _, point in way), *(line.points for line in (*survey.axes, *survey.choices))])
+        )
+        if not np.isfinite(survey.at_solution).all():
+            return Verdict()
+        count = len(self.sim.statement.criteria.constraints)
+        slack = np.array([self.answer.quantities.get(f"slack_{number + 1}", 0) for number in range(count)])
+        verdict = surveyed_verdict(survey, gain, slack, way[-1][1], self._is_auto, looks_onward)
+        self._keep_curves(survey, dict(way), slack)
+        return verdict
+
+    def _exactly(self, points: Array) -> Array:
+        losses = [self.sim.sign * (self.goal.value(point) or 0) for point in points]
+        return np.tile(np.array(losses)[:, None, None], (1, _FEWEST_OBSERVATIONS, 1))
+
+    def _answer_after(self, share: float) -> tuple[int, Array]:
+        """The last one, where the run was resumed and its earlier answers are unknown."""
+        limit, x = share * (self.answer.calls or 0), self.answer.quantities["x"]
+        earlier = [pair for pair in self.trail if pair[0] <= limit]
+        return (round(limit), earlier[-1][1]) if earlier else (self.answer.calls or 0, x)
+
+    def _keep_curves(self, survey: Survey, way: dict[int, Array], slack: Array) -> None:
+        def curve(at: list[float], points: Array) -> Curve:
+            found = survey.differences(points)
+            broken = np.asarray((found.constraints > np.maximum(slack, 0)).any(axis=1))
+            changes = [self.sim.sign * one if math.isfinite(one) else None for one in found.loss.tolist()]
+            return Curve(at=at, change=changes, error=found.error.tolist(), is_infeasible=broken.tolist())
+
+        way, coordinates = way | {self.answer.calls or 0: survey.x}, survey.layout.space.coordinates
+        self.diagnosis["rank"] = float(survey.at_solution[:, 0].mean())
+        self.diagnosis["progress"] = curve([*way], np.array([*way.values()]))
+        lines = {line.place: line for line in (*survey.axes, *survey.choices) if line.place is not None}
+        self.diagnosis["slices"] = {
+            coordinates[place].name: curve(lines[place].points[:, place].tolist(), lines[place].points)
+            for place in sorted(lines)
+        }
+
+    def _of_root(self, x: Array, runs: int) -> Verdict:
+        theta = for_all_rows(self.goal.theta or {})
+        sides = self.sim.run_each([x, self.sim.x], max(runs, 2), theta, path=self.sim.new_path())
+        here, start = (side.values[0].reshape(len(side.values[0]), -1) for side in sides)
+        residual, first = (float(np.linalg.norm(one.mean(axis=0))) for one in (here, start))
+        noise = float(np.linalg.norm(here.std(axis=0, ddof=1))) / math.sqrt(len(here))
+        self.answer.quantities["improvement"], self.answer.stderr["improvement"] = first - residual, noise
+        if residual + noise <= _RESIDUAL_LEFT * first:
+            return Verdict(converged=True)
+        if residual > 3 * noise:
+            return Verdict(
+                warnings=["the equations do not hold at the solution; widen the bounds, or raise the budget"]
+            )
+        return Verdict()

@@ -1,0 +1,106 @@
+"""How much a survey shows to be left to gain near a solution."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simopt_cli.arrays import Array
+from simopt_cli.scoring.diagnosis.survey import Line, Survey
+
+_GROUPS = 8
+# A rise of this many times the smallest change on its line is a penalty, and says only "not here".
+_WALL = 1e5
+# A parabola is not bent by a point that is higher than this many times the rise to the other one.
+_STEEPEST = 10.0
+
+
+@dataclass(frozen=True)
+class Remaining:
+    # Without what noise adds to it, so it may be below zero; and its standard error.
+    gain: float
+    error: float
+    # The line with the largest gain at a point that is clearly better, and that gain.
+    better: Line | None
+    clear_gain: float
+    # Every point gave the very same runs as the solution.
+    is_flat: bool
+
+
+def remaining(survey: Survey, slack: Array, last_move: Array, clear: float, looks_onward: bool) -> Remaining:
+    """`slack` is that of each constraint on outputs. A difference is `clear` at this many standard errors."""
+    lines, slack = [*survey.axes, *survey.choices], np.maximum(slack, 0)
+    survey.run(np.vstack([line.points for line in lines]))
+    prices = _prices(survey, slack)
+    lows = np.array([_lows(survey, line, slack, prices) for line in lines])
+    # The moves along the decisions, taken together, point down a tilted valley. So does the search's last move.
+    directions = [lows[: len(survey.axes), 0, 1], last_move] if looks_onward and len(survey.axes) > 1 else []
+    onward = [survey.onward(direction) for direction in directions if direction.any()]
+    survey.run(np.vstack([survey.x, *(line.points for line in onward)]))
+    totals = [lows[..., 0].sum(axis=0), *(_lows(survey, line, slack, prices)[:, 0] for line in onward)]
+    gain, error = max(map(_jackknifed, totals))
+
+    better, clear_gain, is_flat = None, 0.0, True
+    for line in (*lines, *onward):
+        found = survey.differences(line.points)
+        holds = (found.constraints + 2 * found.constraint_errors <= slack).all(axis=1)
+        # A direction that these very runs chose flatters itself, the more so the more decisions there are.
+        bar = clear * (np.sqrt(len(survey.axes)) if line.place is None else 1)
+        own = -float(found.loss[holds & (found.loss < -bar * found.error)].min(initial=0))
+        better, clear_gain = (line, own) if own > clear_gain else (better, clear_gain)
+        is_flat &= not (found.loss.any() or found.error.any())
+    return Remaining(gain + float(prices @ slack), error, better, clear_gain, is_flat)
+
+
+def _jackknifed(gains: Array) -> tuple[float, float]:
+    """From the gain on all the runs, and then without each group of them."""
+    groups = len(gains) - 1
+    return float(groups * gains[0] - (groups - 1) * gains[1:].mean()), float(np.sqrt((groups - 1) * gains[1:].var()))
+
+
+def _lows(survey: Survey, line: Line, slack: Array, prices: Array) -> Array:
+    """The gain on a line and its position: from all the runs, and then without each group of them."""
+    found, changes, is_choice = survey.differences(line.points), survey.changes(line.points), _is_choice(survey, line)
+    usable = np.isfinite(found.loss) & ~(found.constraints > slack)[:, (prices == 0) | is_choice].any(axis=1)
+    sizes = np.abs(found.loss) + found.error
+    usable &= found.loss <= _WALL * sizes[sizes > 0].min(initial=np.inf)
+    losses, positions = changes[usable] @ np.append(1, prices), line.positions[usable]
+    groups = np.arange(losses.shape[1]) % _GROUPS
+    means = [losses[:, groups != left_out].mean(axis=1) for left_out in range(-1, groups.max() + 1)]
+    return np.array([(-one.min(), 0) if is_choice else _lowest_on(positions, one, line.lattice) for one in means])
+
+
+def _is_choice(survey: Survey, line: Line) -> bool:
+    return any(line is other for other in survey.choices)
+
+
+def _prices(survey: Survey, slack: Array) -> Array:
+    """Lagrange's multipliers of the constraints that one step would break: what the loss gains by each."""
+    from scipy.optimize import nnls
+
+    prices, changes = np.zeros(len(slack)), []
+    for line in survey.axes if len(slack) else ():
+        found, centre = survey.differences(line.points), int(np.abs(line.positions).argmin())
+        if 0 < centre < len(line.points) - 1 and not line.lattice:
+            both = np.column_stack([found.loss, found.constraints])[[centre - 1, centre + 1]]
+            changes += [both[1] - both[0]] if np.isfinite(both).all() else []
+    if changes:
+        losses, constraints = np.array(changes)[:, 0], np.array(changes)[:, 1:]
+        if (active := np.abs(constraints).max(axis=0) > slack).any():
+            prices[active] = nnls(constraints[:, active], -losses, maxiter=1000)[0]
+    return prices
+
+
+def _lowest_on(positions: Array, losses: Array, lattice: float) -> tuple[float, float]:
+    """The gain and its position, from a parabola through the best point and its neighbours."""
+    best = int(losses.argmin())
+    if len(losses) < 3:
+        return float(-losses[best]), float(positions[best])
+    around = slice(first := min(max(best - 1, 0), len(losses) - 3), first + 3)
+    unit, (least, middle, _) = np.abs(positions[around]).max(), np.sort(losses[around])
+    heights = np.minimum(losses[around], middle + _STEEPEST * (middle - least))
+    bend, slope, level = np.polyfit(positions[around] / unit, heights, 2)
+    # Where the farthest point is the best, as much again may lie beyond it.
+    low, high = (2 * end if end == positions[best] else end for end in positions[around][[0, -1]])
+    at = float(np.clip(-slope / (2 * bend) * unit, low, high) if bend > 0 else 2 * positions[best])
+    at = round(at / lattice) * lattice if lattice else at
+    return float(max(-np.polyval([bend, slope, level], at / unit), -losses[best])), at

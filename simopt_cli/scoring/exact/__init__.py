@@ -1,0 +1,1 @@
+"""Scores against exact answers."""
