@@ -7,7 +7,7 @@ from pathlib import Path
 from tabulate import tabulate
 
 from simopt_cli.report.build import rebuild
-from simopt_cli.report.summary.series import Estimate
+from simopt_cli.report.summary.series import Metric
 from simopt_cli.reproduce import verify
 from simopt_cli.reproduce.papers import suite
 
@@ -16,7 +16,7 @@ FACTORS = (1, 1.1, 1 / 1.1, 1.5)
 
 def scaled(cell, factor):
     """Counts, and values that no sampling stands behind, are left alone: they would give the fault away for nothing."""
-    if not isinstance(cell, Estimate) or not cell.stderr > 0:
+    if not isinstance(cell, Metric) or not cell.stderr > 0:
         return cell
     changes = {name: factor * getattr(cell, name) for name in ("value", "stderr", "shares")}
     return replace(cell, **changes, sharper=scaled(cell.sharper, factor))

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from scipy import stats
 
 import simopt_cli
 from simopt_cli.cli.main import main
@@ -61,6 +62,11 @@ def assert_agrees(found, expected=None):
 def assert_mean(sample, expected):
     error = np.std(sample, axis=0, ddof=1) / np.sqrt(len(sample))
     assert np.all(np.abs(np.mean(sample, axis=0) - expected) <= Z * error), (np.mean(sample, axis=0), expected, error)
+
+
+def least_share(probability, count):
+    """Of `count` independent events: the share that chance falls below as rarely as it passes Z standard errors."""
+    return stats.binom.ppf(stats.norm.sf(Z), count, probability) / count
 
 
 def write(name, text):

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 from scipy import integrate, optimize, stats
 
+from simopt_cli.engine.replications.records import estimate_in_row
 from simopt_cli.engine.replications.replicate import replicate
 from simopt_cli.experiment.config import load
-from simopt_cli.stats.intervals import reaches
 
 MODELS = Path(__file__).with_name("models.py")
 LEVEL = 0.9
@@ -41,11 +41,7 @@ class Study:
         if self.quantity == "true_objective":
             low, high = values["true_objective_low"], values["true_objective_high"]
         else:
-            shares, error = row.get("shares", {}).get(self.quantity), row["stderr"].get(self.quantity)
-            below, above = (
-                reach * (np.nan if error is None else error) for reach in reaches(shares and np.array(shares))
-            )
-            low, high = values[self.quantity] - below, values[self.quantity] + above
+            low, high = estimate_in_row(row, self.quantity).interval()
         return bool(low - 1e-9 <= truth <= high + 1e-9), bool(record["warnings"])
 
 

@@ -1,5 +1,6 @@
 """What an algorithm is: settings, and one replication written as a generator."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
@@ -15,6 +16,7 @@ from simopt_cli.settings.budget import Budget
 from simopt_cli.settings.fields import Settings, scope_of
 from simopt_cli.settings.sequences import read_sequence, sequences_of
 from simopt_cli.space.region import Region
+from simopt_cli.stats.estimate import Estimate, from_shares
 from simopt_cli.theory.finding import Finding
 
 
@@ -38,6 +40,20 @@ class Answer:
     shares: dict[str, Array] = field(default_factory=dict)
     # By quantity: the likely size of its bias, which replications do not average out. It is added to `stderr`.
     biases: dict[str, Any] = field(default_factory=dict)
+
+
+def add_estimates(answer: Answer, estimates: dict[str, Estimate]) -> Answer:
+    for name, estimate in estimates.items():
+        answer.quantities[name], answer.stderr[name] = estimate.value, estimate.stderr
+        if estimate.shares is not None:
+            answer.shares[name] = estimate.shares
+    return answer
+
+
+def estimate_in(answer: Answer, name: str) -> Estimate:
+    """A quantity with no standard error is exact."""
+    value, stderr = answer.quantities.get(name, math.nan), answer.stderr.get(name, 0.0)
+    return from_shares(value, answer.shares[name], stderr) if name in answer.shares else Estimate(value, stderr)
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from simopt_cli.report.figures.gallery import Gallery
 from simopt_cli.report.folder import FIXED_FILES, Folder, locked
 from simopt_cli.report.manifest import Manifest, ShownTable, Stored
 from simopt_cli.report.pages import html
+from simopt_cli.report.pages.answers import answer_content
 from simopt_cli.report.pages.brief import brief
 from simopt_cli.report.pages.content import Report
 from simopt_cli.report.summary import defaults, expect
@@ -78,7 +79,7 @@ def build(
     with document.blame(()):
         summary = Summary(cells, described["replications"], presentation.derived)
     recommended = recommendations(cells)
-    report = Report(described, summary, answers=[one.content() for one in recommended])
+    report = Report(described, summary, answers=[answer_content(one) for one in recommended])
     report.briefs = [brief(one, len(recommended) == 1) for one in recommended[:_MOST_BRIEFS]]
     described |= {
         "title": presentation.title or described["name"],

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 import numpy as np
-from scipy.special import stdtrit
 
 from simopt_cli.arrays import Array
-from simopt_cli.report.summary.series import Estimate
+from simopt_cli.report.summary.series import Metric
 from simopt_cli.reproduce.verdicts import FALSE_ALARMS, FOR_GROUPS, Printed, is_number, sharpest
+from simopt_cli.stats.estimate import student
 
 # Beyond this relative error a cell is too far from normal, and adds little.
 _NOISIEST = 0.25
@@ -53,11 +53,11 @@ class _Ratio:
     direction: Array
 
 
-def groups(cells: list[tuple[Printed, Estimate | str | None]], papers: int) -> list[Group]:
+def groups(cells: list[tuple[Printed, Metric | str | None]], papers: int) -> list[Group]:
     """Of one paper out of this many."""
     found: dict[tuple[str, str, int], dict[int, _Ratio]] = defaultdict(dict)
     for place, (printed, ours) in enumerate(cells):
-        if isinstance(ours, Estimate) and is_number(printed.published) and ours.count >= _FEWEST_REPLICATIONS:
+        if isinstance(ours, Metric) and is_number(printed.published) and ours.count >= _FEWEST_REPLICATIONS:
             table = printed.table
             names = [table, f"row '{printed.row}' of {table}", f"column '{printed.column}' of {table}"]
             # Means would drown the statistics of spread, which alone show a wrong noise.
@@ -73,21 +73,22 @@ def groups(cells: list[tuple[Printed, Estimate | str | None]], papers: int) -> l
     return [_judged(*group, tail) for group in reversed(distinct.values())]
 
 
-def _is_spread(ours: Estimate) -> bool:
+def _is_spread(ours: Metric) -> bool:
     return ours.limit == 0 and (ours.sharper is not None or ours.exact_sd > _NOISIEST * abs(ours.exact))
 
 
-def _relative_sd(ours: Estimate) -> float:
+def _relative_sd(ours: Metric) -> float:
     """Of one replication."""
     if math.isnan(ours.exact_sd) or not ours.exact:
-        return ours.stderr * math.sqrt(ours.count) / abs(ours.value)
-    return ours.exact_sd / abs(ours.exact)
+        return float(ours.stderr * math.sqrt(ours.count) / abs(ours.value))
+    return float(ours.exact_sd / abs(ours.exact))
 
 
-def _ratios(printed: Printed, ours: Estimate) -> dict[str, _Ratio]:
+def _ratios(printed: Printed, ours: Metric) -> dict[str, _Ratio]:
     best, number = sharpest(ours), Decimal(printed.published)
-    if not (ours.stderr > 0 and best.value and number and np.linalg.norm(best.shares / best.stderr) > 0):
+    if not (ours.stderr > 0 and best.value and number and best.shares is not None and best.shares.any()):
         return {}
+    direction = best.shares / best.stderr
     our_sd, published = _relative_sd(best) / math.sqrt(best.count), float(number)
     their_sd = _relative_sd(ours) / math.sqrt(printed.replications or math.inf)
     shared = printed.shared_sd / abs(published)
@@ -98,7 +99,6 @@ def _ratios(printed: Printed, ours: Estimate) -> dict[str, _Ratio]:
     ) -> _Ratio | None:
         if not (value / reference > 0 and math.hypot(first, second) <= _NOISIEST and first + second > 0):
             return None
-        direction = best.shares / best.stderr
         return _Ratio(
             math.log(value / reference) + drift / 2, first, second, common, direction / np.linalg.norm(direction)
         )
@@ -129,5 +129,5 @@ def _judged(name: str, against: str, ratios: dict[int, _Ratio], tail: float) -> 
     our_sd = np.linalg.norm(weights * ours @ directions)
     # The paper's cells may share their runs as ours do, or not at all.
     their_sd = max(np.linalg.norm(weights * theirs @ directions), np.linalg.norm(weights * theirs))
-    margin = -stdtrit(directions.shape[1] - 1, tail) * math.hypot(our_sd, their_sd, weights @ common)
+    margin = student(directions.shape[1] - 1, tail) * math.hypot(our_sd, their_sd, weights @ common)
     return Group(name, against, list(ratios), float(weights @ logs), float(margin))

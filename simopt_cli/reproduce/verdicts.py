@@ -5,9 +5,10 @@ import re
 from dataclasses import dataclass, replace
 from decimal import Decimal
 
-from scipy.special import ndtri, stdtrit
+from scipy.special import ndtri
 
-from simopt_cli.report.summary.series import Estimate
+from simopt_cli.report.summary.series import Metric
+from simopt_cli.stats.estimate import student
 
 VERDICTS = ("agrees", "erratum", "undetermined", "differs")
 FALSE_ALARMS = 0.01
@@ -58,7 +59,7 @@ def is_number(text: str) -> bool:
     return bool(re.fullmatch(r"[+-]?[0-9.]*[0-9][0-9.]*([eE][+-]?[0-9]+)?", text))
 
 
-def sharpest(ours: Estimate) -> Estimate:
+def sharpest(ours: Metric) -> Metric:
     other = ours.sharper
     if not (other and other.count > 2 and other.stderr > 0):
         return ours
@@ -74,9 +75,9 @@ class Rule:
         self.z = -float(ndtri(self.tail))
 
     def t(self, count: int) -> float:
-        return -float(stdtrit(count - 1, self.tail)) if count > 1 else math.inf
+        return float(student(count - 1, self.tail)) if count > 1 else math.inf
 
-    def judge(self, printed: Printed, ours: Estimate | str | None) -> tuple[str, str]:
+    def judge(self, printed: Printed, ours: Metric | str | None) -> tuple[str, str]:
         """The verdict and its reason."""
         if ours is None:
             return "differs", "the run gave no value"
@@ -108,7 +109,7 @@ class Rule:
             return "undetermined", "this run's sample is too small to say"
         return self._erratum(printed, ours) if printed.erratum else ("differs", "ours contradicts the printed value")
 
-    def _erratum(self, printed: Printed, ours: Estimate) -> tuple[str, str]:
+    def _erratum(self, printed: Printed, ours: Metric) -> tuple[str, str]:
         """Of a printed value that is contradicted. A model that is wrong would do that too, so it must be declared."""
         if not printed.erratum:
             return "differs", "the printed value contradicts the exact one, and no erratum is declared"
@@ -122,9 +123,9 @@ class Rule:
             return "differs", f"the declared correction, {printed.erratum}, is contradicted too"
         return "erratum", f"it should be {printed.erratum}"
 
-    def detectable(self, printed: Printed, ours: Estimate | str | None) -> float:
+    def detectable(self, printed: Printed, ours: Metric | str | None) -> float:
         """The relative error in ours at which this cell alone is caught half of the time. NaN if it has no such."""
-        if not isinstance(ours, Estimate) or not is_number(printed.published) or not ours.value:
+        if not isinstance(ours, Metric) or not is_number(printed.published) or not ours.value:
             return math.nan
         best = replace(sharpest(ours), count=max(ours.count, 1))
         mine, theirs, errors = (
@@ -142,13 +143,13 @@ class Rule:
         least = min(errors, default=math.nan)
         return math.expm1(min(least, 50)) if ours.limit == 0 else least
 
-    def _is_noise(self, ours: Estimate, count: int) -> bool:
+    def _is_noise(self, ours: Metric, count: int) -> bool:
         """Whether `count` replications are too few for this statistic."""
         exactly = not math.isnan(ours.exact_sd)
         sd, size = (ours.exact_sd, ours.exact) if exactly else (ours.stderr * math.sqrt(ours.count), ours.value)
         return ours.limit is not None and not sd / math.sqrt(count) <= _TOO_NOISY * abs(size - ours.limit)
 
-    def _margin(self, ours: Estimate, count: int, shared_sd: float) -> tuple[float, float]:
+    def _margin(self, ours: Metric, count: int, shared_sd: float) -> tuple[float, float]:
         """For `count` replications: from the exact distribution if it is known, else from our own scatter."""
         if math.isnan(ours.exact_sd):
             own, size = ours.stderr and self.t(ours.count) * ours.stderr * math.sqrt(ours.count / count), ours.value
@@ -156,13 +157,13 @@ class Rule:
             own, size = self.z * ours.exact_sd / math.sqrt(count), ours.exact
         return math.hypot(own, self.z * shared_sd), size
 
-    def _ours(self, printed: Printed, ours: Estimate) -> Side:
+    def _ours(self, printed: Printed, ours: Metric) -> Side:
         margin, size = self._margin(
             ours, ours.count, printed.shared_sd / math.sqrt(ours.chains or ours.count) if ours.stderr else 0
         )
         return Side(ours.value, margin, 1e-9 * abs(ours.value), size)
 
-    def printed_side(self, printed: Printed, ours: Estimate) -> Side:
+    def printed_side(self, printed: Printed, ours: Metric) -> Side:
         value = Decimal(printed.published)
         side = Side(
             float(value), self.z * printed.shared_sd, 0.5 * 10.0 ** int(value.as_tuple().exponent), float(value)
@@ -174,7 +175,7 @@ class Rule:
         margin, size = self._margin(ours, printed.replications, printed.shared_sd)
         return replace(side, margin=margin, size=size)
 
-    def _claim(self, relation: str, bound: float, ours: Estimate) -> tuple[str, str]:
+    def _claim(self, relation: str, bound: float, ours: Metric) -> tuple[str, str]:
         mine = Side(ours.value, self.t(ours.count) * ours.stderr, 0, ours.value)
         if math.isnan(mine.margin):
             return "differs", "the run gave no value"

@@ -9,7 +9,7 @@ from simopt_cli.errors import ConfigError, RunError
 from simopt_cli.experiment.config import load
 from simopt_cli.report import text
 from simopt_cli.report.folder import locked, read_manifest
-from simopt_cli.report.summary.series import Estimate
+from simopt_cli.report.summary.series import Metric
 from simopt_cli.report.tables.table import Table, markdown
 from simopt_cli.reproduce.groups import DECLARED, Group, groups
 from simopt_cli.reproduce.papers import Paper, suite
@@ -31,7 +31,7 @@ COLUMNS = (
     "kind",
 )
 Row = dict[str, Any]
-Cells = dict[tuple[str, str, str], Estimate | str | None]
+Cells = dict[tuple[str, str, str], Metric | str | None]
 WOULD_DIFFER = "it would differ otherwise"
 
 
@@ -102,10 +102,10 @@ def judge(paper: Paper, cells: Cells) -> tuple[list[Row], list[Group]]:
     return rows, together
 
 
-def _row(paper: Paper, rule: Rule, printed: Printed, ours: Estimate | str | None) -> Row:
+def _row(paper: Paper, rule: Rule, printed: Printed, ours: Metric | str | None) -> Row:
     verdict, reason = rule.judge(printed, ours)
     is_excused = verdict == "undetermined" and rule.judge(replace(printed, missing=""), ours)[0] == "differs"
-    best = sharpest(ours) if isinstance(ours, Estimate) else None
+    best = sharpest(ours) if isinstance(ours, Metric) else None
     numbers = (best.value, best.stderr, best.exact) if best else (ours or math.nan, math.nan, math.nan)
     note = "; ".join(filter(None, [reason, WOULD_DIFFER * is_excused, printed.note]))
     if best is None or not is_number(printed.published):

@@ -6,11 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from simopt_cli.arrays import Array
-from simopt_cli.stats.intervals import rests_on_few_runs
+from simopt_cli.stats.estimate import Estimate, from_shares, mean_of
 
 # Run i belongs to group i modulo this. Cells on the same random numbers have the same runs in each group.
 _GROUPS = 64
 _KEPT = 200_000
+# A mean rests on a few runs if their skewness passes the first, and that of the mean itself passes the second.
+_SKEWED_RUNS, _SKEWED_MEAN = 3.3, 0.25
 
 
 @dataclass
@@ -23,6 +25,15 @@ class _Sums:
     squares: float = 0.0
     # The first values, as many as can show that a few runs decide the mean.
     first: list[Array] = field(default_factory=list)
+
+    def estimate(self, groups: int) -> Estimate:
+        count, total = self.counts.sum(), self.totals.sum()
+        mean, scatter = self.origin + total / count, max(self.squares - total**2 / count, 0)
+        stderr = float(np.sqrt(scatter / (count * (count - 1)))) if count > 1 else np.nan
+        if groups < 2:
+            return Estimate(mean, stderr)
+        shares = ((self.totals - self.counts * total / count) / count)[:groups] * np.sqrt(groups / (groups - 1))
+        return from_shares(mean, shares, stderr)
 
 
 class Means:
@@ -54,31 +65,25 @@ class Means:
     @property
     def resting_on_few_runs(self) -> list[str]:
         sums = self._sums.items() if self.runs <= _KEPT else ()
-        return [name for name, one in sums if rests_on_few_runs(np.concatenate(one.first))]
+        return [name for name, one in sums if _rests_on_few_runs(np.concatenate(one.first))]
 
     @property
-    def means(self) -> dict[str, float]:
-        return {name: sums.origin + sums.totals.sum() / sums.counts.sum() for name, sums in self._sums.items()}
+    def estimates(self) -> dict[str, Estimate]:
+        return {name: sums.estimate(min(self.runs, _GROUPS)) for name, sums in self._sums.items()}
 
-    @property
-    def errors(self) -> dict[str, float]:
-        result = {}
-        for name, sums in self._sums.items():
-            count = sums.counts.sum()
-            scatter = max(sums.squares - sums.totals.sum() ** 2 / count, 0)
-            result[name] = float(np.sqrt(scatter / (count * (count - 1)))) if count > 1 else np.nan
-        return result
 
-    @property
-    def shares(self) -> dict[str, Array]:
-        """The length of each is about the standard error."""
-        used = min(self.runs, _GROUPS)
-        return {
-            name: ((sums.totals - sums.counts * sums.totals.sum() / sums.counts.sum()) / sums.counts.sum())[:used]
-            * np.sqrt(used / (used - 1))
-            for name, sums in self._sums.items()
-            if used > 1
-        }
+def _rests_on_few_runs(values: Array) -> bool:
+    """Then runs that are rarer still may well be missing, and no interval can allow for them."""
+    if np.ptp(values) <= 1e-9 * np.abs(values).max():
+        return False
+    skewness = abs(mean_of(values).skewness)
+    return bool(skewness > _SKEWED_MEAN and skewness * np.sqrt(len(values)) > _SKEWED_RUNS)
+
+
+def few_runs_warning(names: list[str], key: str) -> str:
+    return (
+        f"a few extreme runs decide the mean of {', '.join(names[:4])}, so its interval may be too narrow; raise {key}"
+    )
 
 
 def missing_warning(names: list[str]) -> str:

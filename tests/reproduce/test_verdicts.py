@@ -9,7 +9,7 @@ from support import ROOT, simopt, write
 from simopt_cli.algorithms.derivatives import finite_differences
 from simopt_cli.algorithms.sampling import rare_events
 from simopt_cli.experiment.config import load
-from simopt_cli.report.summary.series import Estimate, Series
+from simopt_cli.report.summary.series import Metric, Series
 from simopt_cli.reproduce.groups import groups
 from simopt_cli.reproduce.papers import suite
 from simopt_cli.reproduce.verdicts import Printed, Rule
@@ -18,22 +18,42 @@ from simopt_cli.reproduce.verdicts import Printed, Rule
 @pytest.mark.parametrize(
     ("printed", "ours", "verdict"),
     [
-        (Printed("", "", "", "1.02", 100), Estimate(0.99, 0.01, 1, 0.1, 100), "agrees"),
-        (Printed("", "", "", "1.20", 100), Estimate(0.99, 0.01, 1, 0.1, 100), "differs"),
-        (Printed("", "", "", "1.20", 100, erratum="1.02"), Estimate(0.99, 0.01, 1, 0.1, 100), "erratum"),
-        (Printed("", "", "", "1.20", 100, erratum="2.10"), Estimate(0.99, 0.01, 1, 0.1, 100), "differs"),
-        (Printed("", "", "", "1.20", 100, erratum="another cost"), Estimate(0.99, 0.01, 1, 0.1, 100), "erratum"),
-        (Printed("", "", "", "1.20", 100, erratum="another cost"), Estimate(1.2, 0.01, 1, 0.1, 100), "differs"),
-        (Printed("", "", "", "1.20", 100), Estimate(1.2, 0.01, 1, 0.1, 100), "differs"),
-        (Printed("", "", "", "1.20", 100), Estimate(1, 0.01, count=100), "differs"),
-        (Printed("", "", "", "1", 100), Estimate(1.4, 0.01, count=100), "agrees"),
-        (Printed("", "", "", "1.20", 100, missing="the start"), Estimate(1, 0.01, count=100), "undetermined"),
-        (Printed("", "", "", "1.20", 100, missing="the start"), Estimate(2, 0.01, 1, 0.1, 100), "differs"),
-        (Printed("", "", "", "9.0", 100), Estimate(0.1, 0.1, 1, 20, 100, limit=0), "undetermined"),
-        (Printed("", "", "", "2.4", 50), Estimate(0.17, 0, count=6), "undetermined"),
-        (Printed("", "", "", "353"), Estimate(354, 0, count=30), "differs"),
-        (Printed("", "", "", ">1"), Estimate(0.5, 0.01, count=100), "differs"),
-        (Printed("", "", "", ">1"), Estimate(1.01, 0.01, count=100), "undetermined"),
+        (Printed("", "", "", "1.02", 100), Metric(0.99, 0.01, exact=1, exact_sd=0.1, count=100), "agrees"),
+        (Printed("", "", "", "1.20", 100), Metric(0.99, 0.01, exact=1, exact_sd=0.1, count=100), "differs"),
+        (
+            Printed("", "", "", "1.20", 100, erratum="1.02"),
+            Metric(0.99, 0.01, exact=1, exact_sd=0.1, count=100),
+            "erratum",
+        ),
+        (
+            Printed("", "", "", "1.20", 100, erratum="2.10"),
+            Metric(0.99, 0.01, exact=1, exact_sd=0.1, count=100),
+            "differs",
+        ),
+        (
+            Printed("", "", "", "1.20", 100, erratum="another cost"),
+            Metric(0.99, 0.01, exact=1, exact_sd=0.1, count=100),
+            "erratum",
+        ),
+        (
+            Printed("", "", "", "1.20", 100, erratum="another cost"),
+            Metric(1.2, 0.01, exact=1, exact_sd=0.1, count=100),
+            "differs",
+        ),
+        (Printed("", "", "", "1.20", 100), Metric(1.2, 0.01, exact=1, exact_sd=0.1, count=100), "differs"),
+        (Printed("", "", "", "1.20", 100), Metric(1, 0.01, count=100), "differs"),
+        (Printed("", "", "", "1", 100), Metric(1.4, 0.01, count=100), "agrees"),
+        (Printed("", "", "", "1.20", 100, missing="the start"), Metric(1, 0.01, count=100), "undetermined"),
+        (
+            Printed("", "", "", "1.20", 100, missing="the start"),
+            Metric(2, 0.01, exact=1, exact_sd=0.1, count=100),
+            "differs",
+        ),
+        (Printed("", "", "", "9.0", 100), Metric(0.1, 0.1, exact=1, exact_sd=20, count=100, limit=0), "undetermined"),
+        (Printed("", "", "", "2.4", 50), Metric(0.17, 0, count=6), "undetermined"),
+        (Printed("", "", "", "353"), Metric(354, 0, count=30), "differs"),
+        (Printed("", "", "", ">1"), Metric(0.5, 0.01, count=100), "differs"),
+        (Printed("", "", "", ">1"), Metric(1.01, 0.01, count=100), "undetermined"),
         (Printed("", "", "", "Y"), "N", "differs"),
         (Printed("", "", "", "1"), None, "differs"),
     ],

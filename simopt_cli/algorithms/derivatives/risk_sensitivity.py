@@ -18,12 +18,12 @@ from simopt_cli.core.simulator import Simulator
 from simopt_cli.objective.risk import Risk, RiskName
 from simopt_cli.settings.budget import Budget
 from simopt_cli.settings.fields import setting
-from simopt_cli.stats.intervals import reaches
+from simopt_cli.stats.estimate import student
 from simopt_cli.stats.moments import Moments
 
 _INNER, _SCALE_RUNS = 100, 50
-# The share of a removed bias that is taken to be in doubt.
-_DOUBTED = 0.25
+# The share of a removed bias that may be left.
+_BIAS_LEFT = 0.25
 # A posterior sample moves a tail measure by about this many times as much as it moves the mean.
 _TAIL_NOISE = 2.0
 _NOISY = "the inner runs are too few to tell the posterior's draws apart, so a bias may be left; raise `inner`"
@@ -71,12 +71,12 @@ class RiskSensitivity(NestedSettings, GradientSettings):
             spread = estimator.latest.mean(axis=1).std()
             moments = Moments.of(np.concatenate([estimate, removed, [spread]])[None]).after(moments)
             means, removed = moments.mean[:-1].reshape(2, -1)
-            errors, biases = moments.stderr[: len(means)], np.hypot(_DOUBTED * removed, np.append(0, bias))
+            errors, biases = moments.stderr[: len(means)], np.hypot(_BIAS_LEFT * removed, np.append(0, bias))
             if self.risk != "plug_in":  # the gradient is taken to share the value's ratio of the two noises
                 chains = _TAIL_NOISE * moments.mean[-1] / np.sqrt(sim.data.effective_draws)
                 errors = errors * np.hypot(1, chains / (errors[0] or 1))
             if self.inner.is_auto and k > 1:  # so that 1.96 of them make Student's interval
-                errors = errors * reaches(np.zeros(k))[0] / reaches(None)[0]
+                errors = errors * student(k - 1) / student(np.inf)
             if k == budget.last and abs(removed[0]) > moments.mean[-1]:
                 sim.warn(_NOISY)
             quantities = {"value": means[0], "gradient": means[1:]} | samples.summary()

@@ -7,15 +7,14 @@ import numpy as np
 
 from simopt_cli.algorithms.sampling.rare_events import Mixture, Sampling
 from simopt_cli.arrays import Array
-from simopt_cli.core.algorithm import Answer, Setup
+from simopt_cli.core.algorithm import Answer, Setup, add_estimates
 from simopt_cli.core.runs import Outputs, columns_of
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.errors import SettingError
 from simopt_cli.objective.statement import DEMANDS
 from simopt_cli.settings.budget import Budget
 from simopt_cli.settings.fields import setting
-from simopt_cli.stats.intervals import few_runs_warning
-from simopt_cli.stats.means import Means, missing_warning
+from simopt_cli.stats.means import Means, few_runs_warning, missing_warning
 from simopt_cli.stats.moments import Moments
 
 
@@ -68,7 +67,7 @@ class MonteCarlo(Sampling):
                 sim.warn(missing_warning(means.incomplete))
             if last == budget.last and (lopsided := means.resting_on_few_runs):
                 sim.warn(few_runs_warning(lopsided, "the budget"))
-            answer = Answer(last, dict(means.means), dict(means.errors), shares=means.shares)
+            answer = add_estimates(Answer(last, {}), means.estimates)
             if slopes is not None:
                 answer.quantities["gradient"], answer.stderr["gradient"] = slopes.mean, slopes.stderr
             yield answer

@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from simopt_cli.arrays import Array
+from simopt_cli.stats.estimate import Estimate, paired_difference, student
 
 # Alternatives that have given the very same numbers this many times count as one.
 _IDENTICAL_AFTER = 100
@@ -18,10 +19,8 @@ _IDENTICAL_AFTER = 100
 
 def anytime_bound(count: int, alpha: float) -> float:
     """A t statistic that a mean of zero passes on one side with probability `alpha`, however often it is looked at."""
-    from scipy.special import ndtr, stdtrit
-
     z = math.sqrt((math.log(count + 1) - 2 * math.log(2 * alpha)) * (count + 1) / count)
-    return -float(stdtrit(count - 1, ndtr(-z)))
+    return float(student(count - 1, math.erfc(z / math.sqrt(2)) / 2))
 
 
 class Race:
@@ -103,21 +102,16 @@ class Race:
         violations[(self.verdicts[candidates] > 0).all(axis=1)] = 0
         return int(candidates[np.lexsort((means[:, 0], violations))[0]])
 
-    def difference(self, alternative: int, other: int) -> tuple[float, float]:
-        """Of their losses on the paths that both met, and its standard error."""
-        first, second = self.observed(alternative)[:, 0], self.observed(other)[:, 0]
-        count = min(len(first), len(second))
-        differences = first[:count] - second[:count]
-        return float(differences.mean()), float(differences.std(ddof=1) / math.sqrt(count))
+    def difference(self, alternative: int, other: int) -> Estimate:
+        """Of their losses on the paths that both met."""
+        return paired_difference(self.observed(alternative)[:, 0], self.observed(other)[:, 0])
 
     def tied_with(self, leader: int) -> list[int]:
         """Those that may be feasible, and are not shown to be worse."""
-        from scipy.special import stdtrit
-
         tied = []
         for one in np.flatnonzero(~self.failed & (self.verdicts >= 0).all(axis=1)).tolist():
-            excess, error = self.difference(one, leader)
-            bound = -stdtrit(len(self.observed(one)) - 1, self._comparison_error)
-            if one != leader and (one in self.contenders or excess <= bound * error):
+            excess = self.difference(one, leader)
+            is_close = excess.value <= student(excess.freedom, self._comparison_error) * excess.stderr
+            if one != leader and (one in self.contenders or is_close):
                 tied.append(one)
         return tied

@@ -116,12 +116,17 @@ class SelectBest(Algorithm):
             broken = [one.text for one, verdict in zip(constraints, race.verdicts[place], strict=True) if verdict < 0]
             row: dict[str, Any] = {"label": label, "observations": len(race.observed(place)), "verdict": "failed"}
             if not race.failed[place]:
-                excess, error = race.difference(place, leader)
+                excess = race.difference(place, leader)
                 verdict = _TIED if place in tied else "worse"
                 if broken or place == leader:
                     verdict = f"breaks {broken[0]}" if broken else "selected"
                 mean = sim.sign * float(race.observed(place)[:, 0].mean())
-                row |= {"mean": mean, "difference": sim.sign * excess, "stderr": error, "verdict": verdict}
+                row |= {
+                    "mean": mean,
+                    "difference": sim.sign * float(excess.value),
+                    "stderr": float(excess.stderr),
+                    "verdict": verdict,
+                }
             rows.append(row)
         sim.details["alternatives"] = sorted(rows, key=_rank)
         if not len(race.contenders):
@@ -131,11 +136,11 @@ class SelectBest(Algorithm):
             names = "; ".join(labels[place] for place in tied[:_NAMED_IN_A_WARNING]) + "; ..." * (
                 len(tied) > _NAMED_IN_A_WARNING
             )
-            doubt = (
+            cause = (
                 f"these cannot be told from the one selected: {names}" if tied else "its constraints are not settled"
             )
             sim.warn(
-                f"the budget ended before the selection was sure; {doubt}. Raise the budget, or set `indifference`"
+                f"the budget ended before the selection was sure; {cause}. Raise the budget, or set `indifference`"
             )
 
 

@@ -1,8 +1,12 @@
 """What the store holds of a replication; docs/results.md describes the keys."""
 
+import math
 from typing import Any, NotRequired, TypedDict
 
+import numpy as np
+
 from simopt_cli.scoring.diagnosis.convergence import Diagnosis
+from simopt_cli.stats.estimate import Estimate, from_shares
 
 
 class Row(TypedDict):
@@ -17,6 +21,15 @@ class Row(TypedDict):
     shares: NotRequired[dict[str, list[float]]]
     # Of a stream of real data: the quantities that it has only because it is the last.
     scored: NotRequired[list[str]]
+
+
+def estimate_in_row(row: Row, name: str) -> Estimate:
+    """A quantity with no standard error is exact."""
+    value, stderr = (
+        math.nan if one is None else one for one in (row["values"].get(name), row["stderr"].get(name, 0.0))
+    )
+    shares = row.get("shares", {}).get(name)
+    return Estimate(value, stderr) if shares is None else from_shares(value, np.array(shares), stderr)
 
 
 class ResumePoint(TypedDict):

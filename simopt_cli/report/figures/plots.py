@@ -17,7 +17,7 @@ from simopt_cli.experiment.presentation import Axis, FigureSpec, as_number
 from simopt_cli.report.figures.canvas import COLOURS, canvas, png
 from simopt_cli.report.summary.profiles import Curve, curve
 from simopt_cli.report.summary.selection import Slot, along, by_keys, unplaced
-from simopt_cli.report.summary.series import Estimate
+from simopt_cli.report.summary.series import Metric
 from simopt_cli.report.summary.summary import Summary
 
 _MARKERS = "os^Dv"
@@ -101,9 +101,7 @@ class Plot:
     def _estimates(self, slots: list[Slot]) -> Array:
         """Rows of values, standard errors and exact values."""
         found = [slot.find(self.summary) for slot in slots]
-        numbers = [
-            (one.value, one.stderr, one.exact) if isinstance(one, Estimate) else (math.nan,) * 3 for one in found
-        ]
+        numbers = [(one.value, one.stderr, one.exact) if isinstance(one, Metric) else (math.nan,) * 3 for one in found]
         return np.array(numbers).reshape(-1, 3).T
 
     def line(self) -> None:

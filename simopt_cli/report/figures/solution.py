@@ -38,10 +38,10 @@ def _mark(axes: Any, at: float, level: float) -> None:
 
 
 def progress(one: Recommendation) -> bytes:
-    level, gain = _level(one), one.interval("improvement")
+    level, gain = _level(one), one.estimate("improvement")
     at, values, band = _numbers(one.diagnosis["progress"], level)
     if gain and one.diagnosis.get("start_is_feasible", True):
-        first = [0, level + one.diagnosis["sign"] * gain["value"], _BAND * (gain["stderr"] or 0)]
+        first = [0, level + one.diagnosis["sign"] * gain.value, _BAND * np.nan_to_num(gain.stderr)]
         at, values, band = (np.append(head, rest) for head, rest in zip(first, (at, values, band), strict=True))
     with canvas(7.2, 3.6) as figure:
         axes = figure.add_subplot(xlabel="simulator calls", ylabel="objective, on fresh runs")

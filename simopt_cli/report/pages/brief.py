@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from simopt_cli.experiment.cell import describe_labels
 from simopt_cli.report import text
 from simopt_cli.report.manifest import ShownTable
-from simopt_cli.report.summary.recommendation import Interval, Recommendation
+from simopt_cli.report.summary.recommendation import Recommendation
 from simopt_cli.space.decisions import label_of
+from simopt_cli.stats.estimate import Estimate
 
 
 @dataclass(frozen=True)
@@ -42,20 +43,20 @@ def _shown(value: object) -> str:
     return f"{value:.6g}" if isinstance(value, float) else label_of(value)
 
 
-def _with_interval(estimate: Interval) -> str:
-    value, error, low, high = estimate["value"], estimate["stderr"], estimate["low"], estimate["high"]
-    if not error or low is None or high is None or error < 1e-9 * abs(value):
+def _with_interval(estimate: Estimate) -> str:
+    value, error, (low, high) = estimate.value, estimate.stderr, estimate.interval()
+    if not error > 1e-9 * abs(value):
         return text.number(value)
     return f"{text.number(value, error)} (95%: {text.number(low, error)} to {text.number(high, error)})"
 
 
 def _objective(one: Recommendation) -> list[tuple[str, str]]:
     facts = []
-    if objective := one.interval("objective"):
+    if objective := one.estimate("objective"):
         aim = "minimised" if one.diagnosis["sign"] > 0 else "maximised"
         risk = one.entry["settings"]["algorithm"].get("risk")
         facts.append((f"Objective, {f'{risk} over the posterior, ' if risk else ''}{aim}", _with_interval(objective)))
-    if gain := one.interval("improvement"):
+    if gain := one.estimate("improvement"):
         remark = "" if one.diagnosis.get("start_is_feasible", True) else "; the start is infeasible"
         facts.append(("Gain over the start", _with_interval(gain) + remark))
     return facts
@@ -64,10 +65,11 @@ def _objective(one: Recommendation) -> list[tuple[str, str]]:
 def _constraints(one: Recommendation) -> list[tuple[str, str]]:
     facts = [(constraint, "holds") for constraint in one.entry.get("decision_constraints", ())]
     for number, constraint in enumerate(one.entry.get("constraints", ()), 1):
-        if (slack := one.interval(f"slack_{number}")) is None:
+        if (slack := one.estimate(f"slack_{number}")) is None:
             continue
-        state = "holds" if (slack["low"] or 0) >= 0 else "probably holds" if slack["value"] >= 0 else "may be broken"
-        state = "is broken" if (slack["high"] or 0) < 0 else state
+        low, high = slack.interval()
+        state = "holds" if not low < 0 else "probably holds" if slack.value >= 0 else "may be broken"
+        state = "is broken" if high < 0 else state
         facts.append((constraint, f"{state}, with a slack of {_with_interval(slack)}"))
     return facts
 
@@ -108,8 +110,8 @@ def _data(one: Recommendation) -> list[tuple[str, str]]:
 def _outputs(one: Recommendation) -> ShownTable | None:
     start, rows = one.diagnosis.get("start", {}), []
     for name in ("objective", *one.outputs):
-        if name in start and (now := one.interval(name)):
+        if name in start and (now := one.estimate(name)):
             before = [math.nan if part is None else part for part in start[name]]
-            rows.append([name, text.with_error(*before), text.with_error(now["value"], now["stderr"] or math.nan)])
+            rows.append([name, text.with_error(*before), text.with_error(now.value, now.stderr or math.nan)])
     header = ["output", "at the start", "at the solution"]
     return ShownTable(title="The start and the solution", header=header, rows=rows) if rows else None

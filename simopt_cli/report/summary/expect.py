@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from simopt_cli.experiment.presentation import Expectation
 from simopt_cli.report import text
 from simopt_cli.report.summary.selection import Slot, by_keys, unplaced
-from simopt_cli.report.summary.series import Estimate
+from simopt_cli.report.summary.series import Metric
 from simopt_cli.report.summary.summary import Summary
 
 
@@ -39,7 +39,7 @@ def _check(expectation: Expectation, summary: Summary, slot: Slot) -> Check:
     bounds += f" by {expectation.standard_errors:g} standard errors" if expectation.standard_errors else ""
     name = (expectation.name or f"{subject} is {bounds}") + (f" ({slot.caption})" if slot.caption else "")
     found = slot.find(summary)
-    if not isinstance(found, Estimate) or math.isnan(found.value):
+    if not isinstance(found, Metric) or math.isnan(found.value):
         return Check(name, False, f"the run gave no {subject.rstrip(',')}")
     margin = expectation.standard_errors and expectation.standard_errors * found.stderr
     holds = (low is None or found.value - margin > low) and (high is None or found.value + margin < high)

@@ -1,22 +1,12 @@
-"""answers.json: each cell's one recommended solution. docs/answers.md describes the keys."""
+"""Picks each cell's one recommended solution from its replications."""
 
 import math
 from dataclasses import dataclass
-from typing import Any, TypedDict
 
-import numpy as np
-
-from simopt_cli.engine.replications.records import Record, Row
+from simopt_cli.engine.replications.records import Record, Row, estimate_in_row
 from simopt_cli.report.manifest import CellEntry, Stored
 from simopt_cli.scoring.diagnosis.convergence import Diagnosis
-from simopt_cli.stats.intervals import reaches
-
-
-class Interval(TypedDict):
-    value: float
-    stderr: float | None
-    low: float | None
-    high: float | None
+from simopt_cli.stats.estimate import Estimate
 
 
 @dataclass(frozen=True)
@@ -35,15 +25,8 @@ class Recommendation:
         value = self.row["values"].get(name)
         return None if value is None else bool(value)
 
-    def interval(self, name: str) -> Interval | None:
-        value, error = self.row["values"].get(name), self.row["stderr"].get(name, 0.0)
-        if value is None:
-            return None
-        if error is None:
-            return Interval(value=value, stderr=None, low=None, high=None)
-        shares = self.row.get("shares", {}).get(name)
-        below, above = reaches(None if shares is None else np.array(shares))
-        return Interval(value=value, stderr=error, low=value - below * error, high=value + above * error)
+    def estimate(self, name: str) -> Estimate | None:
+        return None if self.row["values"].get(name) is None else estimate_in_row(self.row, name)
 
     @property
     def outputs(self) -> list[str]:
@@ -55,26 +38,6 @@ class Recommendation:
         of_cell = [warning for warning, count in self.entry["warnings"].items() if not count]
         failed = [f"{count:,} calls failed"] if (count := self.record.get("failed_calls")) else []
         return [*self.record["warnings"], *of_cell, *failed]
-
-    def content(self) -> dict[str, Any]:
-        values, slacks = self.row["values"], enumerate(self.entry.get("constraints", ()), 1)
-        content = {
-            "labels": self.entry["labels"] | self.entry["numbers"],
-            "replication": self.record["replication"],
-            "simulations": int(values["simulations"] or 0),
-            "decisions": self.diagnosis["decisions"],
-            "objective": self.interval("objective"),
-            "improvement": self.interval("improvement"),
-            "outputs": {name: self.interval(name) for name in self.outputs},
-            "constraints": [{"text": text, "slack": self.interval(f"slack_{number}")} for number, text in slacks],
-            "feasible": self.flag("feasible"),
-            "converged": self.flag("converged"),
-        }
-        if "objective_data_sd" in values:
-            content["objective_data_sd"] = values["objective_data_sd"]
-            content["true_objective"] = {end: values[f"true_objective_{end}"] for end in ("low", "high")}
-            content["data_shares"] = self.diagnosis.get("data_shares", {})
-        return content | {"warnings": self.warnings}
 
 
 _NO_OUTPUTS = ("objective", "improvement")

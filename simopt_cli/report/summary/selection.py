@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 from simopt_cli.experiment.presentation import FITS, Axis, Selection
-from simopt_cli.report.summary.series import Estimate
+from simopt_cli.report.summary.series import Metric
 from simopt_cli.report.summary.summary import Summary
 
 
@@ -32,12 +32,12 @@ class Slot:
         named = ("", "problem", "algorithm", "quantity", "metric")
         return ", ".join(text if key in named else f"{key} = {text}" for key, text in self.labels)
 
-    def find(self, summary: Summary) -> Estimate | str | None:
+    def find(self, summary: Summary) -> Metric | str | None:
         found = summary.find(self.filters)
-        for change, operation in ((self.minus, Estimate.minus), (self.over, Estimate.over)):
+        for change, operation in ((self.minus, Metric.minus), (self.over, Metric.over)):
             if change:
                 other = summary.find(self.where(**change).filters)
-                found = operation(found, other) if isinstance(found, Estimate) and isinstance(other, Estimate) else None
+                found = operation(found, other) if isinstance(found, Metric) and isinstance(other, Metric) else None
         return found
 
 

@@ -7,69 +7,62 @@ from typing import Any
 import numpy as np
 
 from simopt_cli.arrays import Array
-from simopt_cli.stats.intervals import reaches
+from simopt_cli.stats.estimate import Estimate, Numbers, combined, length
 
-_Z95 = 1.959963984540054
 # With an error from the scatter of the replications alone.
 _PLAIN_MEAN = "plain mean"
 
 
-@dataclass(frozen=True)
-class Estimate:
-    """NaN stands for unknown."""
+@dataclass(frozen=True, kw_only=True)
+class Metric(Estimate):
+    """A statistic over replications, at one checkpoint or at each. Its `shares` are those of the replications."""
 
-    value: float
-    stderr: float
-    exact: float = math.nan
+    exact: Numbers = math.nan
     # What `stderr` times the root of `count` should be, from the exact distribution.
-    exact_sd: float = math.nan
-    count: int = 1
-    # Each replication's share of the error (its length is `stderr`), so that paired comparisons come out right.
-    shares: Array = field(default_factory=lambda: np.zeros(0))
+    exact_sd: Numbers = math.nan
+    count: Numbers = 1
     # The value that it cannot pass, if there is one: 0 for a variance, 1 for an R^2.
     limit: float | None = None
-    # Of a single replication: each group of runs' share of the error.
-    run_shares: Array | None = None
+    # By checkpoint: the shares of the groups of runs, which pair two cells that have a single replication.
+    run_shares: dict[int, Array] = field(default_factory=dict)
     # The independent samples of the posterior behind it, if those are fewer than the replications.
     chains: int | None = None
     # The same quantity by a more precise route.
-    sharper: "Estimate | None" = None
+    sharper: "Metric | None" = None
 
-    def minus(self, other: "Estimate") -> "Estimate":
+    def at(self, row: int) -> "Metric":
+        names = ("value", "stderr", "exact", "exact_sd", "freedom", "skewness")
+        numbers: Any = {name: float(np.broadcast_to(getattr(self, name), len(self.value))[row]) for name in names}
+        count, sharper = int(self.count[row]), self.sharper and self.sharper.at(row)
+        shares = self.shares[row] if count > 1 and self.shares is not None else self.run_shares.get(row)
+        return replace(self, **numbers, count=count, shares=shares, sharper=sharper)
+
+    def minus(self, other: Estimate) -> "Metric":
+        assert isinstance(other, Metric)
         spread = math.hypot(self.exact_sd, other.exact_sd)
         return _combined([self, other], [1, -1], self.value - other.value, self.exact - other.exact, spread)
 
-    def over(self, other: "Estimate") -> "Estimate":
+    def over(self, other: "Metric") -> "Metric":
         ratio, exact = _quotient(self.value, other.value), _quotient(self.exact, other.exact)
         spread = abs(_quotient(math.hypot(self.exact_sd, exact * other.exact_sd), other.exact))
         slopes = [_quotient(1, other.value), -_quotient(ratio, other.value)]
-        return replace(
-            _combined([self, other], slopes, ratio, exact, spread), limit=0 if self.limit == other.limit == 0 else None
-        )
+        limit = 0 if self.limit == other.limit == 0 else None
+        return replace(_combined([self, other], slopes, ratio, exact, spread), limit=limit)
 
 
 def _quotient(a: float, b: float) -> float:
     return a / b if b else math.nan
 
 
-def _length(vectors: Array) -> Any:
-    """The Euclidean norm along the last axis, right for entries whose squares would underflow."""
-    scale = np.abs(vectors).max(axis=-1, keepdims=True, initial=1e-305)
-    return np.sqrt(((vectors / scale) ** 2).sum(axis=-1)) * scale[..., 0]
+def _combined(parts: list[Metric], slopes: Any, value: float, exact: float, exact_sd: float) -> Metric:
+    count, found = min(part.count for part in parts), combined(parts, slopes, value)
+    freedom = min(part.freedom for part in parts)
+    return Metric(
+        value, float(found.stderr), freedom=freedom, shares=found.shares, exact=exact, exact_sd=exact_sd, count=count
+    )
 
 
-def _combined(parts: list[Estimate], slopes: Any, value: float, exact: float, exact_sd: float) -> Estimate:
-    """The delta method."""
-    count = min(part.count for part in parts)
-    shares = np.dot(slopes, [part.shares for part in parts])
-    errors = shares if count > 1 else np.multiply(slopes, [part.stderr for part in parts])
-    paired = [part.run_shares for part in parts if part.run_shares is not None]
-    if count == 1 and len(paired) == len(parts) and len({len(one) for one in paired}) == 1:
-        errors = np.dot(slopes, paired)
-    return Estimate(value, float(_length(errors)), exact, exact_sd, count, shares)
-
-
-def log_log_fit(budgets: list[int], estimates: list[Estimate]) -> dict[str, Estimate]:
+def log_log_fit(budgets: list[int], estimates: list[Metric]) -> dict[str, Metric]:
     """`slope` and `r_squared` of the least-squares line; nothing unless two or more values are all above zero."""
     values = np.array([estimate.value for estimate in estimates])
     if len(values) < 2 or not (values > 0).all():
@@ -92,27 +85,12 @@ def log_log_fit(budgets: list[int], estimates: list[Estimate]) -> dict[str, Esti
     return fit
 
 
-@dataclass
-class Metric:
-    """One statistic at every checkpoint."""
-
-    value: Array
-    stderr: Array
-    exact: Array
-    exact_sd: Array
-    shares: Array
-    count: Array
-    limit: float | None
-    run_shares: dict[int, Array] = field(default_factory=dict)
-    chains: int | None = None
-    sharper: "Metric | None" = None
-
-    def at(self, row: int) -> Estimate:
-        numbers = (float(column[row]) for column in (self.value, self.stderr, self.exact, self.exact_sd))
-        value, stderr, exact, exact_sd = numbers
-        count, run_shares = int(self.count[row]), self.run_shares.get(row)
-        estimate = Estimate(value, stderr, exact, exact_sd, count, self.shares[row], self.limit, run_shares)
-        return replace(estimate, chains=self.chains, sharper=self.sharper.at(row) if self.sharper else None)
+def _metric(
+    value: Array, stderr: Array, exact: Array, exact_sd: Array, shares: Array, count: Array, limit: float | None
+) -> Metric:
+    return Metric(
+        value, stderr, freedom=count - 1, shares=shares, exact=exact, exact_sd=exact_sd, count=count, limit=limit
+    )
 
 
 @dataclass
@@ -121,15 +99,13 @@ class Series:
 
     budgets: list[int]
     values: Array
-    # The standard errors that the algorithm gave, if it gives any.
-    own_errors: Array | None
+    # The values with the errors that each replication gave them, if it gives any.
+    own: Estimate | None
     target: float
     # The exact mean, sd and excess kurtosis at each checkpoint.
     moments: Array
     # For the efficiency ratio of a plain average: the true performance.
     benchmark: float = math.nan
-    # The part of `own_errors` that allows for a bias.
-    own_biases: Array | None = None
     # Neighbouring replications share their posterior's chains in groups of this many.
     shared_by: int = 1
     # Each replication is an average of independent runs, which know their own variance.
@@ -141,10 +117,10 @@ class Series:
     @property
     def names(self) -> list[str]:
         several, known = self.values.shape[1] > 1, not math.isnan(self.target)
-        estimated = known or self.own_errors is not None
+        estimated = known or self.own is not None
         wanted = {"mean": True, "sd": several, "variance": several and estimated}
         wanted |= {"ci_low": estimated, "ci_high": estimated, "bias": known, "mse": known}
-        wanted |= {"coverage": known and several and self.own_errors is not None}
+        wanted |= {"coverage": known and several and self.own is not None}
         wanted |= {"efficiency": several and not math.isnan(self.benchmark)}
         return [name for name, applies in wanted.items() if applies]
 
@@ -160,19 +136,15 @@ class Series:
         match name:
             case "mean":
                 mean = self.metric(_PLAIN_MEAN)
-                if self.own_biases is None:
-                    return mean
-                shared = np.nansum(self.own_biases, axis=1) / mean.count
+                shared = 0 if self.own is None else self.own.bias.sum(axis=1) / mean.count
                 return replace(mean, stderr=np.where(mean.count > 1, np.hypot(mean.stderr, shared), mean.stderr))
             case "plain mean":
                 mean = self._average(self.values, centre, sd)
                 exact = mean.exact if math.isnan(self.target) else np.full(len(centre), self.target)
-                own = unknown if self.own_errors is None else np.fmax.reduce(self.own_errors, axis=1)
-                stderr = np.where(mean.count > 1, mean.stderr, own)
-                return self._over_groups(replace(mean, exact=exact, stderr=stderr, run_shares=self.run_shares))
+                return self._over_groups(self._with_own_error(replace(mean, exact=exact)))
             case "exact":
                 exact, zero = self.metric("mean").exact, np.zeros(len(centre))
-                return Metric(exact, zero, exact, zero, np.zeros(self.values.shape), zero + self.values.shape[1], None)
+                return _metric(exact, zero, exact, zero, np.zeros(self.values.shape), zero + self.values.shape[1], None)
             case "bias":
                 mean = self.metric(_PLAIN_MEAN)
                 return replace(mean, value=mean.value - self.target, exact=bias, limit=None)
@@ -181,31 +153,26 @@ class Series:
                 squares = np.where((errors**2 == 0) & (errors != 0), np.nan, errors**2)
                 return self._average(squares, bias**2 + sd**2, sd * np.sqrt((2 + kurtosis) * sd**2 + 4 * bias**2))
             case "coverage":
-                covers = np.abs(self.values - self.target) <= _Z95 * (
-                    np.nan if self.own_errors is None else self.own_errors
-                )
+                low, high = Estimate(self.values, np.nan if self.own is None else self.own.stderr).interval()
+                covers = (low <= self.target) & (self.target <= high)
                 return self._average(np.where(np.isnan(self.values), np.nan, covers), unknown, unknown)
             case "ci_low" | "ci_high":
-                from scipy.special import stdtrit
-
                 mean = self.metric("mean")
-                # One replication's error rests on its runs, which may be few or skewed.
-                side = name == "ci_high"
-                own = np.full(len(centre), reaches(None)[side])
-                for row, shares in self.run_shares.items():
-                    own[row] = reaches(shares)[side]
-                reach = np.where(mean.count > 1, stdtrit(self._freedom(mean), 0.975), own) * mean.stderr
-                return replace(
-                    mean, value=mean.value + reach * (1 if name == "ci_high" else -1), stderr=unknown, exact=unknown
-                )
+                return replace(mean, value=mean.interval()[name == "ci_high"], stderr=unknown, exact=unknown)
             case "sd":
                 return self._spread(1, 1)
             case "variance":
                 return self._spread(2, 1)
         return self._spread(2, self.benchmark / np.sqrt(self.budgets))
 
-    def _freedom(self, mean: Metric) -> Array:
-        return np.asarray((mean.count if (mean.chains or 1) == 1 else np.full(len(mean.count), mean.chains)) - 1)
+    def _with_own_error(self, mean: Metric) -> Metric:
+        """A single replication's error rests on its runs, which may be few or skewed."""
+        if self.own is None:
+            return mean
+        own = {name: getattr(self.own, name)[:, 0] for name in ("freedom", "skewness")}
+        own["stderr"] = np.fmax.reduce(self.own.stderr, axis=1)
+        changes: Any = {name: np.where(mean.count > 1, getattr(mean, name), own[name]) for name in own}
+        return replace(mean, **changes, run_shares=self.run_shares)
 
     @property
     def _membership(self) -> Array:
@@ -222,9 +189,11 @@ class Series:
             return replace(mean, chains=1)
         totals = mean.shares @ members * np.sqrt(chains / (chains - 1) * (1 - 1 / mean.count))[:, None]
         shares = totals / np.sqrt(members.sum(axis=0)) @ members.T
-        return replace(
-            mean, stderr=np.where(mean.count > 1, _length(shares), mean.stderr), shares=shares, chains=chains
+        stderr, freedom = (
+            np.where(mean.count > 1, length(shares), mean.stderr),
+            np.where(mean.count > 1, chains - 1, mean.freedom),
         )
+        return replace(mean, stderr=stderr, freedom=freedom, shares=shares, chains=chains)
 
     def _within_groups(self) -> "Series":
         members, count = self._membership, self.values.shape[1]
@@ -236,15 +205,15 @@ class Series:
 
     def _average(self, values: Array, exact: Array, exact_sd: Array) -> Metric:
         present = np.isfinite(values)
-        if self.own_errors is not None:  # all zeros with no error of their own: nothing was seen, so nothing is known
-            present &= (np.isfinite(self.own_errors) | (np.nan_to_num(self.values) != 0)).any(axis=1, keepdims=True)
+        if self.own is not None:  # all zeros with no error of their own: nothing was seen, so nothing is known
+            present &= (np.isfinite(self.own.stderr) | (np.nan_to_num(self.values) != 0)).any(axis=1, keepdims=True)
         count = present.sum(axis=1)
         # About one of the values, so that equal values have exactly no spread.
         origin = np.fmax.reduce(values, axis=1)
         mean = origin + np.where(present, values - origin[:, None], 0).sum(axis=1) / count
         shares = np.where(present, values - mean[:, None], 0) / np.sqrt(np.maximum(count * (count - 1), 1))[:, None]
         limit = None if (values < 0).any() else 0
-        return Metric(mean, np.where(count > 1, _length(shares), np.nan), exact, exact_sd, shares, count, limit)
+        return _metric(mean, np.where(count > 1, length(shares), np.nan), exact, exact_sd, shares, count, limit)
 
     def _spread(self, power: int, unit: Any) -> Metric:
         """(sd / unit)^power. Where replications share their chains, it is the spread on one set of those."""
@@ -257,14 +226,15 @@ class Series:
         value = np.where((value == 0) & (sd > 0), np.nan, value)
         relative = np.where(np.isfinite(self.values), count[:, None] * (mean.shares / mean.stderr[:, None]) ** 2 - 1, 0)
         shares = np.nan_to_num(relative * (power / 2 * value / np.sqrt(count * (count - 1)))[:, None])
-        stderr = np.where((count > 2) & np.isfinite(value), _length(shares), np.nan)
-        metric = Metric(value, stderr, exact, power / 2 * exact * np.sqrt(2 + kurtosis), shares, count, 0)
-        if self.is_average and self.own_errors is not None:
-            unknown, in_units = np.full(len(value), np.nan), np.nan_to_num(self.own_errors) / np.reshape(unit, (-1, 1))
+        stderr = np.where((count > 2) & np.isfinite(value), length(shares), np.nan)
+        metric = _metric(value, stderr, exact, power / 2 * exact * np.sqrt(2 + kurtosis), shares, count, 0)
+        if self.is_average and self.own is not None:
+            unknown, in_units = np.full(len(value), np.nan), np.nan_to_num(self.own.stderr) / np.reshape(unit, (-1, 1))
             own = self._average(in_units**2, unknown, unknown)
             slope = power / 2 * own.value ** (power / 2 - 1)
             shares = np.nan_to_num(own.shares * slope[:, None])
             # The kurtosis of an average is the relative variance of its runs' sample variance.
             own_sd = power / 2 * exact * np.sqrt(kurtosis + 2 / np.array(self.budgets))
-            metric.sharper = Metric(own.value ** (power / 2), own.stderr * slope, exact, own_sd, shares, count, 0)
+            sharper = _metric(own.value ** (power / 2), own.stderr * slope, exact, own_sd, shares, count, 0)
+            return replace(metric, sharper=sharper)
         return metric

@@ -4,15 +4,19 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from simopt_cli.arrays import Array
+from simopt_cli.engine.replications.records import estimate_in_row
 from simopt_cli.errors import SettingError, suggest
 from simopt_cli.experiment.presentation import FITS, as_number, same_label
 from simopt_cli.report.manifest import CellEntry, Stored
-from simopt_cli.report.summary.series import Estimate, Series, log_log_fit
+from simopt_cli.report.summary.series import Metric, Series, log_log_fit
 from simopt_cli.settings.fields import Formula, Scope
+from simopt_cli.stats.estimate import Estimate
 
 Filters = Mapping[str, list[str]]
 # A quantity that tables may show: Y if `simopt check` finds every condition met, N if one is broken, else NA.
@@ -109,7 +113,7 @@ class Summary:
         groups = self.matching(filters)
         return groups[0].series.get(filters["quantity"][0]) if groups and filters.get("quantity") else None
 
-    def find(self, filters: Filters) -> Estimate | str | None:
+    def find(self, filters: Filters) -> Metric | str | None:
         """The one number that `filters` name; at the last checkpoint unless they give one."""
         if filters.get("quantity") == [THEORY]:
             return next((group.recommendation for group in self.matching(filters)), None)
@@ -167,7 +171,7 @@ class Summary:
                     yield [*labels, column + 1, series.budgets[row], quantity, float(series.values[row, column])]
 
 
-def fits(series: Series, metric: str, budgets: list[float | None]) -> dict[str, Estimate]:
+def fits(series: Series, metric: str, budgets: list[float | None]) -> dict[str, Metric]:
     if metric not in series.names:
         return {}
     rows = [row for row, budget in enumerate(series.budgets) if not budgets or budget in budgets]
@@ -179,14 +183,22 @@ def _group(cells: list[Stored], replications: int) -> Group:
     found = [(record["replication"] - 1, row) for cell in cells for record in cell.records for row in record["rows"]]
     budgets = sorted({row["budget"] for _, row in found})
     position = {budget: index for index, budget in enumerate(budgets)}
-    arrays: dict[str, dict[str, Any]] = {
-        kind: defaultdict(lambda: np.full((len(budgets), replications), np.nan))
-        for kind in ("values", "stderr", "bias")
+    blanks = {"values": np.nan, "stderr": np.nan, "bias": 0.0, "freedom": np.inf, "skewness": 0.0}
+    arrays: dict[str, dict[str, Array]] = {
+        kind: defaultdict(partial(np.full, (len(budgets), replications), blank)) for kind, blank in blanks.items()
     }
+    run_shares: dict[str, dict[int, Array]] = defaultdict(dict)
     for column, row in found:
+        place = position[row["budget"]], column
         for kind, numbers in (("values", row["values"]), ("stderr", row["stderr"]), ("bias", row.get("bias", {}))):
             for quantity, value in numbers.items():
-                arrays[kind][quantity][position[row["budget"]], column] = value
+                arrays[kind][quantity][place] = blanks[kind] if value is None else value
+        for quantity, shares in row.get("shares", {}).items() if not column else ():
+            estimate, run_shares[quantity][place[0]] = estimate_in_row(row, quantity), np.array(shares)
+            arrays["freedom"][quantity][place], arrays["skewness"][quantity][place] = (
+                estimate.freedom,
+                estimate.skewness,
+            )
     exact = [cell.exact for cell in cells if cell.exact]
     targets = {name: value for known in exact for name, value in known["targets"].items() if value is not None}
     moments = {int(budget): rows for known in exact for budget, rows in known["moments"].items()}
@@ -194,13 +206,11 @@ def _group(cells: list[Stored], replications: int) -> Group:
         table = np.array([moments.get(budget, {}).get(quantity, [math.nan] * 3) for budget in budgets])
         averaged = group.entry["unit"] == "samples" and (quantity == "value" or quantity.startswith("gradient_"))
         benchmark = (targets.get("value") or math.nan) if averaged else math.nan
+        own = None
+        if quantity in arrays["stderr"]:
+            own = Estimate(values, **{kind: arrays[kind][quantity] for kind in blanks if kind != "values"})
+        target, shared_by = targets.get(quantity, math.nan), group.entry.get("shared_by", 1)
         group.series[quantity] = Series(
-            budgets, values, arrays["stderr"].get(quantity), targets.get(quantity, math.nan), table, benchmark
+            budgets, values, own, target, table, benchmark, shared_by, averaged, run_shares[quantity]
         )
-        series = group.series[quantity]
-        series.own_biases, series.shared_by = arrays["bias"].get(quantity), group.entry.get("shared_by", 1)
-        series.is_average = averaged
-    for column, row in found:
-        for quantity, shares in row.get("shares", {}).items() if not column else ():
-            group.series[quantity].run_shares[position[row["budget"]]] = np.array(shares)
     return group

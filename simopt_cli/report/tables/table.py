@@ -8,7 +8,7 @@ from simopt_cli.experiment.presentation import FITS, Axis, TableSpec, as_number
 from simopt_cli.report import text
 from simopt_cli.report.manifest import ShownTable
 from simopt_cli.report.summary.selection import Slot, along, by_keys, unplaced
-from simopt_cli.report.summary.series import Estimate
+from simopt_cli.report.summary.series import Metric
 from simopt_cli.report.summary.summary import Summary
 
 UNICODE_LATEX = "Labels in other scripts need XeLaTeX or LuaLaTeX, with fontspec and a font that has their letters"
@@ -19,7 +19,7 @@ class Table:
     title: str
     rows: list[Slot]
     columns: list[Slot]
-    cells: list[list[Estimate | str | None]]
+    cells: list[list[Metric | str | None]]
 
     @classmethod
     def of(cls, name: str, spec: TableSpec, summary: Summary) -> "Table":
@@ -72,8 +72,8 @@ class Table:
         return [header, *body]
 
 
-def _part(cell: Estimate | str | None, part: str) -> Any:
-    if isinstance(cell, Estimate):
+def _part(cell: Metric | str | None, part: str) -> Any:
+    if isinstance(cell, Metric):
         return getattr(cell, part)
     return cell if cell and part == "value" else math.nan
 
@@ -84,8 +84,8 @@ def _label(key: str, label: str) -> Any:
     return label if number is None or "/" not in label else number
 
 
-def show(cell: Estimate | str | None) -> str:
-    if not isinstance(cell, Estimate):
+def show(cell: Metric | str | None) -> str:
+    if not isinstance(cell, Metric):
         return cell or ""
     exact = "" if math.isnan(cell.exact) or cell.exact == cell.value else f" [{text.exact(cell.exact, cell.stderr)}]"
     return ("no estimate" if math.isnan(cell.value) else text.with_error(cell.value, cell.stderr)) + exact

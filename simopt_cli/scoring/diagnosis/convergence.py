@@ -8,8 +8,9 @@ import numpy as np
 from simopt_cli.arrays import Array
 from simopt_cli.scoring.diagnosis.remaining import Remaining, remaining
 from simopt_cli.scoring.diagnosis.survey import Survey
+from simopt_cli.stats.estimate import Estimate, student
 
-# It has converged if what is left, with its doubt, is under this share of the gain so far.
+# It has converged if what is left, with its standard error, is under this share of the gain so far.
 _LEFT = 0.04
 # It is still improving if its last quarter clearly gained this share, or gained anything over this share of its way.
 _LATE_GAIN, _LATE_MOVE = 0.04, 0.1
@@ -64,8 +65,7 @@ class Verdict:
 class Gain:
     """Over the start."""
 
-    value: float
-    error: float
+    estimate: Estimate
     # An infeasible start may well be the cheaper.
     start_is_feasible: bool
 
@@ -75,35 +75,35 @@ def plain_verdict(gain: Gain, has_moved: bool, is_auto: bool) -> Verdict:
     other = "" if is_auto else ", or use `algorithm: auto`"
     if not has_moved:
         return Verdict(warnings=[f"the search never moved from its start; check the bounds, {_MORE}{other}"])
-    if gain.start_is_feasible and gain.value < -2 * gain.error:
+    if gain.start_is_feasible and gain.estimate.value < -2 * gain.estimate.stderr:
         return Verdict(warnings=[f"the solution is worse than its start; keep the start, {_MORE}{other}"])
-    if gain.start_is_feasible and not gain.value > 2 * gain.error:
-        doubt = "the search saw only noise: fresh runs cannot tell its solution from its start"
-        return Verdict(warnings=[f"{doubt}. Make a run less noisy, or {_MORE} or `post_replications`"])
+    if gain.start_is_feasible and not gain.estimate.value > 2 * gain.estimate.stderr:
+        cause = "the search saw only noise: fresh runs cannot tell its solution from its start"
+        return Verdict(warnings=[f"{cause}. Make a run less noisy, or {_MORE} or `post_replications`"])
     return Verdict()
 
 
 def surveyed_verdict(survey: Survey, gain: Gain, slack: Array, earlier: Array, is_auto: bool, onward: bool) -> Verdict:
     """`earlier` is the answer after three quarters of the calls."""
-    from scipy.special import stdtrit
-
     layout, freedom = survey.layout, len(survey.at_solution) - 1
     points = sum(len(line.points) for line in (*survey.axes, *survey.choices))
-    clear = -float(stdtrit(freedom, _FALSE_ALARM / (2 * points)))
+    clear = student(freedom, _FALSE_ALARM / (2 * points))
     last_move = layout.numbers(survey.x) - layout.numbers(earlier)
     left = remaining(survey, slack, last_move, clear, onward)
     verdict = plain_verdict(gain, bool((survey.x != layout.start).any()), is_auto)
-    verdict.remaining, size = max(left.gain, 0), max(abs(gain.value) - gain.error, 0)
+    verdict.remaining, size = max(left.gain.value, 0), max(abs(gain.estimate.value) - gain.estimate.stderr, 0)
 
-    before = survey.differences(earlier[None])
-    has_gained = bool(-stdtrit(freedom, _FALSE_ALARM) * before.error[0] < before.loss[0] < np.inf)
+    before = survey.rises(earlier[None])
+    has_gained = bool(student(freedom, _FALSE_ALARM) * before.stderr[0] < before.value[0] < np.inf)
     is_on_its_way = np.linalg.norm(last_move) > _LATE_MOVE * np.linalg.norm(survey.travel) > 0
-    is_improving = has_gained and (before.loss[0] > _LATE_GAIN * size or (is_on_its_way and not survey.lattice.all()))
-    if (gain.value >= 0 or not gain.start_is_feasible) and not is_improving and not left.is_flat:
-        verdict.converged = left.gain + left.error <= _LEFT * size or _is_strict_optimum(survey, clear)
+    is_improving = has_gained and (before.value[0] > _LATE_GAIN * size or (is_on_its_way and not survey.lattice.all()))
+    if (gain.estimate.value >= 0 or not gain.start_is_feasible) and not is_improving and not left.is_flat:
+        verdict.converged = bool(left.gain.value + left.gain.stderr <= _LEFT * size) or _is_strict_optimum(
+            survey, clear
+        )
     if verdict.converged:
         verdict.warnings = []
-    elif is_improving or max(left.clear_gain, left.gain - clear * left.error) > _LEFT * size:
+    elif is_improving or max(left.clear_gain, left.gain.value - clear * left.gain.stderr) > _LEFT * size:
         verdict.warnings.append(_unfinished(survey, left, is_improving, is_auto))
     elif left.is_flat:
         verdict.warnings.append("the objective is flat about the solution; check that the decisions reach the model")
@@ -118,8 +118,8 @@ def _is_strict_optimum(survey: Survey, clear: float) -> bool:
     if not survey.lattice.all():
         return False
     others = [line.points[line.positions != 0] for line in (*survey.axes, *survey.choices)]
-    found = survey.differences(np.vstack(others))
-    return bool((found.loss > clear * found.error).all())
+    rise = survey.rises(np.vstack(others))
+    return bool((rise.value > clear * rise.stderr).all())
 
 
 def _unfinished(survey: Survey, left: Remaining, is_improving: bool, is_auto: bool) -> str:
@@ -144,6 +144,6 @@ def _held_by_bounds(survey: Survey) -> list[str]:
         for side, end, inward in (("lower", layout.low, 1), ("upper", layout.high, -1)):
             inside = line.points[inward * line.positions > _ON_BOUND * survey.steps[index]]
             is_on_it = abs(here[index] - end[index]) <= _ON_BOUND * survey.steps[index]
-            if is_on_it and len(inside) and survey.differences(inside).loss.mean() > 0:
+            if is_on_it and len(inside) and survey.rises(inside).value.mean() > 0:
                 held.append(f"{coordinate.name} on its {side} one")
     return held

@@ -9,7 +9,7 @@ import numpy as np
 from simopt_cli.algorithms.estimators.observer import Observer, PosteriorObserver
 from simopt_cli.algorithms.search.auto import Auto
 from simopt_cli.arrays import Array
-from simopt_cli.core.algorithm import Answer
+from simopt_cli.core.algorithm import Answer, estimate_in
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.errors import SimulatorError
 from simopt_cli.inputs.input_data import for_all_rows
@@ -17,6 +17,7 @@ from simopt_cli.scoring.diagnosis.convergence import Curve, Diagnosis, Gain, Ver
 from simopt_cli.scoring.diagnosis.survey import NEAR, OTHER_POINTS, WIDE, Survey
 from simopt_cli.scoring.exact.goal import Goal
 from simopt_cli.space.layout import Layout
+from simopt_cli.stats.estimate import mean_of
 
 # The shares of the calls after which the answer is scored again. The last is the one that shows a late gain.
 _ON_THE_WAY = (0.06, 0.15, 0.3, 0.5, 0.75)
@@ -45,11 +46,7 @@ class Examination:
         quantities, x = self.answer.quantities, self.answer.quantities["x"]
         if self.goal.problem.sense == "root":
             return self._of_root(x, calls // 2)
-        error, start_is_feasible = (
-            self.answer.stderr.get("improvement", 0.0),
-            self.diagnosis.get("start_is_feasible", True),
-        )
-        gain = Gain(quantities.get("improvement", math.nan), error, start_is_feasible)
+        gain = Gain(estimate_in(self.answer, "improvement"), self.diagnosis.get("start_is_feasible", True))
         try:
             verdict = self._surveyed(x, gain, calls)
         except SimulatorError:  # the search never went there, and its answer stands
@@ -109,10 +106,10 @@ class Examination:
 
     def _keep_curves(self, survey: Survey, way: dict[int, Array], slack: Array) -> None:
         def curve(at: list[float], points: Array) -> Curve:
-            found = survey.differences(points)
-            broken = np.asarray((found.constraints > np.maximum(slack, 0)).any(axis=1))
-            changes = [self.sim.sign * one if math.isfinite(one) else None for one in found.loss.tolist()]
-            return Curve(at=at, change=changes, error=found.error.tolist(), is_infeasible=broken.tolist())
+            rise = survey.rises(points)
+            broken = np.asarray((survey.constraint_rises(points).value > np.maximum(slack, 0)).any(axis=1))
+            changes = [self.sim.sign * one if math.isfinite(one) else None for one in rise.value.tolist()]
+            return Curve(at=at, change=changes, error=rise.stderr.tolist(), is_infeasible=broken.tolist())
 
         way, coordinates = way | {self.answer.calls or 0: survey.x}, survey.layout.space.coordinates
         self.diagnosis["rank"] = float(survey.at_solution[:, 0].mean())
@@ -126,9 +123,8 @@ class Examination:
     def _of_root(self, x: Array, runs: int) -> Verdict:
         theta = for_all_rows(self.goal.theta or {})
         sides = self.sim.run_each([x, self.sim.x], max(runs, 2), theta, path=self.sim.new_path())
-        here, start = (side.values[0].reshape(len(side.values[0]), -1) for side in sides)
-        residual, first = (float(np.linalg.norm(one.mean(axis=0))) for one in (here, start))
-        noise = float(np.linalg.norm(here.std(axis=0, ddof=1))) / math.sqrt(len(here))
+        here, start = (mean_of(side.values[0].T) for side in sides)
+        residual, first, noise = (float(np.linalg.norm(one)) for one in (here.value, start.value, here.stderr))
         self.answer.quantities["improvement"], self.answer.stderr["improvement"] = first - residual, noise
         if residual + noise <= _RESIDUAL_LEFT * first:
             return Verdict(converged=True)

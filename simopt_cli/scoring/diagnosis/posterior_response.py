@@ -5,7 +5,7 @@ and the risk measures are those of that regression, which has no inner noise to 
 sigma_x of section 2 of Cakmak, Wu and Zhou.
 """
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,26 +13,12 @@ from simopt_cli.arrays import Array
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.inputs.input_data import InputData
 from simopt_cli.objective.risk import Risk
+from simopt_cli.stats.estimate import Estimate
+from simopt_cli.stats.jackknife import jackknifed, subsets
 
 FEWEST_PAIRS = 12
 _DRAWS, _GROUPS = 10_000, 12
 _PAIRS_PER_FEATURE = 4
-
-
-@dataclass(frozen=True)
-class Estimate:
-    value: float
-    # Each group of pairs' share of its error.
-    shares: Array
-    # An allowance for what the regression leaves out.
-    doubt: float = 0.0
-
-    @property
-    def error(self) -> float:
-        return float(np.hypot(np.linalg.norm(self.shares), self.doubt))
-
-    def minus(self, other: "Estimate") -> "Estimate":
-        return Estimate(self.value - other.value, self.shares - other.shares, abs(self.doubt - other.doubt))
 
 
 class PosteriorResponse:
@@ -64,13 +50,11 @@ class PosteriorResponse:
 class Response:
     def __init__(self, outputs: Array, paired: Array, many: Array, owners: Array) -> None:
         self._outputs, self._paired, self._many, self._owners = outputs, paired, many, owners
-        groups = np.arange(outputs.shape[1]) % _GROUPS
-        # Over the many draws: from all the pairs, and then without each group of them.
-        self._fits = [self._fitted(groups != left_out) for left_out in range(-1, _GROUPS)]
-        variances = np.array([fit.var() for fit in self._fits])
+        # Over the many draws.
+        self._fits = [self._fitted(rows) for rows in subsets(outputs.shape[1], _GROUPS)]
         # Noise in the slopes adds to the variance, and the jackknife takes it off.
-        unbiased = _GROUPS * variances[0] - (_GROUPS - 1) * variances[1:].mean()
-        self.variance = Estimate(max(float(unbiased), 0), _shares(variances))
+        variance = jackknifed(np.array([fit.var() for fit in self._fits]))
+        self.variance = replace(variance, value=max(variance.value, 0))
 
     def _slopes(self, rows: Array) -> Array:
         changes, moves = np.subtract(*self._outputs[:, rows]), np.subtract(*self._paired[:, rows])
@@ -96,7 +80,8 @@ class Response:
         value = of(whole.mean() + kept * (whole - whole.mean()))
         bend = values[0] - of(self._fitted(np.full(self._outputs.shape[1], True), degree=1))
         sampling = 2 * whole.std() / np.sqrt(len(whole))
-        return Estimate(value, _shares(values), float(np.linalg.norm([bend / 2, values[0] - value, sampling])))
+        bias, noise = float(np.linalg.norm([bend / 2, values[0] - value, sampling])), jackknifed(values)
+        return replace(noise, value=value, stderr=np.hypot(noise.stderr, bias), bias=bias)
 
     @property
     def shares_by_input(self) -> dict[str, float]:
@@ -105,8 +90,3 @@ class Response:
             str(name): (self._many @ (slopes * (self._owners == name))).var() for name in dict.fromkeys(self._owners)
         }
         return {name: float(part / (sum(parts.values()) or 1)) for name, part in parts.items()}
-
-
-def _shares(values: Array) -> Array:
-    """The jackknife's, from a statistic of all the groups and then of all but each."""
-    return np.asarray((values[1:].mean() - values[1:]) * np.sqrt((_GROUPS - 1) / _GROUPS))

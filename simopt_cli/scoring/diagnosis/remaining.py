@@ -1,11 +1,13 @@
 """How much a survey shows to be left to gain near a solution."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from simopt_cli.arrays import Array
 from simopt_cli.scoring.diagnosis.survey import Line, Survey
+from simopt_cli.stats.estimate import Estimate
+from simopt_cli.stats.jackknife import jackknifed, subsets
 
 _GROUPS = 8
 # A rise of this many times the smallest change on its line is a penalty, and says only "not here".
@@ -16,9 +18,8 @@ _STEEPEST = 10.0
 
 @dataclass(frozen=True)
 class Remaining:
-    # Without what noise adds to it, so it may be below zero; and its standard error.
-    gain: float
-    error: float
+    # Without what noise adds to it, so it may be below zero.
+    gain: Estimate
     # The line with the largest gain at a point that is clearly better, and that gain.
     better: Line | None
     clear_gain: float
@@ -37,40 +38,33 @@ def remaining(survey: Survey, slack: Array, last_move: Array, clear: float, look
     onward = [survey.onward(direction) for direction in directions if direction.any()]
     survey.run(np.vstack([survey.x, *(line.points for line in onward)]))
     totals = [lows[..., 0].sum(axis=0), *(_lows(survey, line, slack, prices)[:, 0] for line in onward)]
-    gain, error = max(map(_jackknifed, totals))
+    gain = max(map(jackknifed, totals), key=lambda one: one.value)
 
     better, clear_gain, is_flat = None, 0.0, True
     for line in (*lines, *onward):
-        found = survey.differences(line.points)
-        holds = (found.constraints + 2 * found.constraint_errors <= slack).all(axis=1)
+        rise, constraints = survey.rises(line.points), survey.constraint_rises(line.points)
+        holds = (constraints.value + 2 * constraints.stderr <= slack).all(axis=1)
         # A direction that these very runs chose flatters itself, the more so the more decisions there are.
         bar = clear * (np.sqrt(len(survey.axes)) if line.place is None else 1)
-        own = -float(found.loss[holds & (found.loss < -bar * found.error)].min(initial=0))
+        own = -float(rise.value[holds & (rise.value < -bar * rise.stderr)].min(initial=0))
         better, clear_gain = (line, own) if own > clear_gain else (better, clear_gain)
-        is_flat &= not (found.loss.any() or found.error.any())
-    return Remaining(gain + float(prices @ slack), error, better, clear_gain, is_flat)
-
-
-def _jackknifed(gains: Array) -> tuple[float, float]:
-    """From the gain on all the runs, and then without each group of them."""
-    groups = len(gains) - 1
-    return float(groups * gains[0] - (groups - 1) * gains[1:].mean()), float(np.sqrt((groups - 1) * gains[1:].var()))
+        is_flat &= not (rise.value.any() or rise.stderr.any())
+    return Remaining(replace(gain, value=gain.value + float(prices @ slack)), better, clear_gain, is_flat)
 
 
 def _lows(survey: Survey, line: Line, slack: Array, prices: Array) -> Array:
-    """The gain on a line and its position: from all the runs, and then without each group of them."""
-    found, changes, is_choice = survey.differences(line.points), survey.changes(line.points), _is_choice(survey, line)
-    usable = np.isfinite(found.loss) & ~(found.constraints > slack)[:, (prices == 0) | is_choice].any(axis=1)
-    sizes = np.abs(found.loss) + found.error
-    usable &= found.loss <= _WALL * sizes[sizes > 0].min(initial=np.inf)
-    losses, positions = changes[usable] @ np.append(1, prices), line.positions[usable]
-    groups = np.arange(losses.shape[1]) % _GROUPS
-    means = [losses[:, groups != left_out].mean(axis=1) for left_out in range(-1, groups.max() + 1)]
+    """The gain on a line and its position: for each subset of the jackknife."""
+    rise, is_choice = survey.rises(line.points), any(line is other for other in survey.choices)
+    broken = survey.constraint_rises(line.points).value > slack
+    usable = np.isfinite(rise.value) & ~broken[:, (prices == 0) | is_choice].any(axis=1)
+    sizes = np.abs(rise.value) + rise.stderr
+    usable &= rise.value <= _WALL * sizes[sizes > 0].min(initial=np.inf)
+    losses = np.append(1, prices) @ (survey.observations(line.points[usable]) - survey.at_solution.T)
+    positions, means = (
+        line.positions[usable],
+        [losses[:, runs].mean(axis=1) for runs in subsets(losses.shape[1], _GROUPS)],
+    )
     return np.array([(-one.min(), 0) if is_choice else _lowest_on(positions, one, line.lattice) for one in means])
-
-
-def _is_choice(survey: Survey, line: Line) -> bool:
-    return any(line is other for other in survey.choices)
 
 
 def _prices(survey: Survey, slack: Array) -> Array:
@@ -79,9 +73,10 @@ def _prices(survey: Survey, slack: Array) -> Array:
 
     prices, changes = np.zeros(len(slack)), []
     for line in survey.axes if len(slack) else ():
-        found, centre = survey.differences(line.points), int(np.abs(line.positions).argmin())
+        centre = int(np.abs(line.positions).argmin())
         if 0 < centre < len(line.points) - 1 and not line.lattice:
-            both = np.column_stack([found.loss, found.constraints])[[centre - 1, centre + 1]]
+            sides = line.points[[centre - 1, centre + 1]]
+            both = np.column_stack([survey.rises(sides).value, survey.constraint_rises(sides).value])
             changes += [both[1] - both[0]] if np.isfinite(both).all() else []
     if changes:
         losses, constraints = np.array(changes)[:, 0], np.array(changes)[:, 1:]

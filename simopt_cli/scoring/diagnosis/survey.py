@@ -1,12 +1,13 @@
 """Fresh runs about a solution, all on the same random numbers: along each decision, and along the way to it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from simopt_cli.arrays import Array
 from simopt_cli.space.layout import Layout
+from simopt_cli.stats.estimate import Estimate, paired_difference
 
 # The loss and the constraints at these points, of shape (points, observations, responses). Every call meets the same
 # random numbers.
@@ -30,16 +31,6 @@ class Line:
     place: int | None = None
     # The distance between the values that it can take, or 0.
     lattice: float = 0.0
-
-
-@dataclass
-class Differences:
-    """From the solution, for each point: the means and their standard errors, of the loss and of each constraint."""
-
-    loss: Array
-    error: Array
-    constraints: Array
-    constraint_errors: Array
 
 
 class Survey:
@@ -94,14 +85,19 @@ class Survey:
         """Of shape (observations, responses)."""
         return self._seen[self.x.tobytes()]
 
-    def changes(self, points: Array) -> Array:
-        """From the solution, of shape (points, observations, responses)."""
+    def observations(self, points: Array) -> Array:
+        """Of shape (points, responses, observations)."""
         self.run(points)
-        return np.array([self._seen[point.tobytes()] - self.at_solution for point in points])
+        return np.array([self._seen[point.tobytes()].T for point in points])
 
-    def differences(self, points: Array) -> Differences:
-        changes = self.changes(points)
-        with np.errstate(invalid="ignore"):
-            errors = np.nan_to_num(changes.std(axis=1, ddof=1) / np.sqrt(changes.shape[1]))
-        means = np.nan_to_num(changes.mean(axis=1), nan=np.inf, posinf=np.inf)
-        return Differences(means[:, 0], errors[:, 0], means[:, 1:], errors[:, 1:])
+    def rises(self, points: Array) -> Estimate:
+        """Of the loss over that of the solution. It is infinite where a run failed."""
+        return _failures_as_infinite(paired_difference(self.observations(points)[:, 0], self.at_solution[:, 0]))
+
+    def constraint_rises(self, points: Array) -> Estimate:
+        """Likewise, of shape (points, constraints)."""
+        return _failures_as_infinite(paired_difference(self.observations(points)[:, 1:], self.at_solution[:, 1:].T))
+
+
+def _failures_as_infinite(rise: Estimate) -> Estimate:
+    return replace(rise, value=np.nan_to_num(rise.value, nan=np.inf, posinf=np.inf), stderr=np.nan_to_num(rise.stderr))

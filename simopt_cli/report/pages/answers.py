@@ -1,0 +1,33 @@
+"""The content of answers.json; docs/answers.md describes the keys."""
+
+from typing import Any
+
+from simopt_cli.arrays import flatten
+from simopt_cli.report.summary.recommendation import Recommendation
+
+
+def answer_content(one: Recommendation) -> dict[str, Any]:
+    def interval(name: str) -> dict[str, float | None] | None:
+        if (estimate := one.estimate(name)) is None:
+            return None
+        low, high = estimate.interval()
+        return flatten({"value": estimate.value, "stderr": estimate.stderr, "low": low, "high": high})
+
+    values, slacks = one.row["values"], enumerate(one.entry.get("constraints", ()), 1)
+    content = {
+        "labels": one.entry["labels"] | one.entry["numbers"],
+        "replication": one.record["replication"],
+        "simulations": int(values["simulations"] or 0),
+        "decisions": one.diagnosis["decisions"],
+        "objective": interval("objective"),
+        "improvement": interval("improvement"),
+        "outputs": {name: interval(name) for name in one.outputs},
+        "constraints": [{"text": text, "slack": interval(f"slack_{number}")} for number, text in slacks],
+        "feasible": one.flag("feasible"),
+        "converged": one.flag("converged"),
+    }
+    if "objective_data_sd" in values:
+        content["objective_data_sd"] = values["objective_data_sd"]
+        content["true_objective"] = {end: values[f"true_objective_{end}"] for end in ("low", "high")}
+        content["data_shares"] = one.diagnosis.get("data_shares", {})
+    return content | {"warnings": one.warnings}
