@@ -82,18 +82,17 @@ class Algorithm(Settings):
     default_budget: ClassVar[Any] = 1000
     # It answers with a solution `x`; otherwise with estimates at the problem's x.
     solves: ClassVar[bool] = True
-    # It has no effect, since every user's model gets a trial call. Plug-ins may still name it.
-    may_use_gradients: ClassVar[bool] = True
     # What it can do beyond real decisions in a box, out of DEMANDS in objective/statement.py.
     honours: ClassVar[frozenset[str]] = frozenset()
     # It works on the problem's own x, with the fixed decisions in it and no logarithms taken.
     sees_all_decisions: ClassVar[bool] = False
-    # Its own runs keep each constraint on outputs by a margin, so fresh runs need only agree.
-    keeps_a_margin: ClassVar[bool] = False
     # False if it runs the problem's code itself, so that its calls can be neither spread nor journalled.
     asks_for_runs: ClassVar[bool] = True
     # It reads its data epoch by epoch, and can continue from an answer's `state`.
     streams_data: ClassVar[bool] = False
+    # These have no effect, but plug-ins may set them.
+    may_use_gradients: ClassVar[bool] = True
+    keeps_a_margin: ClassVar[bool] = False
 
     def run(self, sim: Simulator, budget: Budget) -> Iterator[Answer]:
         """Yields the current answer after every step, or at least at every checkpoint."""

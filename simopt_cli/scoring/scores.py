@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from simopt_cli.arrays import Array, Theta
-from simopt_cli.core.algorithm import Answer
+from simopt_cli.core.algorithm import Answer, estimate_in
 from simopt_cli.core.model import Model
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.core.streams import Streams
@@ -22,10 +22,9 @@ from simopt_cli.scoring.diagnosis.fresh_runs import FreshRuns
 from simopt_cli.scoring.diagnosis.recent_runs import RecentRuns
 from simopt_cli.scoring.exact.goal import Goal
 from simopt_cli.space.decisions import as_json
+from simopt_cli.stats.constraints import Verdict, verdict
 
 Scores = dict[str, Any]
-# Fresh runs support a constraint if its slack is above zero by this many standard errors: 90%, one-sided.
-_SUPPORT = 1.28
 
 
 @dataclass(frozen=True)
@@ -74,12 +73,12 @@ class Scorer:
         quantities.setdefault("feasible", 1)
         if "converged" not in quantities and (can_run or value is not None):
             examination = Examination(goal, self._simulator("survey"), answer, diagnosis, hindsight.trail)
-            verdict = examination.verdict(effort.survey_calls(runs))
-            quantities["converged"] = verdict.converged
-            if verdict.remaining is not None and np.isfinite(verdict.remaining):
-                diagnosis["remaining"] = verdict.remaining
-            diagnosis["is_warned_of"] = bool(verdict.warnings)
-            for warning in filter(None, [*verdict.warnings, verdict.on_bound]):
+            found = examination.verdict(effort.survey_calls(runs))
+            quantities["converged"] = found.converged
+            if found.remaining is not None and np.isfinite(found.remaining):
+                diagnosis["remaining"] = found.remaining
+            diagnosis["is_warned_of"] = bool(found.warnings)
+            for warning in filter(None, [*found.warnings, found.on_bound]):
                 self.warn(warning)
         return diagnosis
 
@@ -119,19 +118,21 @@ class Scorer:
         return scores
 
     def _judge_constraints(self, statement: Statement, x: Array, answer: Answer, is_last: bool) -> None:
-        doubts = [] if statement.feasible_set.allows(x) else ["the answer breaks a constraint on the decisions"]
+        warnings = [] if statement.feasible_set.allows(x) else ["the answer breaks a constraint on the decisions"]
         for number, constraint in enumerate(statement.criteria.constraints, 1):
             if f"slack_{number}" not in answer.quantities:
                 return
-            slack, error = answer.quantities[f"slack_{number}"], answer.stderr[f"slack_{number}"]
-            if slack < -2 * error:
-                doubts.append(f"the answer breaks '{constraint.text}'")
-            elif not slack >= (0 if self.cell.algorithm.keeps_a_margin else _SUPPORT) * error:
-                doubts.append(f"fresh runs cannot confirm '{constraint.text}'; raise `post_replications` or the budget")
+            found = verdict(estimate_in(answer, f"slack_{number}"))
+            if found == Verdict.IS_BROKEN:
+                warnings.append(f"the answer breaks '{constraint.text}'")
+            elif found != Verdict.HOLDS:
+                warnings.append(
+                    f"fresh runs cannot confirm '{constraint.text}'; raise `post_replications` or the budget"
+                )
         if statement.criteria.constraints or statement.feasible_set.relations:
-            answer.quantities["feasible"] = answer.quantities.get("feasible", 1) * (not doubts)
-        for doubt in doubts if is_last and self.cell.algorithm.solves else ():
-            self.warn(doubt)
+            answer.quantities["feasible"] = answer.quantities.get("feasible", 1) * (not warnings)
+        for warning in warnings if is_last and self.cell.algorithm.solves else ():
+            self.warn(warning)
 
     def _under_true_inputs(self, goal: Goal, x: Array) -> Scores:
         true = true_parameters(self.cell.inputs)

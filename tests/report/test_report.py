@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from scipy import stats
-from support import last, rows, run, simopt, write
+from support import last, least_share, rows, run, simopt, write
 
 CONFIG = """
     problem: sine
@@ -116,3 +116,9 @@ def test_names_in_other_scripts_keep_their_letters_and_differ_by_more_than_case(
     assert "在庫.csv" in names
     assert len(set(names)) == len(names) == 5
     assert "XeLaTeX" in said
+
+
+def test_coverage_is_that_of_the_interval_that_each_replication_would_print():
+    results = run("problem: sine\nalgorithm: monte_carlo\nbudget: 3\nreplications: 500\nfigures: {}")
+    # 1.96 standard errors of three runs would cover in 81%.
+    assert last(results, "value", "coverage").value >= least_share(0.95, 500)

@@ -22,7 +22,6 @@ class Auto(Algorithm):
     unit: ClassVar[str] = "simulations"
     default_budget: ClassVar[Any] = {"simulations": 1000}
     sees_all_decisions: ClassVar[bool] = True
-    keeps_a_margin: ClassVar[bool] = True
     honours: ClassVar[frozenset[str]] = frozenset(DEMANDS)
 
     risk: RiskName | None = setting(None, "Optimise this measure over the inputs' posterior, not the mean output.")

@@ -84,7 +84,7 @@ class Portfolio:
             return False
         race, self._audited_at = self._race(history.points[record], affordable, 1 + champion.runs, rounds=1), calls
         self._luck = max(self._luck, float(np.nan_to_num(race.observed(1)[:, 0].max() - losses[record], posinf=0)))
-        if race.leader(caution=0) == 1:
+        if race.leader(tail=0.5) == 1:
             champion.return_to(history.points[record])
         else:
             self._beaten.append(record)
@@ -150,7 +150,7 @@ class Portfolio:
 
     def _wins(self, challenger: LocalSearch, affordable: int) -> bool:
         race = self._race(challenger.answer, affordable, 2 * (1 + self.champion.runs), RACE_ROUNDS)
-        return race.count > 0 and race.leader(caution=0) == 1
+        return race.count > 0 and race.leader(tail=0.5) == 1
 
     def _race(self, rival: Array, affordable: int, count: int, rounds: int) -> Race:
         """On fresh runs, since each model flatters its own answer."""

@@ -11,16 +11,17 @@ import math
 import numpy as np
 
 from simopt_cli.arrays import Array
-from simopt_cli.stats.estimate import Estimate, paired_difference, student
+from simopt_cli.stats.constraints import HOLDS_TAIL, Verdict, shortfall, verdict
+from simopt_cli.stats.estimate import Estimate, mean_of, paired_difference, student
 
 # Alternatives that have given the very same numbers this many times count as one.
 _IDENTICAL_AFTER = 100
 
 
-def anytime_bound(count: int, alpha: float) -> float:
-    """A t statistic that a mean of zero passes on one side with probability `alpha`, however often it is looked at."""
+def anytime_tail(count: int, alpha: float) -> float:
+    """The tail for one look at a mean, such that all the looks together err on that side with probability `alpha`."""
     z = math.sqrt((math.log(count + 1) - 2 * math.log(2 * alpha)) * (count + 1) / count)
-    return float(student(count - 1, math.erfc(z / math.sqrt(2)) / 2))
+    return math.erfc(z / math.sqrt(2)) / 2
 
 
 class Race:
@@ -32,10 +33,18 @@ class Race:
         self._constraint_error = error / max(alternatives * constraints, 1)
         self._observations: list[list[Array]] = [[] for _ in range(alternatives)]
         self.contenders = np.arange(alternatives)
-        # By alternative and constraint: 1 if it is known to hold, -1 if known not to, else 0.
-        self.verdicts = np.zeros((alternatives, constraints), dtype=int)
+        self.verdicts = np.full((alternatives, constraints), Verdict.MAY_BE_BROKEN)
         self.failed = np.zeros(alternatives, dtype=bool)
         self.count, self.is_decided = 0, False
+
+    @property
+    def feasible(self) -> Array:
+        return np.asarray((self.verdicts == Verdict.HOLDS).all(axis=1))
+
+    @property
+    def broken(self) -> Array:
+        """By alternative and constraint."""
+        return np.asarray(self.verdicts == Verdict.IS_BROKEN)
 
     def observed(self, alternative: int) -> Array:
         """Of shape (observations, 1 + constraints)."""
@@ -58,11 +67,10 @@ class Race:
         # An event that has not happened yet may still: every spread counts one more run of the widest seen.
         widest = np.ptp(values, axis=1).max(axis=0)
         errors = np.sqrt((values.var(axis=1, ddof=1) + widest**2 / self.count) / self.count)
-        reach, means = anytime_bound(self.count, self._constraint_error) * errors, values.mean(axis=1)
-        verdicts = (means + reach <= 0).astype(int) - (means - reach > 0)
-        known = self.verdicts[self.contenders]
-        self.verdicts[self.contenders] = np.where(known == 0, verdicts, known)
-        self.contenders = self.contenders[(self.verdicts[self.contenders] >= 0).all(axis=1)]
+        slack = Estimate(-values.mean(axis=1), errors, freedom=self.count - 1)
+        tail, known = anytime_tail(self.count, self._constraint_error), self.verdicts[self.contenders]
+        self.verdicts[self.contenders] = np.where(known == Verdict.HOLDS, known, verdict(slack, tail, tail))
+        self.contenders = self.contenders[~self.broken[self.contenders].any(axis=1)]
 
     def _screen(self) -> bool:
         """Drops those that are beaten, and says whether the rest need no more runs."""
@@ -74,7 +82,7 @@ class Race:
         variances = np.maximum(np.add.outer(np.diag(covariance), np.diag(covariance)) - 2 * covariance, 0)
         excess = np.subtract.outer(losses.mean(axis=1), losses.mean(axis=1))
         allowance = self._allowance(variances)
-        feasible = (self.verdicts[self.contenders] > 0).all(axis=1)
+        feasible = self.feasible[self.contenders]
         kept = ~((excess > allowance) & feasible).any(axis=1)
         self.contenders = self.contenders[kept]
         may_tie = self.indifference is not None or self.count >= _IDENTICAL_AFTER or kept.sum() == 1
@@ -84,23 +92,24 @@ class Race:
         """By how much a mean may pass another's, for each pair's variance of differences."""
         count, delta = self.count, self.indifference
         if delta is None:
-            return np.asarray(anytime_bound(count, self._comparison_error) * np.sqrt(variances / count))
+            return np.asarray(
+                student(count - 1, anytime_tail(count, self._comparison_error)) * np.sqrt(variances / count)
+            )
         eta = ((2 * self._comparison_error) ** (-2 / (count - 1)) - 1) / 2
         h_squared = 2 * eta * (count - 1)
         return np.asarray(np.maximum(delta / (2 * count) * (h_squared * variances / delta**2 - count), 0))
 
-    def leader(self, caution: float = 1.28) -> int:
-        """The least loss among those whose constraints hold by `caution` standard errors; else the least violation."""
+    def leader(self, tail: float = HOLDS_TAIL) -> int:
+        """The least loss among those whose constraints hold, else the least shortfall. A tail of 0.5 takes means."""
         candidates = self.contenders if len(self.contenders) else np.flatnonzero(~self.failed)
         if not len(candidates):
             return 0
-        observed = [self.observed(one) for one in candidates]
-        means = np.array([own.mean(axis=0) for own in observed])
-        errors = np.array([own[:, 1:].std(axis=0, ddof=1) / math.sqrt(len(own)) for own in observed])
-        units = np.maximum(np.abs(means[:, 1:]).mean(axis=0), 1e-300)
-        violations = (np.maximum(means[:, 1:] + caution * errors, 0) / units).sum(axis=1)
-        violations[(self.verdicts[candidates] > 0).all(axis=1)] = 0
-        return int(candidates[np.lexsort((means[:, 0], violations))[0]])
+        means = np.array([self.observed(one).mean(axis=0) for one in candidates])
+        units, shortfalls = np.maximum(np.abs(means[:, 1:]).mean(axis=0), 1e-300), np.zeros(len(candidates))
+        for place in np.flatnonzero(~self.feasible[candidates]):
+            slack = mean_of(-self.observed(candidates[place])[:, 1:].T)
+            shortfalls[place] = (shortfall(slack, tail) / units).sum()
+        return int(candidates[np.lexsort((means[:, 0], shortfalls))[0]])
 
     def difference(self, alternative: int, other: int) -> Estimate:
         """Of their losses on the paths that both met."""
@@ -109,7 +118,7 @@ class Race:
     def tied_with(self, leader: int) -> list[int]:
         """Those that may be feasible, and are not shown to be worse."""
         tied = []
-        for one in np.flatnonzero(~self.failed & (self.verdicts >= 0).all(axis=1)).tolist():
+        for one in np.flatnonzero(~self.failed & ~self.broken.any(axis=1)).tolist():
             excess = self.difference(one, leader)
             is_close = excess.value <= student(excess.freedom, self._comparison_error) * excess.stderr
             if one != leader and (one in self.contenders or is_close):

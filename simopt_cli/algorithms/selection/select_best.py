@@ -1,6 +1,7 @@
 """`select_best`: a race among the alternatives that a config lists, or among all that its decisions allow."""
 
 from collections.abc import Iterator
+from itertools import compress
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -113,7 +114,7 @@ class SelectBest(Algorithm):
         tied = race.tied_with(leader)
         rows = []
         for place, label in enumerate(labels):
-            broken = [one.text for one, verdict in zip(constraints, race.verdicts[place], strict=True) if verdict < 0]
+            broken = [one.text for one in compress(constraints, race.broken[place])]
             row: dict[str, Any] = {"label": label, "observations": len(race.observed(place)), "verdict": "failed"}
             if not race.failed[place]:
                 excess = race.difference(place, leader)
@@ -130,7 +131,7 @@ class SelectBest(Algorithm):
             rows.append(row)
         sim.details["alternatives"] = sorted(rows, key=_rank)
         if not len(race.contenders):
-            worst = constraints[(race.verdicts < 0).sum(axis=0).argmax()].text
+            worst = constraints[race.broken.sum(axis=0).argmax()].text
             sim.warn(f"no alternative is feasible; '{worst}' rules out the most. The answer is the nearest to feasible")
         elif not race.is_decided:
             names = "; ".join(labels[place] for place in tied[:_NAMED_IN_A_WARNING]) + "; ..." * (

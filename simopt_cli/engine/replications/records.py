@@ -19,6 +19,8 @@ class Row(TypedDict):
     bias: NotRequired[dict[str, float | None]]
     # What each group of runs adds to a quantity's error.
     shares: NotRequired[dict[str, list[float]]]
+    # In place of `shares`: the freedom and the skewness that they give.
+    shape: NotRequired[dict[str, list[float]]]
     # Of a stream of real data: the quantities that it has only because it is the last.
     scored: NotRequired[list[str]]
 
@@ -28,8 +30,10 @@ def estimate_in_row(row: Row, name: str) -> Estimate:
     value, stderr = (
         math.nan if one is None else one for one in (row["values"].get(name), row["stderr"].get(name, 0.0))
     )
-    shares = row.get("shares", {}).get(name)
-    return Estimate(value, stderr) if shares is None else from_shares(value, np.array(shares), stderr)
+    if name in row.get("shares", ()):
+        return from_shares(value, np.array(row["shares"][name]), stderr)
+    freedom, skewness = row.get("shape", {}).get(name, (math.inf, 0.0))
+    return Estimate(value, stderr, freedom=freedom, skewness=skewness)
 
 
 class ResumePoint(TypedDict):

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from simopt_cli.arrays import flatten
-from simopt_cli.core.algorithm import Answer
+from simopt_cli.core.algorithm import Answer, estimate_in
 from simopt_cli.core.simulator import Simulate, Simulator
 from simopt_cli.engine.calls.attempt import simulator_of
 from simopt_cli.engine.calls.journal import Batch, Entry
@@ -172,6 +172,9 @@ class Replication:
         # Several replications are paired by themselves, but any may be the one that is recommended.
         if answer.shares and (self.index == 1 or "converged" in values):
             row["shares"] = {name: shares.tolist() for name, shares in answer.shares.items()}
+        elif answer.shares:
+            estimates = {name: estimate_in(answer, name) for name in answer.shares}
+            row["shape"] = {name: [one.freedom, float(one.skewness)] for name, one in estimates.items()}
         return row
 
     def _record(self, rows: list[Row], stopped: bool) -> Record:

@@ -12,7 +12,7 @@ from simopt_cli.report.summary.recommendation import Recommendation
 from simopt_cli.report.summary.summary import Summary
 
 _MOST_PICTURED = 4
-_BAND = "The star is the solution. The band is two standard errors of the difference from it, on common random numbers."
+_BAND = "The star is the solution. The band is a 95% interval of the difference from it, on common random numbers."
 _OF_PROGRESS = f"The objective of the search's answer as its calls grew. {_BAND}"
 _OF_SLICES = (
     f"One decision is varied, and the others stay at the solution as far as their constraints allow. {_BAND} "

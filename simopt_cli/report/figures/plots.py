@@ -99,10 +99,12 @@ class Plot:
         return style | marks | {"linewidth": 1.4, "gid": self.lines[index].caption}
 
     def _estimates(self, slots: list[Slot]) -> Array:
-        """Rows of values, standard errors and exact values."""
+        """Rows of values, the two ends of their intervals, and exact values."""
         found = [slot.find(self.summary) for slot in slots]
-        numbers = [(one.value, one.stderr, one.exact) if isinstance(one, Metric) else (math.nan,) * 3 for one in found]
-        return np.array(numbers).reshape(-1, 3).T
+        numbers = [
+            (one.value, *one.interval(), one.exact) if isinstance(one, Metric) else (math.nan,) * 4 for one in found
+        ]
+        return np.array(numbers).reshape(-1, 4).T
 
     def line(self) -> None:
         key = self.spec.x if self.spec.x in self.summary.keys else "budget"
@@ -118,9 +120,9 @@ class Plot:
                 x = self._estimates(
                     [Slot((), slot.where(quantity=self.spec.x, metric="mean").filters) for slot in slots]
                 )[0]
-            value, stderr, exact = self._estimates(slots)
+            value, low, high, exact = self._estimates(slots)
             kept = np.argsort(x)[(np.isfinite(value) | np.isfinite(exact))[np.argsort(x)]]
-            self._band(index, x[kept], value[kept], 1.96 * stderr[kept], exact[kept], named)
+            self._band(index, x[kept], value[kept], low[kept], high[kept], exact[kept], named)
         if named:
             crowded = len(labels) * min(max(map(len, labels), default=0), 16) > 40
             slant = {"rotation": 25, "ha": "right"} if crowded else {}
@@ -128,19 +130,17 @@ class Plot:
             self.axes.set_xlim(-0.5, len(labels) - 0.5)
         self._finish(", with 95% bands" if self.axes.collections else "", named)
 
-    def _band(self, index: int, x: Array, value: Array, reach: Array, exact: Array, named: bool) -> None:
+    def _band(self, index: int, x: Array, value: Array, low: Array, high: Array, exact: Array, named: bool) -> None:
         if not len(x):
             return
         style = self._style(index, len(x))
         self.axes.plot(x, value, **style | ({"linestyle": "none"} if named else {}))
         if named or len(x) == 1:
-            self.axes.vlines(x, value - reach, value + reach, color=style["color"])
-        elif (reach > 0).any():
+            self.axes.vlines(x, low, high, color=style["color"])
+        elif (high > low).any():
             # A positive metric's band is drawn on its logarithm's scale, so that it stays above zero.
-            low = np.where(
-                (value > 0) & self._is_error, value * np.exp(-reach / np.where(value > 0, value, 1)), value - reach
-            )
-            self.axes.fill_between(x, low, value + reach, color=style["color"], alpha=0.16, linewidth=0)
+            low = np.where((value > 0) & self._is_error, value * np.exp(low / np.where(value > 0, value, 1) - 1), low)
+            self.axes.fill_between(x, low, high, color=style["color"], alpha=0.16, linewidth=0)
         if np.isfinite(exact).any():
             marker = "_" if named or len(x) == 1 else None
             self.axes.plot(

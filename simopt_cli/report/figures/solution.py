@@ -11,10 +11,9 @@ from simopt_cli.report.figures.canvas import COLOURS, canvas, png
 from simopt_cli.report.manifest import CoordinateEntry
 from simopt_cli.report.summary.recommendation import Recommendation
 from simopt_cli.scoring.diagnosis.convergence import Curve
+from simopt_cli.stats.estimate import Estimate
 
 _MOST_SLICES = 48
-# The half-width of a band, in standard errors.
-_BAND = 2
 
 
 def _level(one: Recommendation) -> float:
@@ -22,15 +21,16 @@ def _level(one: Recommendation) -> float:
 
 
 def _numbers(curve: Curve, level: float) -> Any:
-    return np.array(curve["at"]), level + np.array(curve["change"], dtype=float), _BAND * np.array(curve["error"])
+    """The positions, the values, and the two ends of their intervals."""
+    values = level + np.array(curve["change"], dtype=float)
+    estimate = Estimate(values, np.array(curve["error"]), freedom=curve.get("freedom", math.inf))
+    return np.array([curve["at"], values, *estimate.interval()])
 
 
-def _line(axes: Any, at: Any, values: Any, band: Any) -> None:
+def _line(axes: Any, at: Any, values: Any, low: Any, high: Any) -> None:
     order = np.argsort(at)
     axes.plot(at[order], values[order], marker="o", markersize=3.5, color=COLOURS[0])
-    axes.fill_between(
-        at[order], (values - band)[order], (values + band)[order], color=COLOURS[0], alpha=0.2, linewidth=0
-    )
+    axes.fill_between(at[order], low[order], high[order], color=COLOURS[0], alpha=0.2, linewidth=0)
 
 
 def _mark(axes: Any, at: float, level: float) -> None:
@@ -39,14 +39,14 @@ def _mark(axes: Any, at: float, level: float) -> None:
 
 def progress(one: Recommendation) -> bytes:
     level, gain = _level(one), one.estimate("improvement")
-    at, values, band = _numbers(one.diagnosis["progress"], level)
+    numbers = _numbers(one.diagnosis["progress"], level)
     if gain and one.diagnosis.get("start_is_feasible", True):
-        first = [0, level + one.diagnosis["sign"] * gain.value, _BAND * np.nan_to_num(gain.stderr)]
-        at, values, band = (np.append(head, rest) for head, rest in zip(first, (at, values, band), strict=True))
+        value, *ends = level + one.diagnosis["sign"] * np.array([gain.value, *gain.interval()])
+        numbers = np.column_stack([[0, value, *sorted(ends)], numbers])
     with canvas(7.2, 3.6) as figure:
         axes = figure.add_subplot(xlabel="simulator calls", ylabel="objective, on fresh runs")
-        _line(axes, at, values, band)
-        _mark(axes, at.max(), level)
+        _line(axes, *numbers)
+        _mark(axes, numbers[0].max(), level)
         axes.grid(True)
         axes.set_xlim(left=0)
         figure.suptitle("The answer so far", fontweight="bold")
@@ -74,11 +74,13 @@ def slices(one: Recommendation) -> bytes:
 
 
 def _slice(axes: Any, coordinate: CoordinateEntry, chosen: float, curve: Curve, level: float) -> None:
-    at, values, band = _numbers(curve, level)
+    at, values, low, high = _numbers(curve, level)
     if coordinate["is_number"]:
-        _line(axes, at, values, band)
+        _line(axes, at, values, low, high)
     else:
-        axes.errorbar(at, values, band, marker="o", markersize=3.5, color=COLOURS[0], linestyle="none", capsize=3)
+        axes.errorbar(
+            at, values, high - values, marker="o", markersize=3.5, color=COLOURS[0], linestyle="none", capsize=3
+        )
         axes.margins(x=0.25)
     if coordinate["values"]:
         axes.set_xticks(at, [textwrap.fill(coordinate["values"][round(place)], 12) for place in at])

@@ -8,6 +8,7 @@ from simopt_cli.report import text
 from simopt_cli.report.manifest import ShownTable
 from simopt_cli.report.summary.recommendation import Recommendation
 from simopt_cli.space.decisions import label_of
+from simopt_cli.stats.constraints import Verdict, verdict
 from simopt_cli.stats.estimate import Estimate
 
 
@@ -65,12 +66,9 @@ def _objective(one: Recommendation) -> list[tuple[str, str]]:
 def _constraints(one: Recommendation) -> list[tuple[str, str]]:
     facts = [(constraint, "holds") for constraint in one.entry.get("decision_constraints", ())]
     for number, constraint in enumerate(one.entry.get("constraints", ()), 1):
-        if (slack := one.estimate(f"slack_{number}")) is None:
-            continue
-        low, high = slack.interval()
-        state = "holds" if not low < 0 else "probably holds" if slack.value >= 0 else "may be broken"
-        state = "is broken" if high < 0 else state
-        facts.append((constraint, f"{state}, with a slack of {_with_interval(slack)}"))
+        if slack := one.estimate(f"slack_{number}"):
+            state = Verdict(verdict(slack)).name.lower().replace("_", " ")
+            facts.append((constraint, f"{state}, with a slack of {_with_interval(slack)}"))
     return facts
 
 

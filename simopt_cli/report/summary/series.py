@@ -153,7 +153,7 @@ class Series:
                 squares = np.where((errors**2 == 0) & (errors != 0), np.nan, errors**2)
                 return self._average(squares, bias**2 + sd**2, sd * np.sqrt((2 + kurtosis) * sd**2 + 4 * bias**2))
             case "coverage":
-                low, high = Estimate(self.values, np.nan if self.own is None else self.own.stderr).interval()
+                low, high = (self.own or Estimate(self.values, np.nan)).interval()
                 covers = (low <= self.target) & (self.target <= high)
                 return self._average(np.where(np.isnan(self.values), np.nan, covers), unknown, unknown)
             case "ci_low" | "ci_high":

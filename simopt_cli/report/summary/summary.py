@@ -193,8 +193,10 @@ def _group(cells: list[Stored], replications: int) -> Group:
         for kind, numbers in (("values", row["values"]), ("stderr", row["stderr"]), ("bias", row.get("bias", {}))):
             for quantity, value in numbers.items():
                 arrays[kind][quantity][place] = blanks[kind] if value is None else value
-        for quantity, shares in row.get("shares", {}).items() if not column else ():
-            estimate, run_shares[quantity][place[0]] = estimate_in_row(row, quantity), np.array(shares)
+        for quantity in (*row.get("shares", ()), *row.get("shape", ())):
+            estimate = estimate_in_row(row, quantity)
+            if not column and estimate.shares is not None:
+                run_shares[quantity][place[0]] = estimate.shares
             arrays["freedom"][quantity][place], arrays["skewness"][quantity][place] = (
                 estimate.freedom,
                 estimate.skewness,

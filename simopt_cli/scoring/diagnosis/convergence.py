@@ -29,6 +29,8 @@ class Curve(TypedDict):
     change: list[float | None]
     error: list[float]
     is_infeasible: list[bool]
+    # Of the standard errors.
+    freedom: NotRequired[int]
 
 
 class Diagnosis(TypedDict):
@@ -53,7 +55,7 @@ class Diagnosis(TypedDict):
 
 
 @dataclass
-class Verdict:
+class Convergence:
     converged: bool = False
     warnings: list[str] = field(default_factory=list)
     remaining: float | None = None
@@ -70,26 +72,27 @@ class Gain:
     start_is_feasible: bool
 
 
-def plain_verdict(gain: Gain, has_moved: bool, is_auto: bool) -> Verdict:
+def plain_verdict(gain: Gain, has_moved: bool, is_auto: bool) -> Convergence:
     """What the start and the solution alone show."""
     other = "" if is_auto else ", or use `algorithm: auto`"
     if not has_moved:
-        return Verdict(warnings=[f"the search never moved from its start; check the bounds, {_MORE}{other}"])
-    if gain.start_is_feasible and gain.estimate.value < -2 * gain.estimate.stderr:
-        return Verdict(warnings=[f"the solution is worse than its start; keep the start, {_MORE}{other}"])
-    if gain.start_is_feasible and not gain.estimate.value > 2 * gain.estimate.stderr:
+        return Convergence(warnings=[f"the search never moved from its start; check the bounds, {_MORE}{other}"])
+    low, high = gain.estimate.interval()
+    if gain.start_is_feasible and high < 0:
+        return Convergence(warnings=[f"the solution is worse than its start; keep the start, {_MORE}{other}"])
+    if gain.start_is_feasible and not low > 0:
         cause = "the search saw only noise: fresh runs cannot tell its solution from its start"
-        return Verdict(warnings=[f"{cause}. Make a run less noisy, or {_MORE} or `post_replications`"])
-    return Verdict()
+        return Convergence(warnings=[f"{cause}. Make a run less noisy, or {_MORE} or `post_replications`"])
+    return Convergence()
 
 
-def surveyed_verdict(survey: Survey, gain: Gain, slack: Array, earlier: Array, is_auto: bool, onward: bool) -> Verdict:
+def surveyed_verdict(survey: Survey, gain: Gain, earlier: Array, is_auto: bool, onward: bool) -> Convergence:
     """`earlier` is the answer after three quarters of the calls."""
     layout, freedom = survey.layout, len(survey.at_solution) - 1
     points = sum(len(line.points) for line in (*survey.axes, *survey.choices))
     clear = student(freedom, _FALSE_ALARM / (2 * points))
     last_move = layout.numbers(survey.x) - layout.numbers(earlier)
-    left = remaining(survey, slack, last_move, clear, onward)
+    left = remaining(survey, last_move, clear, onward)
     verdict = plain_verdict(gain, bool((survey.x != layout.start).any()), is_auto)
     verdict.remaining, size = max(left.gain.value, 0), max(abs(gain.estimate.value) - gain.estimate.stderr, 0)
 

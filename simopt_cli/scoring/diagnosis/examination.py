@@ -13,7 +13,14 @@ from simopt_cli.core.algorithm import Answer, estimate_in
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.errors import SimulatorError
 from simopt_cli.inputs.input_data import for_all_rows
-from simopt_cli.scoring.diagnosis.convergence import Curve, Diagnosis, Gain, Verdict, plain_verdict, surveyed_verdict
+from simopt_cli.scoring.diagnosis.convergence import (
+    Convergence,
+    Curve,
+    Diagnosis,
+    Gain,
+    plain_verdict,
+    surveyed_verdict,
+)
 from simopt_cli.scoring.diagnosis.survey import NEAR, OTHER_POINTS, WIDE, Survey
 from simopt_cli.scoring.exact.goal import Goal
 from simopt_cli.space.layout import Layout
@@ -41,7 +48,7 @@ class Examination:
     def _is_auto(self) -> bool:
         return isinstance(self.goal.cell.algorithm, Auto)
 
-    def verdict(self, calls: int) -> Verdict:
+    def verdict(self, calls: int) -> Convergence:
         """From about this many calls."""
         quantities, x = self.answer.quantities, self.answer.quantities["x"]
         if self.goal.problem.sense == "root":
@@ -59,7 +66,7 @@ class Examination:
         verdict.converged &= bool(quantities.get("feasible", 1))
         return verdict
 
-    def _surveyed(self, x: Array, gain: Gain, calls: int) -> Verdict:
+    def _surveyed(self, x: Array, gain: Gain, calls: int) -> Convergence:
         goal, layout = self.goal, Layout(self.sim.statement.feasible_set, self.sim.x, self.sim.region.shape)
         observer = (
             PosteriorObserver(self.sim, goal.risk) if goal.risk else Observer(self.sim, for_all_rows(goal.theta or {}))
@@ -74,24 +81,24 @@ class Examination:
         looks_onward = affordable >= (_FEWEST_OBSERVATIONS + 1) * usual
         if affordable < _FEWEST_OBSERVATIONS * near:
             verdict = plain_verdict(gain, bool((x != layout.start).any()), self._is_auto)
-            return verdict if verdict.warnings else Verdict(warnings=[_UNSURVEYED])
+            return verdict if verdict.warnings else Convergence(warnings=[_UNSURVEYED])
         if is_exact:
             observe = self._exactly
         else:
             points = wide if is_wide else usual if looks_onward else near
             paths = [self.sim.new_path() for _ in range(int(affordable // points))]
             observe = partial(observer.on_paths, paths=paths)
-        survey = Survey(layout, x, observe, WIDE if is_wide else NEAR)
+        count = len(self.sim.statement.criteria.constraints)
+        slack = np.array([self.answer.quantities.get(f"slack_{number + 1}", 0) for number in range(count)])
+        survey = Survey(layout, x, observe, WIDE if is_wide else NEAR, slack)
         way = [self._answer_after(share) for share in (_ON_THE_WAY if looks_onward else _ON_THE_WAY[-1:])]
         survey.run(
             np.vstack([*(point for _, point in way), *(line.points for line in (*survey.axes, *survey.choices))])
         )
         if not np.isfinite(survey.at_solution).all():
-            return Verdict()
-        count = len(self.sim.statement.criteria.constraints)
-        slack = np.array([self.answer.quantities.get(f"slack_{number + 1}", 0) for number in range(count)])
-        verdict = surveyed_verdict(survey, gain, slack, way[-1][1], self._is_auto, looks_onward)
-        self._keep_curves(survey, dict(way), slack)
+            return Convergence()
+        verdict = surveyed_verdict(survey, gain, way[-1][1], self._is_auto, looks_onward)
+        self._keep_curves(survey, dict(way))
         return verdict
 
     def _exactly(self, points: Array) -> Array:
@@ -104,12 +111,11 @@ class Examination:
         earlier = [pair for pair in self.trail if pair[0] <= limit]
         return (round(limit), earlier[-1][1]) if earlier else (self.answer.calls or 0, x)
 
-    def _keep_curves(self, survey: Survey, way: dict[int, Array], slack: Array) -> None:
+    def _keep_curves(self, survey: Survey, way: dict[int, Array]) -> None:
         def curve(at: list[float], points: Array) -> Curve:
-            rise = survey.rises(points)
-            broken = np.asarray((survey.constraint_rises(points).value > np.maximum(slack, 0)).any(axis=1))
+            rise, broken = survey.rises(points), np.any(survey.verdicts(points) < 0, axis=1).tolist()
             changes = [self.sim.sign * one if math.isfinite(one) else None for one in rise.value.tolist()]
-            return Curve(at=at, change=changes, error=rise.stderr.tolist(), is_infeasible=broken.tolist())
+            return Curve(at=at, change=changes, error=rise.stderr.tolist(), is_infeasible=broken, freedom=rise.freedom)
 
         way, coordinates = way | {self.answer.calls or 0: survey.x}, survey.layout.space.coordinates
         self.diagnosis["rank"] = float(survey.at_solution[:, 0].mean())
@@ -120,16 +126,16 @@ class Examination:
             for place in sorted(lines)
         }
 
-    def _of_root(self, x: Array, runs: int) -> Verdict:
+    def _of_root(self, x: Array, runs: int) -> Convergence:
         theta = for_all_rows(self.goal.theta or {})
         sides = self.sim.run_each([x, self.sim.x], max(runs, 2), theta, path=self.sim.new_path())
         here, start = (mean_of(side.values[0].T) for side in sides)
         residual, first, noise = (float(np.linalg.norm(one)) for one in (here.value, start.value, here.stderr))
         self.answer.quantities["improvement"], self.answer.stderr["improvement"] = first - residual, noise
         if residual + noise <= _RESIDUAL_LEFT * first:
-            return Verdict(converged=True)
+            return Convergence(converged=True)
         if residual > 3 * noise:
-            return Verdict(
+            return Convergence(
                 warnings=["the equations do not hold at the solution; widen the bounds, or raise the budget"]
             )
-        return Verdict()
+        return Convergence()

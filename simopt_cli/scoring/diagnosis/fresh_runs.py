@@ -16,6 +16,7 @@ from simopt_cli.scoring.diagnosis.convergence import Diagnosis
 from simopt_cli.scoring.diagnosis.posterior_response import PosteriorResponse, Response
 from simopt_cli.scoring.diagnosis.recent_runs import RecentRuns
 from simopt_cli.scoring.exact.goal import Goal
+from simopt_cli.stats.constraints import verdict
 from simopt_cli.stats.estimate import Estimate
 from simopt_cli.stats.means import Means, few_runs_warning, missing_warning
 
@@ -49,8 +50,8 @@ class FreshRuns:
                 for name, mean in before.items()
                 if with_objective or name != "objective"
             }
-            slacks = [mean.value for name, mean in before.items() if name.startswith("slack_")]
-            self.diagnosis["start_is_feasible"] = bool(min(slacks, default=0) >= 0 and not np.isnan(first.values).any())
+            holds = all(verdict(mean) > 0 for name, mean in before.items() if name.startswith("slack_"))
+            self.diagnosis["start_is_feasible"] = bool(holds and not np.isnan(first.values).any())
             columns |= {"improvement": sim.sign * (first.values - outputs.values)[0]} if with_objective else {}
         means = Means().add(columns | columns_of(outputs, sim.statement.space))
         add_estimates(answer, means.estimates)

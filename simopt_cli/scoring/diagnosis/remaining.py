@@ -6,6 +6,7 @@ import numpy as np
 
 from simopt_cli.arrays import Array
 from simopt_cli.scoring.diagnosis.survey import Line, Survey
+from simopt_cli.stats.constraints import Verdict
 from simopt_cli.stats.estimate import Estimate
 from simopt_cli.stats.jackknife import jackknifed, subsets
 
@@ -27,36 +28,34 @@ class Remaining:
     is_flat: bool
 
 
-def remaining(survey: Survey, slack: Array, last_move: Array, clear: float, looks_onward: bool) -> Remaining:
-    """`slack` is that of each constraint on outputs. A difference is `clear` at this many standard errors."""
-    lines, slack = [*survey.axes, *survey.choices], np.maximum(slack, 0)
+def remaining(survey: Survey, last_move: Array, clear: float, looks_onward: bool) -> Remaining:
+    """A difference is `clear` at this many standard errors."""
+    lines = [*survey.axes, *survey.choices]
     survey.run(np.vstack([line.points for line in lines]))
-    prices = _prices(survey, slack)
-    lows = np.array([_lows(survey, line, slack, prices) for line in lines])
+    prices = _prices(survey)
+    lows = np.array([_lows(survey, line, prices) for line in lines])
     # The moves along the decisions, taken together, point down a tilted valley. So does the search's last move.
     directions = [lows[: len(survey.axes), 0, 1], last_move] if looks_onward and len(survey.axes) > 1 else []
     onward = [survey.onward(direction) for direction in directions if direction.any()]
     survey.run(np.vstack([survey.x, *(line.points for line in onward)]))
-    totals = [lows[..., 0].sum(axis=0), *(_lows(survey, line, slack, prices)[:, 0] for line in onward)]
+    totals = [lows[..., 0].sum(axis=0), *(_lows(survey, line, prices)[:, 0] for line in onward)]
     gain = max(map(jackknifed, totals), key=lambda one: one.value)
 
     better, clear_gain, is_flat = None, 0.0, True
     for line in (*lines, *onward):
-        rise, constraints = survey.rises(line.points), survey.constraint_rises(line.points)
-        holds = (constraints.value + 2 * constraints.stderr <= slack).all(axis=1)
+        rise, holds = survey.rises(line.points), (survey.verdicts(line.points) == Verdict.HOLDS).all(axis=1)
         # A direction that these very runs chose flatters itself, the more so the more decisions there are.
         bar = clear * (np.sqrt(len(survey.axes)) if line.place is None else 1)
         own = -float(rise.value[holds & (rise.value < -bar * rise.stderr)].min(initial=0))
         better, clear_gain = (line, own) if own > clear_gain else (better, clear_gain)
         is_flat &= not (rise.value.any() or rise.stderr.any())
-    return Remaining(replace(gain, value=gain.value + float(prices @ slack)), better, clear_gain, is_flat)
+    return Remaining(replace(gain, value=gain.value + float(prices @ survey.slack)), better, clear_gain, is_flat)
 
 
-def _lows(survey: Survey, line: Line, slack: Array, prices: Array) -> Array:
+def _lows(survey: Survey, line: Line, prices: Array) -> Array:
     """The gain on a line and its position: for each subset of the jackknife."""
     rise, is_choice = survey.rises(line.points), any(line is other for other in survey.choices)
-    broken = survey.constraint_rises(line.points).value > slack
-    usable = np.isfinite(rise.value) & ~broken[:, (prices == 0) | is_choice].any(axis=1)
+    usable = np.isfinite(rise.value) & (survey.verdicts(line.points) > 0)[:, (prices == 0) | is_choice].all(axis=1)
     sizes = np.abs(rise.value) + rise.stderr
     usable &= rise.value <= _WALL * sizes[sizes > 0].min(initial=np.inf)
     losses = np.append(1, prices) @ (survey.observations(line.points[usable]) - survey.at_solution.T)
@@ -67,12 +66,12 @@ def _lows(survey: Survey, line: Line, slack: Array, prices: Array) -> Array:
     return np.array([(-one.min(), 0) if is_choice else _lowest_on(positions, one, line.lattice) for one in means])
 
 
-def _prices(survey: Survey, slack: Array) -> Array:
+def _prices(survey: Survey) -> Array:
     """Lagrange's multipliers of the constraints that one step would break: what the loss gains by each."""
     from scipy.optimize import nnls
 
-    prices, changes = np.zeros(len(slack)), []
-    for line in survey.axes if len(slack) else ():
+    prices, changes = np.zeros(len(survey.slack)), []
+    for line in survey.axes if len(survey.slack) else ():
         centre = int(np.abs(line.positions).argmin())
         if 0 < centre < len(line.points) - 1 and not line.lattice:
             sides = line.points[[centre - 1, centre + 1]]
@@ -80,7 +79,7 @@ def _prices(survey: Survey, slack: Array) -> Array:
             changes += [both[1] - both[0]] if np.isfinite(both).all() else []
     if changes:
         losses, constraints = np.array(changes)[:, 0], np.array(changes)[:, 1:]
-        if (active := np.abs(constraints).max(axis=0) > slack).any():
+        if (active := np.abs(constraints).max(axis=0) > survey.slack).any():
             prices[active] = nnls(constraints[:, active], -losses, maxiter=1000)[0]
     return prices
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from simopt_cli.arrays import Array
 from simopt_cli.space.layout import Layout
+from simopt_cli.stats.constraints import verdict
 from simopt_cli.stats.estimate import Estimate, paired_difference
 
 # The loss and the constraints at these points, of shape (points, observations, responses). Every call meets the same
@@ -34,8 +35,9 @@ class Line:
 
 
 class Survey:
-    def __init__(self, layout: Layout, x: Array, observe: Observe, multiples: tuple[int, ...]) -> None:
-        self.layout, self.x, self._observe = layout, x, observe
+    def __init__(self, layout: Layout, x: Array, observe: Observe, multiples: tuple[int, ...], slack: Array) -> None:
+        """`slack` is that of each constraint on outputs at the solution."""
+        self.layout, self.x, self._observe, self.slack = layout, x, observe, np.maximum(slack, 0)
         self._seen: dict[bytes, Array] = {}
         self.travel = layout.numbers(x) - layout.numbers(layout.start)
         typical = float(np.sqrt((self.travel**2).mean())) if len(self.travel) else 0.0
@@ -97,6 +99,11 @@ class Survey:
     def constraint_rises(self, points: Array) -> Estimate:
         """Likewise, of shape (points, constraints)."""
         return _failures_as_infinite(paired_difference(self.observations(points)[:, 1:], self.at_solution[:, 1:].T))
+
+    def verdicts(self, points: Array) -> Array:
+        """On each constraint at each point."""
+        rise = self.constraint_rises(points)
+        return np.asarray(verdict(replace(rise, value=self.slack - rise.value, skewness=-rise.skewness)))
 
 
 def _failures_as_infinite(rise: Estimate) -> Estimate:

@@ -1,4 +1,5 @@
 import json
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -147,3 +148,22 @@ def test_no_fresh_runs_means_no_verdict():
     results = solve("bowl, x: 0", more="post_replications: 0")
     assert results.answers[0]["converged"] is None
     assert len(rows(results, "x_1")) == 1
+
+
+def test_the_default_search_gets_the_same_verdict_on_a_constraint_as_any_method():
+    write("cover.py", "def f(stock, rng):\n    return {'short': rng.normal(5) - stock}")
+    config = """
+        problem:
+          python: cover.py:f
+          decisions: {stock: {bounds: [0, 10], start: 9}}
+          minimize: stock
+          subject_to: [short <= 0]
+        budget: 100
+        post_replications: 10
+    """
+    answers = [run(config, seed=seed).answers[0] for seed in range(10)]
+    slacks = [answer["constraints"][0]["slack"] for answer in answers]
+    scores = np.array([slack["value"] / slack["stderr"] for slack in slacks])
+    is_unsettled = (scores > 0) & (scores < stats.t.ppf(0.9, 9))
+    assert is_unsettled.any()
+    assert not any(answer["feasible"] for answer in compress(answers, is_unsettled))
