@@ -61,8 +61,8 @@ class Simulator:
         if isinstance(problem, Model):
             self._model = problem
             self.statement = problem.problem_statement
-            self.view = view or View.whole(problem.start, problem.feasible)
-            self.x, self.region = self.view.working(problem.start), self.view.region
+            self.view = view or View(problem.start, problem.feasible)
+            self.x, self.region = self.view.transform.numbers(problem.start), self.view.region
             self.dimension = len(self.x)
             self._tolerates_faults = problem.failure_policy == "infeasible"
             if not self.view.is_whole:
@@ -208,7 +208,7 @@ class Simulator:
             outputs.values = np.where(failed, np.nan, outputs.values)
         self.on_runs(x, outputs.values)
         if outputs.gradients is not None and not self.view.is_whole:
-            stretch = self.view.stretch(x).reshape(len(x), *[1] * (outputs.gradients.ndim - 2), -1)
+            stretch = self.view.transform.stretch(x).reshape(len(x), *[1] * (outputs.gradients.ndim - 2), -1)
             outputs.gradients = outputs.gradients[..., self.view.free] * stretch
         return outputs
 

@@ -56,8 +56,8 @@ class Cell:
         if not isinstance(problem, Model):
             return None
         if self.algorithm.sees_all_decisions or problem.sense == "root":
-            return View.whole(problem.start, problem.feasible)
-        return View.reduced(problem.start, problem.feasible, problem.problem_statement.space, self.algorithm.solves)
+            return View(problem.start, problem.feasible)
+        return View(problem.start, problem.feasible, problem.problem_statement.space, self.algorithm.solves)
 
     @property
     def likelihoods(self) -> list[Input]:
@@ -93,7 +93,7 @@ class Cell:
             return f"{self.names['algorithm']} cannot honour {what}; {self._remedy()}"
         if self.view is None or self.algorithm.sees_all_decisions:
             return None
-        if not self.view.free.any():
+        if not len(self.view.free):
             return f"{self.names['algorithm']} has nothing to vary, since every decision is fixed; use monte_carlo"
         return None if self.view.region.width.all() else "a root needs every decision free; move it to `params`"
 

@@ -1,10 +1,13 @@
 """The decisions as a search sees them: numbers on comparable scales, and choices that have no order."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from simopt_cli.arrays import Array
 from simopt_cli.settings.formula import apply, literal, named
 from simopt_cli.space.feasible_set import FeasibleSet, Relation
+from simopt_cli.space.transform import Transform
 
 # A decision that is kept off zero, with this factor of room on both sides of its start, is a rate or a size. It acts by
 # its ratios, down to this share of the start. A bound below the last share only stands for zero.
@@ -27,8 +30,9 @@ class Layout:
         lowest, highest, first = (one[self.numeric] for one in (region.low, region.high, x))
         is_size = (lowest > AS_ZERO * first) & (first > SIZE_SPAN * lowest) & (highest > SIZE_SPAN * first)
         is_size &= ~(self.whole | self.log | self.feasible_set.linear.matrix[:, self.numeric].any(axis=0))
-        self.log, self._shift = self.log | is_size, np.where(is_size, SIZE_FLOOR * first, 0)
-        low, high, start = map(self._warped, (region.low, region.high, x))
+        self.log |= is_size
+        unscaled = Transform(self.numeric, self.log, shift=np.where(is_size, SIZE_FLOOR * first, 0))
+        low, high, start = map(unscaled.numbers, (region.low, region.high, x))
         self.bounded = np.isfinite(high - low)
         # Without bounds, the size of the start is all that tells the scale.
         tells_scale = (start != 0) & (start > low) & (start < high)
@@ -37,25 +41,10 @@ class Layout:
         )
         self.unit = np.where(self.bounded, high - low + self.whole, guess)
         self.low, self.high = low / self.unit, high / self.unit
+        transform = replace(unscaled, unit=self.unit)
+        # A `relaxed` point is neither rounded nor made feasible.
+        self.numbers, self.relaxed, self.stretch = transform.numbers, transform.points, transform.stretch
         self.directions = self._free_directions()
-
-    def _warped(self, points: Array) -> Array:
-        numbers = points[..., self.numeric]
-        return np.where(self.log, np.log(np.where(self.log, numbers + self._shift, 1)), numbers)
-
-    def numbers(self, points: Array) -> Array:
-        return np.asarray(self._warped(points) / self.unit)
-
-    def relaxed(self, numbers: Array, like: Array) -> Array:
-        """With the choices of `like`, and neither rounded nor made feasible."""
-        points, warped = np.broadcast_to(like, (*numbers.shape[:-1], len(like))).copy(), numbers * self.unit
-        points[..., self.numeric] = np.where(self.log, np.exp(np.where(self.log, np.minimum(warped, 700), 0)), warped)
-        points[..., self.numeric] -= self._shift
-        return points
-
-    def stretch(self, point: Array) -> Array:
-        """The derivative of each decision in its number."""
-        return np.asarray(self.unit * np.where(self.log, point[self.numeric] + self._shift, 1))
 
     def indicators(self, points: Array) -> Array:
         """A column for each value of each choice."""

@@ -18,14 +18,16 @@ def in_natural_units(
     """From the coordinates in which the algorithm worked. A fixed decision has no gradient."""
     if view.is_whole:
         return quantities, errors
-    quantities, errors = dict(quantities), dict(errors)
+    quantities, errors, transform, zeros = dict(quantities), dict(errors), view.transform, np.zeros(len(view.start))
     if "x" in quantities:
         quantities["x"] = view.natural(np.asarray(quantities["x"]))
         if "x" in errors:
-            errors["x"] = view.spread(errors["x"] * view.stretch(quantities["x"]), 0)
+            errors["x"] = transform.placed(errors["x"] * transform.stretch(quantities["x"]), zeros)
     for part in (quantities, errors):
         part |= {
-            name: view.spread(value, np.nan) for name, value in part.items() if _is_gradient(name) and np.ndim(value)
+            name: transform.placed(value, zeros + np.nan)
+            for name, value in part.items()
+            if _is_gradient(name) and np.ndim(value)
         }
     return quantities, errors
 

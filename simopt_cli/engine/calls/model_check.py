@@ -111,7 +111,7 @@ class ModelCheck:
 
 
 def _free_view(model: Model) -> View:
-    return View.reduced(model.start, model.feasible, model.problem_statement.space, logarithms=False)
+    return View(model.start, model.feasible, model.problem_statement.space)
 
 
 def _scratch_of(detector: WriteDetector | None) -> set[str]:

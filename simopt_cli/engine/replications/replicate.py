@@ -19,7 +19,7 @@ from simopt_cli.errors import BudgetSpent, SettingError, Stopped
 from simopt_cli.experiment.cell import Cell
 from simopt_cli.scoring.diagnosis.plan import post_replications
 from simopt_cli.scoring.diagnosis.recent_runs import RecentRuns
-from simopt_cli.scoring.scores import Hindsight, Scorer
+from simopt_cli.scoring.scores import RunHistory, Scorer
 from simopt_cli.space.naming import in_natural_units, with_names
 from simopt_cli.space.view import View
 from simopt_cli.user_code.function import LOADED
@@ -121,7 +121,7 @@ class Replication:
             unscored = self._row(checkpoint, answer)["values"] if is_last and self.cell.open_budget else {}
             try:
                 runs = 0 if stopped else post_replications(self.cell, checkpoint, self.sim.calls)
-                diagnosis = scorer.score(answer, runs, self._hindsight() if is_last else None)
+                diagnosis = scorer.score(answer, runs, self._history() if is_last else None)
                 if is_last and not stopped:
                     self._look_for_noise(answer)
             except Stopped:
@@ -134,12 +134,12 @@ class Replication:
             record["diagnosis"] = diagnosis
         return record
 
-    def _hindsight(self) -> Hindsight:
+    def _history(self) -> RunHistory:
         """Not of a stream, which must end alike whether or not it was resumed."""
         if self._recent is None:
-            return Hindsight([], RecentRuns())
+            return RunHistory([], RecentRuns())
         answers = [self._natural(answer) for answer in self.recorder.trail if "x" in answer.quantities]
-        return Hindsight([(one.calls or 0, np.asarray(one.quantities["x"], float)) for one in answers], self._recent)
+        return RunHistory([(one.calls or 0, np.asarray(one.quantities["x"], float)) for one in answers], self._recent)
 
     def _look_for_noise(self, answer: Answer) -> None:
         """Mostly the calls already made settle it. Else the first replication makes a few more."""

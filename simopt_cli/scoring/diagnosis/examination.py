@@ -21,6 +21,7 @@ from simopt_cli.scoring.diagnosis.convergence import (
     plain_verdict,
     surveyed_verdict,
 )
+from simopt_cli.scoring.diagnosis.plan import ScoringPlan
 from simopt_cli.scoring.diagnosis.survey import NEAR, OTHER_POINTS, WIDE, Survey
 from simopt_cli.scoring.exact.goal import Goal
 from simopt_cli.space.layout import Layout
@@ -48,14 +49,13 @@ class Examination:
     def _is_auto(self) -> bool:
         return isinstance(self.goal.cell.algorithm, Auto)
 
-    def verdict(self, calls: int) -> Convergence:
-        """From about this many calls."""
+    def verdict(self, plan: ScoringPlan) -> Convergence:
         quantities, x = self.answer.quantities, self.answer.quantities["x"]
         if self.goal.problem.sense == "root":
-            return self._of_root(x, calls // 2)
+            return self._of_root(x, plan.survey_calls // 2)
         gain = Gain(estimate_in(self.answer, "improvement"), self.diagnosis.get("start_is_feasible", True))
         try:
-            verdict = self._surveyed(x, gain, calls)
+            verdict = self._surveyed(x, gain, plan)
         except SimulatorError:  # the search never went there, and its answer stands
             verdict = plain_verdict(gain, bool((x != self.sim.x).any()), self._is_auto)
             verdict.warnings.append(
@@ -66,14 +66,13 @@ class Examination:
         verdict.converged &= bool(quantities.get("feasible", 1))
         return verdict
 
-    def _surveyed(self, x: Array, gain: Gain, calls: int) -> Convergence:
+    def _surveyed(self, x: Array, gain: Gain, plan: ScoringPlan) -> Convergence:
         goal, layout = self.goal, Layout(self.sim.statement.feasible_set, self.sim.x, self.sim.region.shape)
         observer = (
             PosteriorObserver(self.sim, goal.risk) if goal.risk else Observer(self.sim, for_all_rows(goal.theta or {}))
         )
-        is_exact = goal.value(x) is not None and not self.sim.statement.criteria.constraints
-        affordable, listed = math.inf if is_exact else calls // observer.block, sum(layout.levels) - len(layout.levels)
-        others = OTHER_POINTS if len(layout.numeric) > 1 else 1
+        affordable = math.inf if plan.is_survey_exact else plan.survey_calls // observer.block
+        listed, others = sum(layout.levels) - len(layout.levels), OTHER_POINTS if len(layout.numeric) > 1 else 1
         near = len(NEAR) * len(layout.numeric) + listed + 2
         wide = len(WIDE) * len(layout.numeric) + listed + others + len(_ON_THE_WAY)
         is_wide = affordable >= _ENOUGH_FOR_WIDE * wide
@@ -82,7 +81,7 @@ class Examination:
         if affordable < _FEWEST_OBSERVATIONS * near:
             verdict = plain_verdict(gain, bool((x != layout.start).any()), self._is_auto)
             return verdict if verdict.warnings else Convergence(warnings=[_UNSURVEYED])
-        if is_exact:
+        if plan.is_survey_exact:
             observe = self._exactly
         else:
             points = wide if is_wide else usual if looks_onward else near

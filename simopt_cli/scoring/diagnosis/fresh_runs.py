@@ -10,9 +10,12 @@ from simopt_cli.arrays import Array, flatten
 from simopt_cli.core.algorithm import Answer, add_estimates, estimate_in
 from simopt_cli.core.runs import columns_of
 from simopt_cli.core.simulator import Simulator
+from simopt_cli.core.streams import Streams
+from simopt_cli.errors import ConfigError, SimulatorError
 from simopt_cli.inputs.input_data import InputData, for_all_rows
 from simopt_cli.objective.risk import Risk
 from simopt_cli.scoring.diagnosis.convergence import Diagnosis
+from simopt_cli.scoring.diagnosis.plan import ScoringPlan
 from simopt_cli.scoring.diagnosis.posterior_response import PosteriorResponse, Response
 from simopt_cli.scoring.diagnosis.recent_runs import RecentRuns
 from simopt_cli.scoring.exact.goal import Goal
@@ -36,12 +39,25 @@ class FreshRuns:
     diagnosis: Diagnosis
     warn: Callable[[str], None]
 
-    def average(self, x: Array, count: int, with_objective: bool, seen: RecentRuns | None) -> None:
+    def follow(self, plan: ScoringPlan, x: Array, seen: RecentRuns | None) -> None:
         """`seen` is given for the last answer, which alone is warned of."""
+        if plan.averaged:
+            self._average(plan, x, seen)
+        cell = self.goal.cell
+        with_data_share = plan.data_share and bool(self.answer.quantities.keys() & {"x", "value"})
+        if self.goal.risk and (plan.risk_objective or with_data_share):
+            self._over_posterior(plan, x, self.goal.data, with_data_share)
+        elif with_data_share:
+            try:  # the chains' own noise does not matter here, so the replications share one posterior
+                self._over_posterior(plan, x, InputData(cell.inputs, Streams(cell.seed, 0), self.warn), True)
+            except (ConfigError, SimulatorError) as error:  # the answer itself needs no posterior
+                self.warn(f"the data's share of the doubt is unknown: {str(error).splitlines()[0]}")
+
+    def _average(self, plan: ScoringPlan, x: Array, seen: RecentRuns | None) -> None:
         sim, answer, start = self.sim, self.answer, self.goal.problem.start
-        sim.needs_objective, solves = with_objective, self.goal.cell.algorithm.solves
+        sim.needs_objective = with_objective = plan.mean_objective
         theta = for_all_rows(self.goal.theta or {})
-        outputs, *others = sim.run_each([x, start][: 1 + solves], count, theta, path=sim.new_path())
+        outputs, *others = sim.run_each([x, start][: plan.averaged], plan.runs, theta, path=sim.new_path())
         columns = {"objective": outputs.values[0]} if with_objective else {}
         for first in others:
             before = Means().add({"objective": first.values[0]} | columns_of(first, sim.statement.space)).estimates
@@ -84,14 +100,12 @@ class FreshRuns:
         self.answer.stderr["objective"] = math.sqrt(self.answer.stderr["objective"] ** 2 + added)
         return True
 
-    def over_posterior(
-        self, x: Array, data: InputData, pairs: int, with_objective: bool, with_data_share: bool
-    ) -> None:
-        posterior, risk = PosteriorResponse(self.sim, data, pairs), self.goal.risk
+    def _over_posterior(self, plan: ScoringPlan, x: Array, data: InputData, with_data_share: bool) -> None:
+        posterior, risk = PosteriorResponse(self.sim, data, plan.pairs), self.goal.risk
         response = posterior.at(x)
         if not posterior.is_complete:
             self.warn("the inputs have too many parameters to tell the data's share in full; raise `post_replications`")
-        if risk and with_objective:
+        if risk and plan.risk_objective:
             measure, first = response.measure(risk), posterior.at(self.goal.problem.start).measure(risk)
             gain = first.minus(measure) if risk.sign > 0 else measure.minus(first)
             add_estimates(self.answer, {"objective": measure, "improvement": gain})

@@ -1,21 +1,72 @@
-"""How many fresh runs score a solution."""
+"""The fresh runs that score an answer. The scoring follows this plan, and `simopt check` counts it."""
 
 import math
+from dataclasses import dataclass
 
 from simopt_cli.core.model import Model
 from simopt_cli.experiment.cell import Cell
-from simopt_cli.scoring.diagnosis.posterior_response import FEWEST_PAIRS
-from simopt_cli.scoring.exact.goal import truth_of
+from simopt_cli.scoring.exact.goal import risk_of, truth_of
 
 _SHARE_OF_BUDGET = 0.1
 # A small budget gets up to this many, but no more than a quarter of itself.
 _ENOUGH = 30
-_MOST = 2000
-_FEWEST = 2
+_FEWEST, _MOST, _FEWEST_PAIRS = 2, 2000, 12
 # With more checkpoints than this, only the last answer is scored by fresh runs.
 _MOST_CHECKPOINTS = 20
 # The survey about a solution takes this many times its post-replications.
 _SURVEY = 2
+
+
+@dataclass(frozen=True)
+class ScoringPlan:
+    # The post-replications at each point, and the runs behind one observation.
+    runs: int
+    block: int
+    # The points at which runs are averaged: none, the answer, or the start too.
+    averaged: int
+    # The objective is not known exactly, and comes from those means or from pairs of draws from the posterior.
+    mean_objective: bool
+    risk_objective: bool
+    data_share: bool
+    survey: bool
+    # The survey needs no runs, since it has exact values and no constraint on outputs.
+    is_survey_exact: bool
+
+    @classmethod
+    def of(cls, cell: Cell, problem: Model, runs: int, is_last: bool, solved: bool, is_exact: bool) -> "ScoringPlan":
+        """For an answer that has a solution if `solved`, whose objective may be known exactly."""
+        algorithm, criteria, is_risky = cell.algorithm, problem.problem_statement.criteria, bool(risk_of(cell, problem))
+        has_runs = runs >= _FEWEST and problem.sense != "root"
+        needs_objective = has_runs and solved and not is_exact
+        has_outputs = "named_outputs" in cell.offers or bool(criteria.outputs)
+        # A method that averages runs at the start has all the outputs already.
+        needs_outputs = has_runs and has_outputs and (algorithm.solves or not algorithm.sees_all_decisions)
+        return cls(
+            runs,
+            criteria.block,
+            averaged=(needs_outputs or (needs_objective and not is_risky)) * (1 + algorithm.solves),
+            mean_objective=needs_objective and not is_risky,
+            risk_objective=needs_objective and is_risky,
+            data_share=has_runs and is_last and _has_data_share(cell),
+            survey=is_last and solved and cell.is_users_model and (runs >= _FEWEST or is_exact),
+            is_survey_exact=is_exact and not criteria.constraints,
+        )
+
+    @property
+    def pairs(self) -> int:
+        """Of draws from the posterior, at one point."""
+        return max(self.runs // 2 // self.block, _FEWEST_PAIRS)
+
+    @property
+    def survey_calls(self) -> int:
+        return _SURVEY * self.runs
+
+    @property
+    def calls(self) -> int:
+        """At most."""
+        over_posterior = (2 if self.risk_objective else self.data_share) * 2 * self.pairs * self.block
+        surveyed = self.survey_calls if self.survey and not self.is_survey_exact else 0
+        return self.averaged * self.runs + over_posterior + surveyed
 
 
 def post_replications(cell: Cell, checkpoint: int, calls: float) -> int:
@@ -31,17 +82,7 @@ def post_replications(cell: Cell, checkpoint: int, calls: float) -> int:
     return max(runs if checkpoint == cell.budget.last else runs // len(checkpoints), _FEWEST, fewest)
 
 
-def survey_calls(runs: int) -> int:
-    return _SURVEY * runs
-
-
-def pairs(cell: Cell, runs: int) -> int:
-    """The pairs of draws from the posterior at one point."""
-    assert isinstance(cell.problem, Model)
-    return max(runs // 2 // cell.problem.problem_statement.criteria.block, FEWEST_PAIRS)
-
-
-def has_data_share(cell: Cell) -> bool:
+def _has_data_share(cell: Cell) -> bool:
     """A user's model runs on parameters that were learnt from data, and the answer has one objective."""
     algorithm, sources = cell.algorithm, cell.inputs.values()
     if not (cell.is_users_model and sources and (algorithm.solves or algorithm.sees_all_decisions)):
@@ -54,45 +95,14 @@ def has_data_share(cell: Cell) -> bool:
     return not algorithm.streams_data or all(len(one.ends(cell.budget.last + 1)) <= cell.budget.last for one in sources)
 
 
-def has_outputs(cell: Cell) -> bool:
-    """Named outputs or constraints on them, which only fresh runs can tell."""
-    return "named_outputs" in cell.offers or (
-        isinstance(cell.problem, Model) and bool(cell.problem.problem_statement.criteria.outputs)
-    )
-
-
-def is_scored(cell: Cell) -> bool:
-    """A method that averages runs at the start has all the outputs already."""
-    return cell.algorithm.solves or (has_outputs(cell) and not cell.algorithm.sees_all_decisions)
-
-
-def scoring_calls(cell: Cell, calls: float) -> int:
-    """For one replication, at most; none where an exact value does the scoring."""
-    problem, measure = cell.problem, cell.algorithm.measure(1)
-    if not isinstance(problem, Model):
-        return 0
-    risky, solves = measure is not None and measure.name != "plug_in", cell.algorithm.solves
-    is_unknown = solves and not truth_of(problem).knows("risk" if risky else "value")
-    is_averaged = (is_scored(cell) and has_outputs(cell)) or (is_unknown and not risky)
-    block, total = problem.problem_statement.criteria.block, 0
-    for end in cell.budget.checkpoints:
-        if (runs := post_replications(cell, end, calls)) < 2:
-            continue
-        is_last = end == cell.budget.last
-        if problem.sense != "root":
-            points = 2 if risky and is_unknown else is_last and has_data_share(cell)
-            total += is_averaged * runs * (1 + solves) + points * 2 * pairs(cell, runs) * block
-        if (
-            is_last
-            and solves
-            and cell.is_users_model
-            and (is_unknown or problem.problem_statement.criteria.constraints)
-        ):
-            total += survey_calls(runs)
-    return total
-
-
 def expected_calls(cell: Cell) -> tuple[float, int] | None:
     """The algorithm's calls in one replication, and those that score it. None if they cannot be told in advance."""
-    calls = cell.budget.last if cell.budget.in_simulations else cell.algorithm.calls(cell.setup)
-    return None if calls is None else (calls, scoring_calls(cell, calls))
+    problem, budget, solves = cell.problem, cell.budget, cell.algorithm.solves
+    calls = budget.last if budget.in_simulations else cell.algorithm.calls(cell.setup)
+    if calls is None or not isinstance(problem, Model):
+        return None if calls is None else (calls, 0)
+    is_exact = solves and truth_of(problem).knows("risk" if risk_of(cell, problem) else "value")
+    return calls, sum(
+        ScoringPlan.of(cell, problem, post_replications(cell, end, calls), end == budget.last, solves, is_exact).calls
+        for end in budget.checkpoints
+    )

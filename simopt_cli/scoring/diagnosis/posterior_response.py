@@ -16,7 +16,6 @@ from simopt_cli.objective.risk import Risk
 from simopt_cli.stats.estimate import Estimate
 from simopt_cli.stats.jackknife import jackknifed, subsets
 
-FEWEST_PAIRS = 12
 _DRAWS, _GROUPS = 10_000, 12
 _PAIRS_PER_FEATURE = 4
 

@@ -1,4 +1,4 @@
-"""The exact function behind a cell."""
+"""The exact function behind a cell, and a solution's scores against it."""
 
 from functools import cached_property
 from typing import Any
@@ -9,7 +9,7 @@ from simopt_cli.arrays import Array, Theta
 from simopt_cli.core.model import Model
 from simopt_cli.core.problem import Truth
 from simopt_cli.experiment.cell import Cell
-from simopt_cli.inputs.input_data import InputData, nominal_parameters, true_parameters
+from simopt_cli.inputs.input_data import InputData, from_quantities, nominal_parameters, true_parameters
 from simopt_cli.objective.risk import Risk
 
 
@@ -19,7 +19,7 @@ class Goal:
     def __init__(self, cell: Cell, problem: Model, data: InputData) -> None:
         self.cell, self.problem, self.data, self.truth = cell, problem, data, truth_of(problem)
         self.measure = cell.algorithm.measure(problem.sign)
-        self.risk: Risk | None = self.measure if self.measure and self.measure.name != "plug_in" else None
+        self.risk = risk_of(cell, problem)
 
     @cached_property
     def theta(self) -> Theta | None:
@@ -59,6 +59,26 @@ class Goal:
     def best(self) -> float | None:
         return None if self.optimum is None else self.value(self.optimum)
 
+    def scores(self, x: Array, value: float | None, quantities: dict[str, Any]) -> dict[str, Any]:
+        """What is known exactly of a solution x with this `value`."""
+        scores: dict[str, Any] = {} if value is None else {"objective": value}
+        if value is not None and self.start_value is not None:
+            scores["improvement"] = self.problem.sign * (self.start_value - value)
+        if self.optimum is not None:
+            scores["squared_error"] = float(np.sum((x - self.optimum) ** 2))
+        if value is not None and self.best is not None:
+            scores["gap"] = self.problem.sign * (value - self.best)
+        true = true_parameters(self.cell.inputs) if self.measure else None
+        if true is not None and (under_truth := self.truth.value(x, true)) is not None:
+            scores["true_objective"] = under_truth
+            if (optimum := self.truth.optimum(true)) is not None:
+                scores["true_gap"] = self.problem.sign * (under_truth - (self.truth.value(optimum, true) or 0))
+        estimate = from_quantities(self.cell.inputs, quantities) if self.cell.algorithm.streams_data else None
+        if estimate is not None and self.best is not None and (plug_in := self.truth.value(x, estimate)) is not None:
+            # The error that Song and Shanbhag print.
+            scores |= {"plug_in_error": abs(plug_in - self.best)} | self.best_possible(estimate)
+        return scores
+
     def best_possible(self, estimate: Theta) -> dict[str, Any]:
         """x_k*, the optimum under an estimate, which no effort could improve on, with both of its errors."""
         x = self.truth.optimum(estimate)
@@ -70,6 +90,12 @@ class Goal:
             "best_gap": gap,
             "best_plug_in_error": abs((self.truth.value(x, estimate) or 0) - self.best),
         }
+
+
+def risk_of(cell: Cell, problem: Model) -> Risk | None:
+    """The measure over the posterior that the cell aims at, if any."""
+    measure = cell.algorithm.measure(problem.sign)
+    return measure if measure and measure.name != "plug_in" else None
 
 
 def truth_of(problem: Model) -> Truth:
