@@ -25,7 +25,7 @@ PILOT = 4
 PENALTY = 10
 
 
-class Task:
+class ScaledProblem:
     """The problem in coordinates where the plausible range of each decision is about -1 to 1."""
 
     def __init__(self, sim: Simulator, budget: int) -> None:
@@ -77,110 +77,115 @@ class Task:
         return int(self.sim.rng.integers(1, 2**31 - 1))
 
 
-def bads(task: Task) -> None:
+def bads(problem: ScaledProblem) -> None:
     """With its noise handling on, and told the noise. If it stops early, it goes on with more runs."""
     from pybads import BADS
 
     # It takes a decision that is bounded on both sides or on neither.
-    half_open = np.isfinite(task.low) != np.isfinite(task.high)
-    low, high = (np.where(half_open & np.isinf(end), np.sign(end) * 50, end) for end in (task.low, task.high))
+    half_open = np.isfinite(problem.low) != np.isfinite(problem.high)
+    low, high = (np.where(half_open & np.isinf(end), np.sign(end) * 50, end) for end in (problem.low, problem.high))
     runs, z, inner = (
-        math.ceil(task.budget / MOST_EVALUATIONS),
-        np.clip(task.start, -0.99, 0.99),
-        np.full(task.size, 0.9),
+        math.ceil(problem.budget / MOST_EVALUATIONS),
+        np.clip(problem.start, -0.99, 0.99),
+        np.full(problem.size, 0.9),
     )
-    while (left := (task.budget - task.sim.calls) // runs - PILOT) >= 30:
-        noise = np.std([task.penalised(z, runs) for _ in range(PILOT)], ddof=1)
+    while (left := (problem.budget - problem.sim.calls) // runs - PILOT) >= 30:
+        noise = np.std([problem.penalised(z, runs) for _ in range(PILOT)], ddof=1)
         options = {"uncertainty_handling": True, "noise_size": noise or 1.0, "max_fun_evals": left, "display": "off"}
-        options["random_seed"] = task.seed()
-        if len(task.answers) == 1:
-            options["output_fcn"] = lambda z, *_: task.recommend(z)
-        z = BADS(partial(task.penalised, runs=runs), z, low, high, -inner, inner, options=options).optimize()["x"]
-        task.recommend(z)
+        options["random_seed"] = problem.seed()
+        if len(problem.answers) == 1:
+            options["output_fcn"] = lambda z, *_: problem.recommend(z)
+        z = BADS(partial(problem.penalised, runs=runs), z, low, high, -inner, inner, options=options).optimize()["x"]
+        problem.recommend(z)
         runs *= 2
 
 
-def cma_es(task: Task) -> None:
+def cma_es(problem: ScaledProblem) -> None:
     """A generation shares its random numbers. The answer is the mean, and a stalled search restarts twice as large."""
     from cmaes import CMA
 
-    runs, population = math.ceil(task.budget / (400 * task.size)), 2 * (4 + int(3 * math.log(task.size + 1)))
+    runs, population = math.ceil(problem.budget / (400 * problem.size)), 2 * (4 + int(3 * math.log(problem.size + 1)))
     # A second coordinate that does nothing, where there is one decision: it needs two.
-    padded = max(task.size, 2)
-    start, low, high = (np.resize(part, padded) for part in (task.start, task.low, task.high))
-    if task.budget < 300:
+    padded = max(problem.size, 2)
+    start, low, high = (np.resize(part, padded) for part in (problem.start, problem.low, problem.high))
+    if problem.budget < 300:
         population //= 2
     while True:
-        search = CMA(start, 0.5, seed=task.seed(), population_size=population)
+        search = CMA(start, 0.5, seed=problem.seed(), population_size=population)
         while not search.should_stop():
-            path, points = task.sim.new_path(), [search.ask() for _ in range(population)]
-            losses = np.array([task.penalised(z[: task.size], runs, path) for z in points])
+            path, points = problem.sim.new_path(), [search.ask() for _ in range(population)]
+            losses = np.array([problem.penalised(z[: problem.size], runs, path) for z in points])
             outside = ((np.array(points) - np.clip(points, low, high)) ** 2).sum(axis=1)
             spread = np.subtract(*np.percentile(losses, [75, 25])) or 1
             search.tell(list(zip(points, losses + spread * outside, strict=True)))
-            task.recommend(search.mean[: task.size])
+            problem.recommend(search.mean[: problem.size])
         start, population = search.mean, 2 * population
 
 
-def optuna_tpe(task: Task) -> None:
+def optuna_tpe(problem: ScaledProblem) -> None:
     """Multivariate TPE with its own types and constraints, on fixed seeds so that its best trial is no lucky one."""
     import optuna
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    runs, path = math.ceil(task.budget / min(MOST_EVALUATIONS, 50 * task.size)), task.sim.new_path()
-    broken = (lambda trial: trial.user_attrs["constraints"]) if task.constraints else None
+    runs, path = math.ceil(problem.budget / min(MOST_EVALUATIONS, 50 * problem.size)), problem.sim.new_path()
+    broken = (lambda trial: trial.user_attrs["constraints"]) if problem.constraints else None
     study = optuna.create_study(
-        sampler=optuna.samplers.TPESampler(seed=task.seed(), multivariate=True, constraints_func=broken)
+        sampler=optuna.samplers.TPESampler(seed=problem.seed(), multivariate=True, constraints_func=broken)
     )
-    low, high, best = np.maximum(task.low, -3), np.minimum(task.high, 3), (math.inf, math.inf)
-    listed = [not one.is_ordered for one in task.space.coordinates]
-    study.enqueue_trial({str(i): int(task.sim.x[i]) if listed[i] else task.start[i] for i in range(task.size)})
+    low, high, best = np.maximum(problem.low, -3), np.minimum(problem.high, 3), (math.inf, math.inf)
+    listed = [not one.is_ordered for one in problem.space.coordinates]
+    study.enqueue_trial({str(i): int(problem.sim.x[i]) if listed[i] else problem.start[i] for i in range(problem.size)})
     while True:
-        trial, z = study.ask(), np.empty(task.size)
-        for i, one in enumerate(task.space.coordinates):
+        trial, z = study.ask(), np.empty(problem.size)
+        for i, one in enumerate(problem.space.coordinates):
             if listed[i]:
-                z[i] = (trial.suggest_categorical(str(i), range(len(one.values))) - task.middle[i]) / task.unit[i]
+                z[i] = (trial.suggest_categorical(str(i), range(len(one.values))) - problem.middle[i]) / problem.unit[i]
             else:
                 z[i] = trial.suggest_float(str(i), low[i], high[i])
-        row = task.observe(z, runs, path)
+        row = problem.observe(z, runs, path)
         trial.set_user_attr("constraints", row[1:].tolist())
         study.tell(trial, row[0])
         if (standing := (np.maximum(row[1:], 0).sum(), row[0])) < best:
             best = standing
-            task.recommend(z)
+            problem.recommend(z)
 
 
-def cobyqa(task: Task) -> None:
+def cobyqa(problem: ScaledProblem) -> None:
     """On fixed seeds, with its own constraints. Each time that it converges, it goes on with four times the runs."""
     from scipy.optimize import Bounds, NonlinearConstraint, minimize
 
-    runs, z, radius = max(task.budget // (100 * (task.size + 1)), 1), task.start, 0.5
+    runs, z, radius = max(problem.budget // (100 * (problem.size + 1)), 1), problem.start, 0.5
     while True:
-        path, known = task.sim.new_path(), {}
+        path, known = problem.sim.new_path(), {}
 
         def row(z: np.ndarray, runs: int = runs, path: int = path, known: dict = known) -> np.ndarray:
             if z.tobytes() not in known:
-                known[z.tobytes()] = task.observe(z, runs, path)
+                known[z.tobytes()] = problem.observe(z, runs, path)
             return known[z.tobytes()]
 
         def report(best: np.ndarray, known: dict = known, first: bool = radius == 0.5) -> None:
-            if first or len(known) > 4 * task.size:  # else the last solution is still the better guess
-                task.recommend(best)
+            if first or len(known) > 4 * problem.size:  # else the last solution is still the better guess
+                problem.recommend(best)
 
         z = minimize(
             lambda z: row(z)[0],
             z,
             method="COBYQA",
-            bounds=Bounds(task.low, task.high),
-            constraints=[NonlinearConstraint(lambda z: row(z)[1:], -np.inf, 0)] if task.constraints else [],
+            bounds=Bounds(problem.low, problem.high),
+            constraints=[NonlinearConstraint(lambda z: row(z)[1:], -np.inf, 0)] if problem.constraints else [],
             callback=report,
-            options={"initial_tr_radius": radius, "final_tr_radius": 1e-3, "maxfev": 30 * (task.size + 1)},
+            options={"initial_tr_radius": radius, "final_tr_radius": 1e-3, "maxfev": 30 * (problem.size + 1)},
         ).x
-        task.recommend(z)
+        problem.recommend(z)
         runs, radius = 4 * runs, 0.1
 
 
-PEERS: dict[str, Callable[[Task], None]] = {"PyBADS": bads, "CMA-ES": cma_es, "Optuna": optuna_tpe, "COBYQA": cobyqa}
+PEERS: dict[str, Callable[[ScaledProblem], None]] = {
+    "PyBADS": bads,
+    "CMA-ES": cma_es,
+    "Optuna": optuna_tpe,
+    "COBYQA": cobyqa,
+}
 # PyBADS is meant for no more decisions than this. DASSO did not finish 100 calls of HOTEL-1, with 56, in two minutes.
 MOST_DIMENSIONS = 20
 SIMOPT_SOLVERS = ("ADAM", "ALOE", "ASTRODF", "DASSO", "FCSA", "NELDMD", "RNDSRCH", "SPSA", "STRONG")
@@ -188,8 +193,8 @@ SIMOPT_SOLVERS = ("ADAM", "ALOE", "ASTRODF", "DASSO", "FCSA", "NELDMD", "RNDSRCH
 
 def solve(name: str, sim: Simulator, budget: int) -> list[tuple[int, np.ndarray]]:
     """Each recommendation, with the calls behind it."""
-    task = Task(sim, budget)
+    problem = ScaledProblem(sim, budget)
     logging.disable(logging.CRITICAL)
     with warnings.catch_warnings(action="ignore"), contextlib.suppress(BudgetSpent):
-        PEERS[name](task)
-    return task.answers
+        PEERS[name](problem)
+    return problem.answers

@@ -1,4 +1,4 @@
-"""What a run says of an input's data: what it read, its doubts, and the numbers behind the figure of the fit."""
+"""What a run says of an input's data: what it read, its warnings, and the numbers behind the figure of the fit."""
 
 from collections.abc import Iterable
 from typing import NotRequired, TypedDict

@@ -35,13 +35,13 @@ def _settled(loss: Callable[[Array], Array], point: Array) -> tuple[float, Array
     """Restarts until a whole round gains nothing, and the simplex method ends by its own test."""
     from scipy.optimize import minimize
 
-    least, ladder = float(loss(point)[0]), np.linspace(-_EDGE, _EDGE, 29)
+    least, grid = float(loss(point)[0]), np.linspace(-_EDGE, _EDGE, 29)
     for _ in range(_MOST_ROUNDS):
         before = least
         # A scan of each coordinate gets off the flat land next to a bound, or all the way onto it.
         for place in range(len(point)):
-            scan = np.tile(point, (len(ladder) + 1, 1))
-            scan[1:, place] = ladder
+            scan = np.tile(point, (len(grid) + 1, 1))
+            scan[1:, place] = grid
             point = scan[loss(scan).argmin()]
         with np.errstate(all="ignore"):
             steep = minimize(lambda one: loss(one)[0], point, method="BFGS", jac="3-point", options={"maxiter": 100})

@@ -78,7 +78,7 @@ class Family:
     def posterior(self, summary: Any, prior: dict[str, float], chains: Chains, rng: Generator) -> Posterior:
         raise NotImplementedError
 
-    def doubts(self, estimate: Parameters) -> list[str]:
+    def estimate_warnings(self, estimate: Parameters) -> list[str]:
         """Reasons to distrust an estimate."""
         return []
 

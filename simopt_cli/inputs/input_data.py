@@ -92,19 +92,19 @@ class InputData:
     def warn_of_estimates(self) -> None:
         """Of those that stand in for true parameters."""
         learnt = {name: source for name, source in self._inputs.items() if source.true is None}
-        self._warn_of_doubts(nominal_parameters(learnt))
+        self._warn_of(nominal_parameters(learnt))
 
-    def _warn_of_doubts(self, theta: Theta) -> None:
+    def _warn_of(self, theta: Theta) -> None:
         for name, estimate in theta.items():
-            for doubt in self._inputs[name].family.doubts(estimate):
-                self._warn(f"inputs.{name}: {doubt}")
+            for warning in self._inputs[name].family.estimate_warnings(estimate):
+                self._warn(f"inputs.{name}: {warning}")
 
     def explaining(self, draws: Theta) -> dict[str, Array]:
         return {name: self._inputs[name].family.explaining(own) for name, own in draws.items()}
 
     def _estimates(self, summaries: dict[str, Any]) -> Theta:
         theta = {name: _naming(name, source.family.estimate, summaries[name]) for name, source in self._inputs.items()}
-        self._warn_of_doubts(theta)
+        self._warn_of(theta)
         return theta
 
     @cached_property

@@ -34,7 +34,7 @@ class BoxedFamily(Family):
         point = self.low + least_in_unit_box(loss, len(self.low)) * (self.high - self.low)
         return dict(zip(self.parameters, point.tolist(), strict=True))
 
-    def doubts(self, estimate: Parameters) -> list[str]:
+    def estimate_warnings(self, estimate: Parameters) -> list[str]:
         shares = (np.array([*estimate.values()]) - self.low) / (self.high - self.low)
         held = [name for name, share in zip(self.parameters, shares, strict=True) if min(share, 1 - share) < _ON_BOUND]
         return [f"the estimate of {name} rests on a bound of its `prior`; widen that" for name in held]

@@ -143,7 +143,7 @@ class NegativeBinomial(Family):
             "shape": float(np.exp(brentq(score, low, high) if score(high) < 0 < score(low) else high)),
         }
 
-    def doubts(self, estimate: Parameters) -> list[str]:
+    def estimate_warnings(self, estimate: Parameters) -> list[str]:
         return ["the counts vary no more than Poisson ones; use `family: poisson`"] * (
             estimate["shape"] > 999 * max(estimate["mean"], 1)
         )

@@ -47,7 +47,7 @@ class Arrivals(BoxedFamily):
         share = 1 / max(summary.mean[0] * self.potential * (2 if customers else 1), 1 + 1e-6)
         return {"sensitivity": float(np.log(1 / share - 1) if customers else 2 * np.arctanh(share)) / self.price}
 
-    def doubts(self, estimate: Parameters) -> list[str]:
+    def estimate_warnings(self, estimate: Parameters) -> list[str]:
         runaway = (
             "the MLE is negative: demand seems to rise with the price, so the plug-in price runs away to its bound"
         )

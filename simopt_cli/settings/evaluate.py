@@ -77,12 +77,12 @@ def _rounded(tree: Node, values: Values) -> Any:
     argument = np.asarray(_float(tree.operands[0], values))
     result = np.array(np.ceil(argument) if tree.kind == "ceil" else np.floor(argument))
     size = np.abs(argument)
-    doubtful = (np.abs(argument - np.rint(argument)) <= 1e-9 * np.maximum(size, 1)) & (size < 2**53)
-    if not doubtful.any():
+    borderline = (np.abs(argument - np.rint(argument)) <= 1e-9 * np.maximum(size, 1)) & (size < 2**53)
+    if not borderline.any():
         return result
     columns = {name: np.broadcast_to(values[name], argument.shape) for name in tree.names if name in values}
     with decimal.localcontext(prec=70, Emax=999, Emin=-999):
-        for index in map(tuple, np.argwhere(doubtful)):
+        for index in map(tuple, np.argwhere(borderline)):
             try:
                 result[index] = _decimal(tree, {name: _meant(float(column[index])) for name, column in columns.items()})
             except (KeyError, ArithmeticError):  # pi, sin and cos have no decimal form

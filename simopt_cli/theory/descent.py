@@ -25,11 +25,11 @@ def step_constant(source: str, step: Sequence, steps: int) -> list[Finding]:
     """No formula shows whether its constant suits the problem. For c / k, that decides the rate itself."""
     gain, total = order_of(step), float(step.unchecked(1, _EXAMINED if steps == 1 else min(steps, _EXAMINED)).sum())
     if gain and gain.power is not None and math.isclose(gain.power, -1):
-        doubt = f"a step of {gain.coefficient:.3g} / k has the full rate only if the least curvature is above "
-        return [Finding.of(source, None, f"{doubt}{0.5 / gain.coefficient:.3g}", "step: auto, which measures it")]
+        proviso = f"a step of {gain.coefficient:.3g} / k has the full rate only if the least curvature is above "
+        return [Finding.of(source, None, f"{proviso}{0.5 / gain.coefficient:.3g}", "step: auto, which measures it")]
     if total < _SHORT_REACH:
-        doubt = f"the steps add up to {total:.3g}, so x gets near the optimum only if the curvature is well above "
-        return [Finding.of(source, None, f"{doubt}{1 / total:.3g}", "step: auto, which measures it")]
+        proviso = f"the steps add up to {total:.3g}, so x gets near the optimum only if the curvature is well above "
+        return [Finding.of(source, None, f"{proviso}{1 / total:.3g}", "step: auto, which measures it")]
     return []
 
 

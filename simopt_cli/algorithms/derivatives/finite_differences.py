@@ -146,8 +146,8 @@ class FiniteDifferences(Algorithm):
                     name: bias * error / np.where(first > 0, first, np.inf) for name, error in errors.items()
                 }
                 answer.biases[responses.names[0]] = bias
-                if done == budget.last and (doubt := tuner.doubt()):
-                    sim.warn(doubt)
+                if done == budget.last and (warning := tuner.warning()):
+                    sim.warn(warning)
             yield answer
 
     def calls_per_pair(self, x: Array, region: Region) -> int:

@@ -1,7 +1,7 @@
 """`perturbation: auto` for derivative estimates: the d of d / k^alpha, learnt while the estimate runs.
 
 The quotient at width w has mean theta + B w^p and variance s^2 / w^2. The run is cut into stages that double in
-length. Each ends with a ladder of widths, and then a few quotients at three times the width, or six if that showed
+length. Each ends with a grid of widths, and then a few quotients at three times the width, or six if that showed
 no B. Those are left out of the estimate.
 """
 
@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from simopt_cli.algorithms.derivatives.ladder import Ladder
+from simopt_cli.algorithms.estimators.feature_size import WidthGrid
 from simopt_cli.arrays import Array
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.space.region import Region
@@ -39,13 +39,13 @@ class PerturbationTuner:
         """With a `planned` budget the width is the one for that budget, and tuning ends a quarter of the way there."""
         self.sim, self.power, self.planned = sim, power, planned
         self.alpha = 1 / (2 * power + 2)
-        # The size of x is the first guess at the scale of the function's features, which the ladder may lower.
+        # The size of x is the first guess at the scale of the function's features, which the grid may lower.
         self.scale = self.guess = sim.region.scale(sim.x)
         room = np.minimum(sim.region.high - sim.x, sim.x - sim.region.low)
         self.widest = 0.95 * np.where(is_cramped(sim.x, sim.region) | (power == 1), sim.region.width / 2 / power, room)
-        self.ladder = Ladder(np.minimum(self.scale / 2, self.widest))
+        self.grid = WidthGrid(np.minimum(self.scale / 2, self.widest))
         self.constant = self.scale / 2
-        self.first_end = self.stage_end = max(_FIRST_STAGE, _FIRST_STEPS + 2 * self.ladder.rungs)
+        self.first_end = self.stage_end = max(_FIRST_STAGE, _FIRST_STEPS + 2 * self.grid.size)
         # `slope` is a cautious |B|, and `mean_power` the mean of w^p in the estimate. Their product is its bias.
         self.weight, self.slope, self.mean_power = np.zeros((3, sim.dimension))
         self.is_visible = np.zeros(sim.dimension, dtype=bool)
@@ -59,16 +59,16 @@ class PerturbationTuner:
 
     @property
     def _part_ends(self) -> tuple[int, int]:
-        """Of the steps that count, and of the ladder."""
+        """Of the steps that count, and of the grid."""
         if self.stage_end == self.first_end:
             return _FIRST_STEPS, self.stage_end
         probes = max(8, round(min(self.stage_end / 16, self.stage_end**0.75 / 2)))
-        climbs = min(max(self.stage_end // 24, self.ladder.rungs), self.stage_end // 6)
-        return self.stage_end - probes - climbs, self.stage_end - probes
+        on_grid = min(max(self.stage_end // 24, self.grid.size), self.stage_end // 6)
+        return self.stage_end - probes - on_grid, self.stage_end - probes
 
-    def part(self, done: int) -> Literal["estimate", "ladder", "probe"]:
-        counted, climbed = self._part_ends
-        return "estimate" if self.frozen or done < counted else "ladder" if done < climbed else "probe"
+    def part(self, done: int) -> Literal["estimate", "grid", "probe"]:
+        counted, grid_end = self._part_ends
+        return "estimate" if self.frozen or done < counted else "grid" if done < grid_end else "probe"
 
     def room(self, done: int) -> int:
         """The steps left in the current part of the stage."""
@@ -80,8 +80,8 @@ class PerturbationTuner:
 
     def widths(self, first: int, last: int) -> Array:
         part, widths = self.part(first - 1), self._usual_widths(np.arange(first, last + 1))
-        if part == "ladder":
-            return np.asarray(self.ladder.widths[self.ladder.next_rungs(len(widths))])
+        if part == "grid":
+            return np.asarray(self.grid.widths[self.grid.next_places(len(widths))])
         if part == "probe":
             return np.asarray(np.minimum(widths * self.wider, self.widest))
         return np.asarray(np.minimum(widths, self.widest / 1.5))
@@ -90,12 +90,12 @@ class PerturbationTuner:
     def bias(self) -> Array:
         return np.asarray(self.slope * self.mean_power)
 
-    def doubt(self) -> str | None:
+    def warning(self) -> str | None:
         """Why the interval may not hold the derivative."""
         if self.stage_end == self.first_end:
             return f"the interval leaves out the bias, which takes {self.first_end} pairs to test; raise the budget"
         for index in range(self.sim.dimension):
-            is_seen = self.is_visible[index] or self.ladder.shows_a_change(index)
+            is_seen = self.is_visible[index] or self.grid.shows_a_change(index)
             if self.scale[index] == self.guess[index] > _SMOOTHEST and not is_seen:
                 return (
                     "no slope stands out from the noise, so the width follows the size of x and may step over a narrow "
@@ -116,8 +116,8 @@ class PerturbationTuner:
             self.mean_power = self.mean_power + share * ((widths**self.power).mean(axis=0) - self.mean_power)
         if self.frozen:
             return
-        if part == "ladder":
-            self.ladder.observe(quotients, levels)
+        if part == "grid":
+            self.grid.observe(quotients, levels)
         else:
             earlier = self.parts.get(key := (self.stage_end, part == "probe"))
             self.parts[key] = [
@@ -130,7 +130,7 @@ class PerturbationTuner:
     def _retune(self) -> None:
         middle, coordinates = np.array([self.stage_end // 2]), range(self.sim.dimension)
         before = np.minimum(self._usual_widths(middle)[0], self.widest / 1.5)
-        scale = np.minimum(self.guess, [self.ladder.feature_size(index) for index in coordinates])
+        scale = np.minimum(self.guess, [self.grid.feature_size(index) for index in coordinates])
         # A feature that more runs no longer show was a false alarm.
         self.constant, self.scale = np.where(scale > _SMOOTHEST * self.scale, scale / 2, self.constant), scale
         self.constant = np.array([self._best_constant(index) for index in coordinates])
@@ -147,7 +147,7 @@ class PerturbationTuner:
             self.sim.choose("step", "1 / k")
 
     def _is_measured(self, index: int) -> bool:
-        """The ladder has found a feature that is smaller than the first guess."""
+        """The grid has found a feature that is smaller than the first guess."""
         return bool(self.scale[index] < self.guess[index])
 
     def _best_constant(self, index: int) -> float:
@@ -172,7 +172,7 @@ class PerturbationTuner:
         shape = 1.0 if self.planned else (1 - p * self.alpha) ** 2 / (1 + 2 * self.alpha)
         best = (shape * noise / (p * slope**2)) ** self.alpha if slope else np.inf
         current = float(self.constant[index])
-        # The width stays within what the ladder has tested, unless x is too close to zero to say anything of the scale.
+        # The width stays within what the grid has tested, unless x is too close to zero to say anything of the scale.
         is_telling = self._is_measured(index) or self.guess[index] > _SMOOTHEST
         room = min(self.widest[index], self.scale[index] / 2 if is_telling else np.inf)
         largest = min(2 * current, room * (self.planned or self.stage_end) ** self.alpha)
@@ -186,11 +186,11 @@ class PerturbationTuner:
 
     def _bias_slope(self, powers: Array, means: Array, precisions: Array, kept: Array, index: int) -> float:
         """|B|: what a derivative of this size would suggest, corrected as far as the regression on w^p demands."""
-        size, doubt = abs(np.average(means[kept], weights=precisions[kept])), precisions[kept].sum() ** -0.5
-        # No less than the doubt, or noise alone would widen the difference until it steps over the whole function.
-        assumed = float(max(size, doubt) / (_SMOOTHEST * self.scale[index]) ** self.power)
+        size, stderr = abs(np.average(means[kept], weights=precisions[kept])), precisions[kept].sum() ** -0.5
+        # No less than its standard error, or noise alone would widen the difference until it steps over everything.
+        assumed = float(max(size, stderr) / (_SMOOTHEST * self.scale[index]) ** self.power)
         slope, error, span = _narrowest_slope(powers, means, precisions)
-        shown, visible = slope > _SIGNIFICANT * error, size > 3 * doubt
+        shown, visible = slope > _SIGNIFICANT * error, size > 3 * stderr
         self.is_visible[index] = visible
         self.wider[index] = _WIDER * (2 if visible and not shown else 1)
         # A bias as large as the derivative has stopped growing as w^p, so the slope is only a lower bound.

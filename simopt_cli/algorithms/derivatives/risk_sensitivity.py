@@ -8,9 +8,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from simopt_cli.algorithms.estimators.differences import keeping_order
+from simopt_cli.algorithms.estimators.feature_size import LocalScale
 from simopt_cli.algorithms.estimators.gradient_audit import choose_method, followed_for
 from simopt_cli.algorithms.estimators.gradients import GradientSettings
-from simopt_cli.algorithms.estimators.local_scale import LocalScale
 from simopt_cli.algorithms.estimators.nested import NestedSamples, NestedSettings
 from simopt_cli.arrays import Array
 from simopt_cli.core.algorithm import Answer, Setup

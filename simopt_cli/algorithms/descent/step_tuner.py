@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from simopt_cli.algorithms.estimators.feature_size import LocalScale
 from simopt_cli.algorithms.estimators.gradients import Estimator, Sample
-from simopt_cli.algorithms.estimators.local_scale import LocalScale
 from simopt_cli.arrays import Array
 from simopt_cli.core.simulator import Simulator
 
@@ -50,17 +50,17 @@ class StepTuner:
             self._set_scale(self.local.within(self.scale, x))
         scale = np.minimum(np.maximum(np.abs(x), self.scale * (1 - 0.5 / (k + 3))), self.sim.region.width)
         self.scale = self.local.within(scale, x)
-        doubt = np.sqrt(self.power / k) / self.stiffness if k > 1 else self.scale / 8
+        stderr = np.sqrt(self.power / k) / self.stiffness if k > 1 else self.scale / 8
         # The bias of a difference should move the solution by less than its noise does.
         one_sided = self.estimator.method in ("forward", "backward")
-        wanted = doubt / 2 if one_sided else np.sqrt(0.3 * self.scale * doubt)
+        wanted = stderr / 2 if one_sided else np.sqrt(0.3 * self.scale * stderr)
         self.widths = np.clip(wanted, np.maximum(self.widths / 2, 1e-5 * self.scale), self.scale / 4)
         if k >= self.next_probe:
             self.next_probe = np.array(max(k + 1, k * _PROBE_SPACING))
             if sample.path is None:  # a fixed sample keeps its size
                 enough = math.ceil(min(k + 1, _PROBE_RUNS) / sample.rows)
                 sample = replace(sample, runs=max(sample.runs, enough))
-            reach = np.clip(2 * doubt, self.scale / 16, self.scale / 4)
+            reach = np.clip(2 * stderr, self.scale / 16, self.scale / 4)
             self._probe(x, sample.pinned(self.sim), reach)
 
     def _probe(self, x: Array, sample: Sample, reach: Array) -> None:

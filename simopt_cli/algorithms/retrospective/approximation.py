@@ -8,8 +8,8 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
+from simopt_cli.algorithms.estimators.feature_size import LocalScale
 from simopt_cli.algorithms.estimators.gradient_audit import GradientAudit, choose_method
-from simopt_cli.algorithms.estimators.local_scale import LocalScale
 from simopt_cli.algorithms.retrospective.interval import Interval
 from simopt_cli.algorithms.retrospective.sample_path import SamplePath, width_share
 from simopt_cli.algorithms.retrospective.solvers import SOLVERS, Solution, solve, unfinished

@@ -9,9 +9,9 @@ from simopt_cli.algorithms.estimators.observer import Observer
 from simopt_cli.algorithms.search.cloud import Cloud
 from simopt_cli.algorithms.search.design import Design
 from simopt_cli.algorithms.search.history import History, fenced, unusable
+from simopt_cli.algorithms.search.sampling_width import SamplingWidth
 from simopt_cli.algorithms.search.subproblem import Limit, Subproblem
 from simopt_cli.algorithms.search.surrogate import Surrogate
-from simopt_cli.algorithms.search.thermostat import Thermostat
 from simopt_cli.arrays import Array
 
 # The observations in a model: at least, as a rule, for each dimension, and at most.
@@ -30,10 +30,10 @@ DISCOUNTED = 2.0
 SURPRISE = 0.5
 # Standard deviations by which a constraint on outputs is kept, and the modelled chance of failure that is allowed.
 MARGIN, FAILURES = 2.0, 0.3
-# For this many observations in each dimension, one point of a batch goes where the loss less `HOPE` doubts is least.
+# For so many observations in each dimension, a point of each batch has the least loss less `HOPE` standard errors.
 EXPLORING, HOPE = 20, 4.0
-# A search has settled once its temperature is this share of the spread that it first saw.
-COOLED = 1e-4
+# A search has settled once the rise across its cloud is this share of the spread that it first saw.
+SETTLED = 1e-4
 
 
 @dataclass(frozen=True)
@@ -41,13 +41,13 @@ class Standing:
     """The merit of an answer by the search's own models."""
 
     merit: float = math.inf
-    doubt: float = 0.0
+    stderr: float = 0.0
 
 
 class LocalSearch:
     def __init__(self, observer: Observer, history: History, cloud: Cloud) -> None:
         self.observer, self.history, self.cloud, self.rng = observer, history, cloud, observer.sim.rng
-        self.thermostat, self.answer, self.standing = Thermostat(), cloud.centre, Standing()
+        self.width, self.answer, self.standing = SamplingWidth(), cloud.centre, Standing()
         self.problem: Subproblem | None = None
         self.observations = self.iterations = self.flat_iterations = self._noisy_iterations = self._stalled = 0
         # The latest batch: its points, and the runs at each.
@@ -63,7 +63,7 @@ class LocalSearch:
         """Further runs would refine its answer, but not change it much."""
         rank = self.cloud.rank
         in_noise = self._noisy_iterations > 2 and self.observations >= max(8 * rank, 30) * rank
-        return in_noise or self.thermostat.temperature < COOLED * self._widest_spread or self.flat_iterations > 1
+        return in_noise or self.width.rise < SETTLED * self._widest_spread or self.flat_iterations > 1
 
     def iterate(self, affordable: int) -> None:
         self._count, self.runs = self._plan()
@@ -84,7 +84,7 @@ class LocalSearch:
 
     def _note_optimism(self, loss: Surrogate, found: float) -> None:
         centre = self.cloud.centre[None]
-        spread = math.hypot(loss.doubt(centre, None)[0], loss.noise(self.runs, with_level=True), 1e-3 * loss.unit)
+        spread = math.hypot(loss.stderr(centre, None)[0], loss.noise(self.runs, with_level=True), 1e-3 * loss.unit)
         error = np.clip((found - loss.predict(centre)[0]) / spread, -MOST_OPTIMISM, MOST_OPTIMISM)
         self._optimism = OPTIMISM_KEPT * self._optimism + (1 - OPTIMISM_KEPT) * float(error)
 
@@ -99,7 +99,7 @@ class LocalSearch:
     def _plan(self) -> tuple[int, int]:
         """The points in the next batch, and the runs at each. Batches grow by fours, to a pair for each dimension."""
         full = 8 * math.ceil((2 * (self.cloud.rank + sum(self.cloud.layout.levels)) + 1) / 8)
-        share = NOISY_SHARE if self.thermostat.is_noisy else QUIET_SHARE
+        share = NOISY_SHARE if self.width.is_noisy else QUIET_SHARE
         wanted = self.observations * (max(STALLED_SHARE, full / self._memory) if self._stalled > STALL else share)
         early = min(4 * (1 + (self.observations + 16) // 40), full)
         count = max(early, min(8 * int(wanted / 8), max(full, 16)))
@@ -119,7 +119,7 @@ class LocalSearch:
     def _most_hopeful(self, problem: Subproblem) -> Array:
         wide = Cloud(self.cloud.layout, self.cloud.centre, 0.35)
         candidates = np.vstack([wide.sample(60, self.rng), self.cloud.sample(20, self.rng)])
-        hopes = problem.merit(candidates) - HOPE * problem.loss.doubt(candidates, self.cloud.centre)
+        hopes = problem.merit(candidates) - HOPE * problem.loss.stderr(candidates, self.cloud.centre)
         return np.asarray(candidates[hopes.argmin()])
 
     def learn(self) -> None:
@@ -132,16 +132,16 @@ class LocalSearch:
             return
         candidates = self._candidates(problem)
         merits = problem.merit(candidates) + SURPRISE * problem.loss.surprise(candidates)
-        doubts, optimism = problem.loss.doubt(candidates, self.cloud.centre), max(self._optimism - CAUTION, 0)
-        self.answer = self._safest(candidates, merits + (CAUTION + optimism) * doubts)
+        stderrs, optimism = problem.loss.stderr(candidates, self.cloud.centre), max(self._optimism - CAUTION, 0)
+        self.answer = self._safest(candidates, merits + (CAUTION + optimism) * stderrs)
         answer = self.answer[None]
-        self.standing = Standing(float(problem.merit(answer)[0]), float(problem.loss.doubt(answer, None)[0]))
+        self.standing = Standing(float(problem.merit(answer)[0]), float(problem.loss.stderr(answer, None)[0]))
         self._stalled = 0 if self.standing.merit < self._lowest else self._stalled + 1
         self._lowest, self._widest_spread = (
             min(self._lowest, self.standing.merit),
             max(self._widest_spread, problem.loss.unit),
         )
-        self._move_to(candidates[(merits + (BOLDNESS + optimism) * doubts).argmin()], problem)
+        self._move_to(candidates[(merits + (BOLDNESS + optimism) * stderrs).argmin()], problem)
 
     def _candidates(self, problem: Subproblem) -> Array:
         """The models' optimum, points on the way there, the best that were run, and recent choices."""
@@ -163,13 +163,13 @@ class LocalSearch:
 
     def _move_to(self, centre: Array, problem: Subproblem) -> None:
         self._centres.append(centre)
-        rank, thermostat = self.cloud.rank, self.thermostat
+        rank, width = self.cloud.rank, self.width
         if not rank:  # listed values only
-            self.cloud.centre, thermostat.is_noisy = centre, True
+            self.cloud.centre, width.is_noisy = centre, True
             return
         latest, scatter = self.history.points[-8:], self.observer.scatter if self.runs > 1 else math.inf
-        precision = thermostat.wanted_precision(problem, centre, latest, self.runs, scatter, self.observations)
-        self._noisy_iterations += thermostat.is_noisy
+        precision = width.wanted_precision(problem, centre, latest, self.runs, scatter, self.observations)
+        self._noisy_iterations += width.is_noisy
         # Like the width of a difference, the cloud narrows slowly whatever the models say, so that its bias fades.
         limit = (1 + self.observations / (20 * (rank + 1))) ** -0.25
         self.cloud.reshape(centre, precision, math.sqrt(min(self._count / (2 * rank + 4), 1)), limit)
@@ -195,7 +195,7 @@ class LocalSearch:
         limits = []
         for key, values in enumerate(responses.T[1:], 1):
             model = fit(key, worked, values)
-            limits.append(Limit(model, 0 if model.is_flat else MARGIN * model.doubt(cloud.centre[None], None)[0]))
+            limits.append(Limit(model, 0 if model.is_flat else MARGIN * model.stderr(cloud.centre[None], None)[0]))
         if failed.any():
             chance = fit(-1, design(rows), 1.0 * failed)
             limits.append(Limit(chance, -max(FAILURES, chance.predict(worked.points).min() + FAILURES / 2)))

@@ -136,10 +136,10 @@ class Portfolio:
             self.challenger, self.share = None, self.share * SHARE_KEPT
             return
         theirs, ours = challenger.standing.merit, champion.standing.merit
-        doubt = math.hypot(challenger.standing.doubt, champion.standing.doubt)
-        ahead, behind = theirs < ours - 2 * doubt, theirs > ours + 2 * doubt
-        # What it may yet gain is a few times its temperature for each decision.
-        hopeless = theirs - 3 * challenger.thermostat.temperature * (challenger.cloud.rank + 1) > ours + 2 * doubt
+        stderr = math.hypot(challenger.standing.stderr, champion.standing.stderr)
+        ahead, behind = theirs < ours - 2 * stderr, theirs > ours + 2 * stderr
+        # What it may yet gain is a few times the rise across its cloud.
+        hopeless = theirs - 3 * challenger.width.rise * (challenger.cloud.rank + 1) > ours + 2 * stderr
         ended = challenger.is_settled or challenger.iterations > 20 + 10 * challenger.cloud.rank
         if (ahead or (ended and not behind)) and self._wins(challenger, affordable):
             self.visited.append(champion.answer)

@@ -46,8 +46,8 @@ class Surrogate:
         nearness = Features.of(self.design.cloud, points).kernels(self.design.features)[-1] * self.design.runs
         return np.asarray(self.unit * np.maximum(nearness @ self._fit.residuals / (nearness.sum(axis=1) + 1), 0))
 
-    def doubt(self, points: Array, reference: Array | None) -> Array:
-        """The standard deviation of the response at each point, or of its difference from that at `reference`."""
+    def stderr(self, points: Array, reference: Array | None) -> Array:
+        """The standard error of the response at each point, or of its difference from that at `reference`."""
         features = Features.of(self.design.cloud, points if reference is None else np.vstack([points, reference]))
         cross = np.tensordot(self._signal, features.kernels(self.design.features), 1) + LEVEL
         prior = np.tensordot(self._signal, features.kernels(features), 1) + LEVEL

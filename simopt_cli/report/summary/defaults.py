@@ -64,8 +64,8 @@ def tables(summary: Summary) -> dict[str, TableSpec]:
     beside = "algorithm" if len(summary.choices("algorithm", {})) > 1 else "quantity"
     if estimates := [*_present(summary, "value"), *_numbered(summary, "gradient")]:
         specs["estimates"] = {"title": "Estimates", "quantity": estimates, "columns": beside}
-    if estimates and (doubts := _present(summary, "objective_data_sd", "true_objective_low", "true_objective_high")):
-        specs["data_share"] = {"title": "What the data leave in doubt", "quantity": doubts, "columns": "quantity"}
+    if estimates and (spreads := _present(summary, "objective_data_sd", "true_objective_low", "true_objective_high")):
+        specs["data_share"] = {"title": "What the data leave in doubt", "quantity": spreads, "columns": "quantity"}
     if diagnostics := _present(
         summary, "probability", "log10_probability", "hits", "effective_sample_size", "relative_error"
     ):

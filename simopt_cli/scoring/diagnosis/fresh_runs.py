@@ -51,7 +51,7 @@ class FreshRuns:
             try:  # the chains' own noise does not matter here, so the replications share one posterior
                 self._over_posterior(plan, x, InputData(cell.inputs, Streams(cell.seed, 0), self.warn), True)
             except (ConfigError, SimulatorError) as error:  # the answer itself needs no posterior
-                self.warn(f"the data's share of the doubt is unknown: {str(error).splitlines()[0]}")
+                self.warn(f"the data's share of the uncertainty is unknown: {str(error).splitlines()[0]}")
 
     def _average(self, plan: ScoringPlan, x: Array, seen: RecentRuns | None) -> None:
         sim, answer, start = self.sim, self.answer, self.goal.problem.start

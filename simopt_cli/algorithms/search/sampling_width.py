@@ -1,4 +1,4 @@
-"""How wide the cloud should be. Its temperature is what can still be gained nearby, or else a multiple of the noise."""
+"""How widely the search samples: as far as the loss rises by what is left to gain, or by a multiple of the noise."""
 
 import math
 
@@ -8,11 +8,11 @@ from simopt_cli.algorithms.search.design import Features, radius
 from simopt_cli.algorithms.search.subproblem import Subproblem
 from simopt_cli.arrays import Array
 
-# The temperature in units of the noise starts here. It rises while the misfit of a quadratic is below this share of
+# The rise in units of the noise starts here. It grows while the misfit of a quadratic is below this share of
 # the noise, since a wide cloud tells a slope best, and falls while it is above.
-_FIRST_HEAT, _MOST_HEAT, _MISFIT = 1.0, 8.0, 0.5
-# It may rise by one for this many observations in each dimension: few cannot show a misfit.
-_RUNS_FOR_HEAT = 12
+_FIRST_MULTIPLE, _MOST_MULTIPLE, _MISFIT = 1.0, 8.0, 0.5
+# It may grow by one for this many observations in each dimension: few cannot show a misfit.
+_RUNS_FOR_GROWTH = 12
 # A sample is worse than the centre by at least about half this many times the noise.
 _LEAST_EXCESS = 4.0
 # A wider cloud does not beat the slope that a seed adds, which therefore counts for this little.
@@ -23,16 +23,17 @@ _ACTIVE = 0.05
 _SCATTER_SLACK = 1.3
 
 
-class Thermostat:
+class SamplingWidth:
     def __init__(self) -> None:
-        self.heat, self.temperature = _FIRST_HEAT, math.inf
+        # The loss at a typical sample is above that of the centre by about `rise` for each dimension.
+        self.noise_multiple, self.rise = _FIRST_MULTIPLE, math.inf
         # Whether noise is what keeps the cloud from shrinking.
         self.is_noisy = False
 
     def wanted_precision(
         self, problem: Subproblem, centre: Array, latest: Array, runs: int, scatter: float, observations: int
     ) -> Array:
-        """That of exp(-Lagrangian / temperature) about the new centre, in the cloud's whitened coordinates.
+        """That of exp(-Lagrangian / rise) about the new centre, in the cloud's whitened coordinates.
 
         `scatter` is the measured noise of one run.
         """
@@ -54,20 +55,20 @@ class Thermostat:
         noise = math.hypot(real, *(price * model.noise(runs, with_level=True) for price, model in priced))
         misfit = math.hypot(loss.misfit, supposed, *(price * model.misfit for price, model in priced))
 
-        # The step just taken sets the scale of the next. Doubt can keep the cloud as it is, but not widen it.
+        # The step just taken sets the scale of the next. Uncertainty can keep the cloud as it is, but not widen it.
         gain = abs(float(np.subtract(*loss.predict(np.array([cloud.centre, centre])))))
-        doubt = float(np.median(loss.doubt(latest, cloud.centre))) / math.sqrt(rank)
-        promise = max(2 * gain / rank, min(doubt, float(np.abs(np.linalg.eigvalsh(bend)).mean())))
-        floor = max(self.heat * noise, _TILT * loss.tilt(runs) / math.sqrt(rank))
+        stderr = float(np.median(loss.stderr(latest, cloud.centre))) / math.sqrt(rank)
+        promise = max(2 * gain / rank, min(stderr, float(np.abs(np.linalg.eigvalsh(bend)).mean())))
+        floor = max(self.noise_multiple * noise, _TILT * loss.tilt(runs) / math.sqrt(rank))
         self.is_noisy = floor > promise
         if self.is_noisy:
-            self._adjust_heat(_MISFIT * noise / misfit, rank, observations)
-        self.temperature = max(promise, floor, 1e-9 * loss.unit)
+            self._adjust_multiple(_MISFIT * noise / misfit, rank, observations)
+        self.rise = max(promise, floor, 1e-9 * loss.unit)
         # Against an active constraint the loss rises linearly, which narrows the cloud too.
-        pushes = normals * prices[:, None] / (2 * self.temperature)
-        return np.asarray(bend / self.temperature + pushes.T @ pushes)
+        pushes = normals * prices[:, None] / (2 * self.rise)
+        return np.asarray(bend / self.rise + pushes.T @ pushes)
 
-    def _adjust_heat(self, wanted_factor: float, rank: int, observations: int) -> None:
-        heat = self.heat * min(max(wanted_factor, 0.2), 5) ** 0.25
-        earned = max(observations / (_RUNS_FOR_HEAT * (rank + 1)), _FIRST_HEAT)
-        self.heat = max(min(heat, earned, _MOST_HEAT), _LEAST_EXCESS / (rank + 1), 0.2)
+    def _adjust_multiple(self, wanted_factor: float, rank: int, observations: int) -> None:
+        multiple = self.noise_multiple * min(max(wanted_factor, 0.2), 5) ** 0.25
+        earned = max(observations / (_RUNS_FOR_GROWTH * (rank + 1)), _FIRST_MULTIPLE)
+        self.noise_multiple = max(min(multiple, earned, _MOST_MULTIPLE), _LEAST_EXCESS / (rank + 1), 0.2)

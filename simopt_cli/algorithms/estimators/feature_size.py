@@ -1,0 +1,165 @@
+"""The size of a model's features, which a difference must not step over. The size of x is only a first guess at it.
+
+As in Lepski's method, a width is too wide once what it shows differs from what a narrower one shows. `_miss` is that
+test. A method that can spare runs at one point asks a `LocalScale`; a derivative's own quotients fill a `WidthGrid`.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from simopt_cli.arrays import Array, Theta
+from simopt_cli.core.simulator import Simulator
+from simopt_cli.stats.estimate import Estimate, mean_of, student
+
+# Between one width and the next.
+_RATIO = 3.0
+
+
+def _miss(gap: Array, stderr: Array, size: Array, share: float) -> Array:
+    """A gap between two widths in standard errors, or 0 if it is within this `share` of the `size` that they show."""
+    return np.asarray(np.abs(gap) / np.maximum(stderr, 1e-9 * size + 1e-300) * (np.abs(gap) > share * size))
+
+
+_MOST_NARROWINGS = 12
+# A parabola must miss by this share of the change that it predicts, and by more than noise does this often.
+_MISS, _FALSE_ALARM = 0.25, 1e-3
+# A miss of this many standard errors keeps a narrowing going. At first it earns a second look, if that is cheap.
+_SUSPECT, _SECOND_LOOK_RUNS, _SECOND_LOOK_DIMENSIONS = 2.5, 16, 5
+
+
+@dataclass
+class LocalScale:
+    sim: Simulator
+    # The limit that was found in each coordinate, and where. It fades with the distance from there.
+    limit: Array = field(default_factory=lambda: np.array(np.inf))
+    found_at: Array = field(default_factory=lambda: np.array(0.0))
+
+    def within(self, scale: Array, x: Array) -> Array:
+        return np.asarray(np.minimum(scale, self.limit + np.abs(x - self.found_at)))
+
+    def examine(self, x: Array, scale: Array, share: float, runs: int, theta: Theta | None = None) -> Array:
+        """Narrows the scale until differences over this `share` of it are sound.
+
+        Returns the bias that they had in the gradient as far as it stands out from noise, or NaN if they were unsound.
+        """
+        widths, path = share * scale, self.sim.new_path()
+        sides = self._sides(x, widths)
+        wide, bias = self._changes(x, widths, sides, runs, theta, path), np.zeros(len(x))
+        for attempt in range(_MOST_NARROWINGS):
+            narrow = self._changes(x, widths / _RATIO, sides, runs, theta, path)
+            scores, own_bias = _compare(wide, narrow, sides)
+            misses = scores > np.where(np.isnan(bias), _SUSPECT, student(runs - 1, _FALSE_ALARM))
+            is_cheap = runs < _SECOND_LOOK_RUNS and len(x) <= _SECOND_LOOK_DIMENSIONS
+            if not attempt and is_cheap and (~misses & (scores > _SUSPECT)).any():
+                return self.examine(x, scale, share, _SECOND_LOOK_RUNS, theta)
+            bias = np.where(misses, np.nan, bias if attempt else own_bias / widths)
+            if not misses.any() or (widths[misses] < 1e-9 * np.abs(x[misses])).any():
+                break
+            widths, wide = np.where(misses, widths / _RATIO, widths), np.where(misses[:, None], narrow, wide)
+        narrowed = np.isnan(bias)
+        self.limit = np.where(narrowed, widths / share, self.limit)
+        self.found_at = np.where(narrowed, x, self.found_at)
+        return bias
+
+    def _sides(self, x: Array, widths: Array) -> Array:
+        """Two multiples of the width for each coordinate: on both sides of x or, at a bound, on one."""
+        above, below = x + widths <= self.sim.region.high, x - widths >= self.sim.region.low
+        return np.array([np.where(above, 1, -1), np.where(above & below, -1, np.where(above, 0.5, -0.5))])
+
+    def _changes(self, x: Array, widths: Array, sides: Array, runs: int, theta: Theta | None, path: int) -> Array:
+        """From the output at x, of shape (2 sides, coordinates, runs)."""
+        points = self.sim.region.clip(x + np.vstack([np.diag(side * widths) for side in sides]))
+        here, *moved = self.sim.run_each([x, *points], runs, theta, path=path)
+        return np.array([one.values[0] - here.values[0] for one in moved]).reshape(2, len(x), runs)
+
+
+def _compare(wide: Array, narrow: Array, sides: Array) -> tuple[Array, Array]:
+    """By how many standard errors the wide parabola misses the narrow points; and its slope's bias, times the width."""
+    first, second = sides[..., None]
+
+    def parabola(changes: Array) -> tuple[Array, Array]:
+        bend = (changes[0] / first - changes[1] / second) / (first - second)
+        return changes[0] / first - bend * first, bend
+
+    slope, bend = parabola(wide)
+    offsets = sides[..., None] / _RATIO
+    predicted = slope * offsets + bend * offsets**2
+    misses, size = mean_of(narrow - predicted), np.abs([narrow.mean(-1), predicted.mean(-1)]).max((0, 1))
+    # Few runs jump within a narrow width, which is no less noisy for that.
+    stderr = np.maximum(misses.stderr, mean_of(wide).stderr / _RATIO)
+    gaps = mean_of((slope - _RATIO * parabola(narrow)[0]) / (1 - _RATIO**-2))
+    bias = np.sqrt(np.maximum(gaps.value**2 - (3 * gaps.stderr) ** 2, 0))
+    return _miss(misses.value, stderr, size, _MISS).max(axis=0), bias
+
+
+# The narrowest width of a grid is this share of the widest, or of 1 if that is less.
+_DEPTH, _MOST_WIDTHS = 1e-3, 20
+# So many of the narrowest stand for the output at x itself.
+_AT_X = 3
+# As `_MISS` and `_FALSE_ALARM`, for a slope or a curvature. Every pair of widths is tested, again in every stage.
+_GRID_MISS, _GRID_FALSE_ALARM = 0.15, 1e-6
+# In standard errors.
+_SEEN = 4.0
+
+
+class WidthGrid:
+    """Quotients at widths from the size of x down to a tiny one, each on random numbers of its own."""
+
+    def __init__(self, widest: Array) -> None:
+        span = float(np.maximum(widest, 1).max()) / _DEPTH
+        self.size = min(math.ceil(math.log(span, _RATIO)) + 1, _MOST_WIDTHS)
+        # From narrow to wide, for each coordinate.
+        self.widths = widest / _RATIO ** np.arange(self.size)[::-1, None]
+        self._counts = np.zeros((self.size, 1))
+        # Of the quotients, and of the levels less the first one.
+        self._sums, self._squares = np.zeros((2, self.size, 2, len(widest)))
+        self._origin: Array | None = None
+
+    def next_places(self, count: int) -> Array:
+        return (int(self._counts.sum()) + np.arange(count)) % self.size
+
+    def observe(self, quotients: Array, levels: Array) -> None:
+        self._origin = levels[0] if self._origin is None else self._origin
+        places, both = self.next_places(len(quotients)), np.stack([quotients, levels - self._origin], axis=1)
+        for totals, added in ((self._counts, 1), (self._sums, both), (self._squares, both**2)):
+            np.add.at(totals, places, added)
+
+    def _means(self, index: int, kind: int, units: Array, wider: int) -> Estimate:
+        """A width borrows the noise of narrower ones and this many `wider` ones. Times `units`, it is the same."""
+        counts = self._counts[:, 0]
+        means = self._sums[:, kind, index] / counts
+        scatter = np.maximum(self._squares[:, kind, index] - counts * means**2, 0)
+        reach = np.minimum(np.arange(self.size) + wider, self.size - 1)
+        freedom = np.cumsum(counts - 1)[reach]
+        pooled = np.cumsum(scatter * units**2)[reach] / freedom / units**2
+        return Estimate(means, np.sqrt(np.maximum(scatter / (counts - 1), pooled) / counts), freedom=freedom)
+
+    def _derivatives(self, index: int) -> tuple[Estimate, Estimate]:
+        """The slope at each width, and the curvature at all but the narrowest."""
+        widths, levels = self.widths[:, index], self._means(index, 1, np.ones(self.size), wider=self.size)
+        rounding = 1e-12 * (0 if self._origin is None else self._origin[index])
+        variances = levels.stderr[_AT_X:] ** 2 + (levels.stderr[:_AT_X] ** 2).mean() / _AT_X + rounding**2
+        rises, squares = (one[_AT_X:] - one[:_AT_X].mean() for one in (levels.value, widths**2))
+        curvatures = Estimate(rises / squares, np.sqrt(variances) / squares, freedom=levels.freedom[_AT_X:])
+        return self._means(index, 0, widths, wider=1), curvatures
+
+    def feature_size(self, index: int) -> float:
+        """Infinite if no width has been seen to be too wide."""
+        widths, (slopes, curvatures) = self.widths[:, index], self._derivatives(index)
+        return min(2 * _steady_up_to(widths, slopes), _steady_up_to(widths[_AT_X:], curvatures))
+
+    def shows_a_change(self, index: int) -> bool:
+        return any((np.abs(one.value) > _SEEN * one.stderr).any() for one in self._derivatives(index))
+
+
+def _steady_up_to(widths: Array, shown: Estimate) -> float:
+    means, variances = shown.value, shown.stderr**2
+    for wide in range(1, len(widths)):
+        narrower = np.maximum(variances[:wide], variances[wide] * widths[wide] / widths[:wide])  # as in `_compare`
+        size = np.maximum(np.abs(means[:wide]), abs(means[wide]))
+        scores = _miss(means[:wide] - means[wide], np.sqrt(narrower + variances[wide]), size, _GRID_MISS)
+        if len(differing := np.flatnonzero(scores > student(shown.freedom[:wide], _GRID_FALSE_ALARM))):
+            return float(widths[differing[-1]])
+    return math.inf
