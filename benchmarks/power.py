@@ -30,5 +30,5 @@ if __name__ == "__main__":
         judged = [
             verify.judge(paper, {key: scaled(cell, factor) for key, cell in cells.items()})[0] for factor in FACTORS
         ]
-        rows.append([paper.name, *(sum(row["verdict"] == "differs" for row in own) for own in judged)])
+        rows.append([paper.name, *(sum(row.verdict == "differs" for row in own) for own in judged)])
     print(tabulate(rows, ["cells that differ", *(f"values x {factor:.3g}" for factor in FACTORS)], tablefmt="github"))

@@ -15,6 +15,7 @@ from simopt_cli.report.pages.terminal import show
 from simopt_cli.report.summary.expect import Check
 from simopt_cli.reproduce import overview, verify
 from simopt_cli.reproduce.papers import choose
+from simopt_cli.reproduce.rows import VerifiedCell
 from simopt_cli.runner import Options, Runner
 
 _PASSED = {"agrees": True, "erratum": True, "undetermined": None, "differs": False}
@@ -52,9 +53,9 @@ def reproduce(papers: tuple[str, ...], quick: bool, out: Path | None, seed: int 
     return 130 if runner.control.interrupted else int(stopped or bool(differing))
 
 
-def _check(row: verify.Row) -> Check:
-    detail = f"{row['verdict']}: printed {row['published']}, ours {verify.readable(row)['ours']}; {row['note']}"
-    return Check(f"{row['table']}, {row['row']}, {row['column']}", _PASSED[row["verdict"]], detail)
+def _check(row: VerifiedCell) -> Check:
+    detail = f"{row.verdict}: printed {row.published}, ours {row.ours}; {row.note}"
+    return Check(f"{row.table}, {row.row}, {row.column}", _PASSED[row.verdict], detail)
 
 
 def report(folder: Path, latex: bool) -> int:

@@ -4,13 +4,15 @@ import math
 import re
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from typing import Literal, get_args
 
 from scipy.special import ndtri
 
 from simopt_cli.report.summary.series import Metric
 from simopt_cli.stats.estimate import student
 
-VERDICTS = ("agrees", "erratum", "undetermined", "differs")
+Verdict = Literal["agrees", "erratum", "undetermined", "differs"]
+VERDICTS: tuple[Verdict, ...] = get_args(Verdict)
 FALSE_ALARMS = 0.01
 # With a larger standard error, relative to itself, a positive statistic is too far from normal to judge.
 _TOO_NOISY = 0.5
@@ -77,7 +79,7 @@ class Rule:
     def t(self, count: int) -> float:
         return float(student(count - 1, self.tail)) if count > 1 else math.inf
 
-    def judge(self, printed: Printed, ours: Metric | str | None) -> tuple[str, str]:
+    def judge(self, printed: Printed, ours: Metric | str | None) -> tuple[Verdict, str]:
         """The verdict and its reason."""
         if ours is None:
             return "differs", "the run gave no value"
@@ -109,7 +111,7 @@ class Rule:
             return "undetermined", "this run's sample is too small to say"
         return self._erratum(printed, ours) if printed.erratum else ("differs", "ours contradicts the printed value")
 
-    def _erratum(self, printed: Printed, ours: Metric) -> tuple[str, str]:
+    def _erratum(self, printed: Printed, ours: Metric) -> tuple[Verdict, str]:
         """Of a printed value that is contradicted. A model that is wrong would do that too, so it must be declared."""
         if not printed.erratum:
             return "differs", "the printed value contradicts the exact one, and no erratum is declared"
@@ -175,7 +177,7 @@ class Rule:
         margin, size = self._margin(ours, printed.replications, printed.shared_sd)
         return replace(side, margin=margin, size=size)
 
-    def _claim(self, relation: str, bound: float, ours: Metric) -> tuple[str, str]:
+    def _claim(self, relation: str, bound: float, ours: Metric) -> tuple[Verdict, str]:
         mine = Side(ours.value, self.t(ours.count) * ours.stderr, 0, ours.value)
         if math.isnan(mine.margin):
             return "differs", "the run gave no value"
