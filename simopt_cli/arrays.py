@@ -1,6 +1,7 @@
 """Array types, and small helpers on arrays."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,19 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 # Input name -> parameter name -> a value, or in a request one value for each row.
 Theta = dict[str, dict[str, Any]]
+
+
+def map_theta(theta: Theta, change: Callable[[Any], object]) -> Theta:
+    return {name: {key: change(values) for key, values in source.items()} for name, source in theta.items()}
+
+
+def for_all_rows(theta: Theta | None) -> Theta:
+    """One set of parameters, with the leading axis that a request wants."""
+    return map_theta(theta or {}, lambda value: np.asarray(value)[None])
+
+
+def rows_of(theta: Theta | None) -> int:
+    return max((len(values) for source in (theta or {}).values() for values in source.values()), default=1)
 
 
 def cholesky(matrix: Array) -> Array | None:

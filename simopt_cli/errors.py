@@ -1,6 +1,7 @@
 """The errors that reach a user as a message, and the signals that end a replication early."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -66,3 +67,14 @@ def suggest(name: str, valid: Iterable[str]) -> str:
     if nearest:
         return f"did you mean '{nearest[0]}'?"
     return f"choose from {', '.join(choices)}" if choices else "none is available here"
+
+
+@contextmanager
+def blamed(*path: str | int) -> Iterator[None]:
+    """A ValueError inside the block is the fault of this key."""
+    try:
+        yield
+    except SettingError as error:
+        raise SettingError((*path, *error.path), error.message) from None
+    except ValueError as error:
+        raise SettingError(path, str(error)) from None

@@ -1,14 +1,13 @@
 """Calls of a simulator that is run one call at a time. Each is a function of its own x, theta and seed."""
 
 import zlib
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, reduce
 from typing import Any
 
 import numpy as np
 
-from simopt_cli.arrays import Array, Theta
+from simopt_cli.arrays import Array, Theta, map_theta
 from simopt_cli.core.streams import scrambled
 
 # Seeds run from 1 to just below this, which every language's generator accepts.
@@ -53,10 +52,6 @@ class Calls:
         for column, values in enumerate(parameters, self.x_columns.stop):
             rows[:, column] = values if values.ndim == 1 else [zlib.crc32(row.tobytes()) for row in values]
         return rows
-
-
-def map_theta(theta: Theta, change: Callable[[Array], object]) -> Theta:
-    return {name: {key: change(values) for key, values in source.items()} for name, source in theta.items()}
 
 
 @dataclass(frozen=True, slots=True)

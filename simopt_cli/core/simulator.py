@@ -9,14 +9,14 @@ from typing import Any, NoReturn
 import numpy as np
 
 from simopt_cli import limits
-from simopt_cli.arrays import Array, Theta
-from simopt_cli.core.calls import SEED_END, Calls, Returned, map_theta
+from simopt_cli.arrays import Array, Theta, for_all_rows, map_theta, rows_of
+from simopt_cli.core.calls import SEED_END, Calls, Returned
 from simopt_cli.core.model import Model
 from simopt_cli.core.problem import Problem
 from simopt_cli.core.runs import Outputs, Request
 from simopt_cli.core.streams import Streams, path_generator, scrambled
 from simopt_cli.errors import BudgetSpent, ConfigError, SettingError, SimulatorError
-from simopt_cli.inputs.input_data import InputData, for_all_rows, nominal_parameters
+from simopt_cli.inputs.input_data import InputData, nominal_parameters
 from simopt_cli.inputs.source import Input
 from simopt_cli.space.view import View
 
@@ -143,9 +143,7 @@ class Simulator:
 
     def _rows(self, x: Array, runs: int, theta: Theta) -> Array:
         """In the problem's own coordinates."""
-        if x.ndim == 1:
-            rows = max((len(values) for parameters in theta.values() for values in parameters.values()), default=1)
-            x = x[None].repeat(rows, axis=0)
+        x = x[None].repeat(rows_of(theta), axis=0) if x.ndim == 1 else x
         if len(x) * runs > limits.BATCH:
             self.refuse("", f"{len(x) * runs:,} runs at once pass the limit of {limits.BATCH:,}")
         return self.view.natural(x)

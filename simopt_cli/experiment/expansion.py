@@ -9,7 +9,7 @@ from simopt_cli import limits
 from simopt_cli.core.algorithm import Algorithm
 from simopt_cli.core.problem import Problem
 from simopt_cli.datafiles.reading import Reading
-from simopt_cli.errors import NoRowsError, suggest
+from simopt_cli.errors import NoRowsError, blamed, suggest
 from simopt_cli.experiment import registry
 from simopt_cli.experiment.cell import Cell
 from simopt_cli.experiment.document import Document, copied, put
@@ -121,10 +121,8 @@ class Expansion:
             if key.startswith(prefix)
         }
         name = next((str(point[key].raw) for key, rest in own.items() if rest == "name"), raw["name"])
-        try:
+        with self.document.blame(entry.path), blamed("name"):
             model = registry.load(entry.kind, name)
-        except ValueError as error:
-            raise self.document.error((*entry.path, "name"), str(error)) from None
         for key, rest in own.items():
             if rest.split(".")[0] in (*model.model_fields, "name"):
                 self._put(raw, entry.path, rest, key, point[key])
@@ -132,10 +130,8 @@ class Expansion:
         return name, model, raw
 
     def _put(self, raw: dict[str, Any], path: KeyPath, rest: str, key: str, choice: Choice) -> None:
-        try:
+        with self.document.blame(("sweep",)), blamed(key):
             inner = put(raw, rest.split("."), copied(choice.raw))
-        except ValueError as error:
-            raise self.document.error(("sweep", key), str(error)) from None
         self.document.origins[(*path, *inner)] = self.document.where(("sweep", key))
         self.used.add(key)
 

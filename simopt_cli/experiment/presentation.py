@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, WithJsonSchema, model_validator
 
-from simopt_cli.errors import SettingError, suggest
+from simopt_cli.errors import SettingError, blamed, suggest
 from simopt_cli.settings.fields import (
     Formula,
     NonNegative,
@@ -146,10 +146,8 @@ class Presentation(Settings):
 
     def check_names(self, labels: dict[str, set[str]]) -> None:
         for name, text in self.derived.items():
-            try:
+            with blamed("derived", name):
                 Formula.read(text)
-            except ValueError as error:
-                raise SettingError(("derived", name), str(error)) from None
         for section, specs in (("tables", self.tables), ("figures", self.figures)):
             for name, spec in (specs or {}).items():
                 spec.check_names(labels, (section, name))

@@ -7,18 +7,15 @@ from numpy.random import Generator
 
 from simopt_cli.arrays import Array, cholesky, covariance_root
 from simopt_cli.errors import SettingError
-from simopt_cli.inputs.family import Family, Parameters, Posterior
+from simopt_cli.inputs.family import COUNTS, NON_NEGATIVE, POSITIVE, Family, Parameters, Posterior, Support
 from simopt_cli.inputs.metropolis import Chains
 from simopt_cli.stats.moments import Moments
 
 
 class Exponential(Family):
     parameters = positive = ("rate",)
-    support = "zero or more"
+    support = NON_NEGATIVE
     prior: ClassVar[dict[str, float]] = {"shape": 0, "rate": 0}
-
-    def supports(self, data: Array) -> Array:
-        return data >= 0
 
     def sample(self, theta: Parameters, size: int, rng: Generator) -> Array:
         return rng.exponential(1 / theta["rate"], (size, 1))
@@ -37,12 +34,9 @@ class Exponential(Family):
 
 class Poisson(Family):
     parameters = positive = ("rate",)
-    support = "a whole number, zero or more"
+    support = COUNTS
     is_discrete = True
     prior: ClassVar[dict[str, float]] = {"shape": 0.5, "rate": 0}
-
-    def supports(self, data: Array) -> Array:
-        return np.asarray((data >= 0) & (data == np.floor(data)))
 
     def sample(self, theta: Parameters, size: int, rng: Generator) -> Array:
         return rng.poisson(theta["rate"], (size, 1)).astype(float)
@@ -65,12 +59,9 @@ def _gamma_posterior(shape: float, rate: float) -> Posterior:
 
 class Bernoulli(Family):
     parameters = ("p",)
-    support = "0 or 1"
+    support = Support("0 or 1", lambda data: (data == 0) | (data == 1))
     is_discrete = True
     prior: ClassVar[dict[str, float]] = {"successes": 0.5, "failures": 0.5}
-
-    def supports(self, data: Array) -> Array:
-        return np.asarray((data == 0) | (data == 1))
 
     def check(self, theta: Parameters) -> None:
         if np.ndim(theta["p"]) or not 0 <= theta["p"] <= 1:
@@ -126,10 +117,7 @@ class Normal(Family):
 class Lognormal(Normal):
     parameters = ("mu", "sigma")
     positive = ("sigma",)
-    support = "above zero"
-
-    def supports(self, data: Array) -> Array:
-        return data > 0
+    support = POSITIVE
 
     def features(self, data: Array) -> Array:
         return np.asarray(np.log(data))

@@ -19,6 +19,20 @@ from simopt_cli.stats.moments import Moments
 Parameters = dict[str, Any]
 
 
+@dataclass(frozen=True)
+class Support:
+    words: str
+    holds: Callable[[Array], Array]
+
+    def fault(self, value: float) -> str:
+        return f"{value:g} is outside the family's support: {self.words}"
+
+
+NON_NEGATIVE = Support("zero or more", lambda data: data >= 0)
+POSITIVE = Support("above zero", lambda data: data > 0)
+COUNTS = Support("a whole number, zero or more", lambda data: (data >= 0) & (data == np.floor(data)))
+
+
 @dataclass
 class Posterior:
     draw: Callable[[int, Generator], Parameters]
@@ -29,16 +43,15 @@ class Posterior:
 class Family:
     parameters: tuple[str, ...]
     positive: ClassVar[tuple[str, ...]] = ()
-    support = "a finite number"
+    support = Support("a finite number", np.isfinite)
     is_discrete: ClassVar[bool] = False
     # Each parameter is one number.
     scalar: ClassVar[bool] = True
     # The conjugate prior's keys, with the defaults that make it Jeffreys's or the reference prior.
     prior: ClassVar[dict[str, float]] = {}
     fewest_observations = 1
-
-    def supports(self, data: Array) -> Array:
-        return np.asarray(np.isfinite(data))
+    # It has no summary that is smaller than its data.
+    keeps_data: ClassVar[bool] = False
 
     def check(self, theta: Parameters) -> None:
         for name in self.parameters:
@@ -50,6 +63,8 @@ class Family:
         return data
 
     def summarise(self, data: Array, earlier: Any) -> Any:
+        if self.keeps_data:
+            return data if earlier is None else np.vstack([earlier, data])
         return Moments.of(self.features(data)).after(earlier)
 
     def sample(self, theta: Parameters, size: int, rng: Generator) -> Array:
@@ -101,11 +116,6 @@ class Distribution(dict[str, Any]):
         if not self._family.scalar:
             return draws.reshape(*shape, draws.shape[1])
         return draws.reshape(shape) if shape else draws.item()
-
-
-def all_so_far(data: Array, earlier: Array | None) -> Array:
-    """The summary of a family that has no smaller one."""
-    return data if earlier is None else np.vstack([earlier, data])
 
 
 def resampler(draws: dict[str, Array]) -> Callable[[int, Generator], Parameters]:

@@ -37,11 +37,13 @@ def fit(name: str, family: Family, values: Array) -> Fit | None:
     """None if the family cannot hold these values. A rounded value stands for its whole interval."""
     from scipy import stats
 
+    if not (family.support.holds(values).all() and np.ptp(values)):
+        return None
     try:
-        parameters = family.estimate(family.summarise(values[:, None], None)) if family.supports(values).all() else None
+        parameters = family.estimate(family.summarise(values[:, None], None))
     except ValueError:
         return None
-    if not parameters or not np.ptp(values) or (distribution := family.distribution(parameters, stats)) is None:
+    if (distribution := family.distribution(parameters, stats)) is None:
         return None
     step, some = resolution(values), values[:: math.ceil(len(values) / _MOST)]
     half = max(step, 1.0 * family.is_discrete) / 2

@@ -146,11 +146,6 @@ class InputData:
         return as_quantities({name: posterior.diagnostics for name, posterior in self._posteriors.items()})
 
 
-def for_all_rows(theta: Theta) -> Theta:
-    """One set of parameters, with the leading axis that a request wants."""
-    return {name: {key: np.asarray(value)[None] for key, value in values.items()} for name, values in theta.items()}
-
-
 def _all(source: Input) -> Array:
     assert source.observations is not None
     return source.observations

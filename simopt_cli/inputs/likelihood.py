@@ -9,7 +9,7 @@ from simopt_cli.arrays import Array
 from simopt_cli.errors import SettingError
 from simopt_cli.files import digest
 from simopt_cli.inputs.box_search import least_in_unit_box
-from simopt_cli.inputs.family import Family, Parameters, Posterior, all_so_far, resampler
+from simopt_cli.inputs.family import Family, Parameters, Posterior, resampler
 from simopt_cli.inputs.metropolis import Chains, metropolis
 from simopt_cli.user_code.function import UserFunction
 
@@ -53,6 +53,8 @@ class BoxedFamily(Family):
 class UserLikelihood(BoxedFamily):
     """`def log_likelihood(theta, data)`, returning the sum over the observations or one term for each."""
 
+    keeps_data = True
+
     def __init__(self, function: UserFunction, box: dict[str, list[float]]) -> None:
         super().__init__(box)
         self.function = function
@@ -61,9 +63,6 @@ class UserLikelihood(BoxedFamily):
 
     def check(self, theta: Parameters) -> None:
         raise SettingError("parameters", "an input with its own `likelihood` cannot be sampled; give `data`")
-
-    def summarise(self, data: Array, earlier: Array | None) -> Array:
-        return all_so_far(data, earlier)
 
     def sample(self, theta: Parameters, size: int, rng: Generator) -> Array:
         raise ValueError("an input with its own `likelihood` cannot be sampled; draw from its parameters in the model")

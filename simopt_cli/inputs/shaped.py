@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from simopt_cli.arrays import Array
-from simopt_cli.inputs.family import Family, Parameters, Posterior, all_so_far, resampler
+from simopt_cli.inputs.family import COUNTS, POSITIVE, Family, Parameters, Posterior, resampler
 from simopt_cli.inputs.metropolis import Chains, metropolis
 from simopt_cli.stats.moments import Moments
 
@@ -18,11 +18,8 @@ _LOG_SHAPES = (-9.0, 14.0)
 
 class Gamma(Family):
     parameters = positive = ("shape", "rate")
-    support = "above zero"
+    support = POSITIVE
     fewest_observations = 2
-
-    def supports(self, data: Array) -> Array:
-        return data > 0
 
     def features(self, data: Array) -> Array:
         return np.hstack([data, np.log(data)])
@@ -61,14 +58,9 @@ class Gamma(Family):
 
 class Weibull(Family):
     parameters = positive = ("shape", "scale")
-    support = "above zero"
+    support = POSITIVE
     fewest_observations = 2
-
-    def supports(self, data: Array) -> Array:
-        return data > 0
-
-    def summarise(self, data: Array, earlier: Array | None) -> Array:
-        return all_so_far(data, earlier)
+    keeps_data = True
 
     def sample(self, theta: Parameters, size: int, rng: Generator) -> Array:
         return np.asarray(theta["scale"] * rng.weibull(theta["shape"], (size, 1)))
@@ -108,15 +100,10 @@ class NegativeBinomial(Family):
     """Counts whose variance is mean + mean^2 / shape."""
 
     parameters = positive = ("mean", "shape")
-    support = "a whole number, zero or more"
+    support = COUNTS
     is_discrete = True
     fewest_observations = 2
-
-    def supports(self, data: Array) -> Array:
-        return np.asarray((data >= 0) & (data == np.floor(data)))
-
-    def summarise(self, data: Array, earlier: Array | None) -> Array:
-        return all_so_far(data, earlier)
+    keeps_data = True
 
     def sample(self, theta: Parameters, size: int, rng: Generator) -> Array:
         return rng.poisson(rng.gamma(theta["shape"], theta["mean"] / theta["shape"], (size, 1))).astype(float)

@@ -10,7 +10,7 @@ from simopt_cli import limits
 from simopt_cli.arrays import Array
 from simopt_cli.datafiles.reading import Reading, file_of, read, unused_keys
 from simopt_cli.datafiles.settings import FileSettings, is_in_memory
-from simopt_cli.errors import SettingError, suggest
+from simopt_cli.errors import SettingError, blamed, suggest
 from simopt_cli.files import digest
 from simopt_cli.inputs.conjugate import MultivariateNormal
 from simopt_cli.inputs.empirical import Empirical
@@ -126,10 +126,8 @@ def _family(settings: InputSettings, own: Family | None, scope: Scope) -> Family
             raise SettingError("family", "the problem sets the family of this input; leave it out")
         return own
     if settings.likelihood and not settings.family:
-        try:
+        with blamed("likelihood"):
             function = UserFunction.find(settings.likelihood, scope.folder)
-        except ValueError as error:
-            raise SettingError("likelihood", str(error)) from None
         for name, box in (settings.prior or {"": None}).items():
             if np.shape(box) != (2,) or not all(isinstance(end, int | float) for end in box) or box[0] >= box[1]:
                 raise SettingError(
@@ -176,17 +174,13 @@ def _true_parameters(settings: InputSettings, family: Family) -> Parameters | No
 
 
 def _inline(raw: Any, family: Family, scope: Scope) -> Array:
-    try:
+    with blamed("data"):
         rows = [[number(value, scope) for value in listed(row)] for row in listed(raw)]
-    except ValueError as error:
-        raise SettingError("data", str(error)) from None
     if len({len(row) for row in rows}) != 1:
         raise SettingError("data", "expected a list of observations, all of one length")
     data = np.array(rows)
-    for position in np.flatnonzero(~family.supports(data).all(axis=1)):
-        raise SettingError(
-            ("data", int(position)), f"{data[position, 0]:g} is outside the family's support: {family.support}"
-        )
+    for position in np.flatnonzero(~family.support.holds(data).all(axis=1)):
+        raise SettingError(("data", int(position)), family.support.fault(data[position, 0]))
     return data
 
 
@@ -198,9 +192,9 @@ def _read(source: Input, scope: Scope, growing: bool, readings: dict[str, Readin
     if key not in readings or isinstance(settings.data, list):
         readings[key] = read(settings, source.file, every, growing)
     reading = readings[key]
-    for row, index in np.argwhere(~family.supports(reading.observations)):
+    for row, index in np.argwhere(~family.support.holds(reading.observations)):
         value = reading.observations[row, index]
-        fault = f"{value:g} is outside the family's support: {family.support}"
+        fault = family.support.fault(value)
         if reading.are_gaps and value == 0:
             fault = "a tie: it has the same time as the row before, and this family has no gaps of zero. Record finer "
             fault += "times, or use `family: exponential` or `empirical`"

@@ -13,7 +13,7 @@ from pydantic import BeforeValidator, PrivateAttr, ValidationInfo, WithJsonSchem
 
 from simopt_cli.arrays import Array, Theta
 from simopt_cli.core.calls import Calls, Returned
-from simopt_cli.errors import SettingError, SimulatorError, suggest
+from simopt_cli.errors import SettingError, SimulatorError, blamed, suggest
 from simopt_cli.files import digest
 from simopt_cli.inputs.source import Input
 from simopt_cli.models.results import named_numbers
@@ -77,10 +77,8 @@ class CommandModel(UserModel):
         named = [text for text in self.command if len(text) < 200 and (folder / text).is_file()]
         own = [folder / text for text in named if not Path(text).is_absolute()]
         scripts = [path for path in own if path.suffix == ".py"]
-        try:
+        with blamed("command"):
             modules = imports.local_sources(scripts, [path.parent for path in scripts])
-        except ValueError as error:
-            raise SettingError("command", str(error)) from None
         self._bundle = Bundle.of(folder, [*own, *modules, *self.files])
         outside = [Path(text) for text in named if Path(text).is_absolute()] + [Path(found)] * (
             not programs.is_path(program)

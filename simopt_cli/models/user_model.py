@@ -7,10 +7,10 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import PrivateAttr, ValidationInfo, model_validator
 
-from simopt_cli.arrays import Array, Theta
+from simopt_cli.arrays import Array, Theta, map_theta
 from simopt_cli.core.model import Model
 from simopt_cli.core.problem import Truth
-from simopt_cli.errors import SettingError
+from simopt_cli.errors import SettingError, blamed
 from simopt_cli.inputs.family import Distribution, Family
 from simopt_cli.inputs.input_data import as_quantities
 from simopt_cli.inputs.source import Input
@@ -97,26 +97,17 @@ class UserModel(Model):
             *(f"{name}_{key}" for name, source in inputs.items() for key in source.family.parameters),
         ]
         for formula in self.exact.formulas:
-            try:
+            with blamed("exact"):
                 formula.bind(Scope(), names)
-            except ValueError as error:
-                raise SettingError("exact", str(error)) from None
 
     def thetas_by_row(self, theta: Theta, rows: int) -> list[Theta]:
         """Plain numbers for the user, and arrays only where a parameter is one."""
-        columns = {
-            name: {key: values.tolist() if values.ndim == 1 else list(values.copy()) for key, values in own.items()}
-            for name, own in theta.items()
-        }
-        return [
-            {
-                name: Distribution(
-                    self._families[name], {key: values[row % len(values)] for key, values in own.items()}
-                )
-                for name, own in columns.items()
-            }
-            for row in range(rows)
-        ]
+        columns = map_theta(theta, lambda values: values.tolist() if values.ndim == 1 else list(values.copy()))
+
+        def distribution(name: str, row: int) -> Distribution:
+            return Distribution(self._families[name], {key: own[row % len(own)] for key, own in columns[name].items()})
+
+        return [{name: distribution(name, row) for name in columns} for row in range(rows)]
 
     def truth(self) -> Truth:
         return FormulaTruth(self)

@@ -1,14 +1,13 @@
 """What a problem asks: its decisions, where they may lie, and what makes one choice better than another."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from simopt_cli.arrays import Array
-from simopt_cli.errors import SettingError, UnknownOutputError, suggest
+from simopt_cli.errors import SettingError, UnknownOutputError, blamed, suggest
 from simopt_cli.objective.criteria import Criteria, Criterion
 from simopt_cli.objective.formulas import Reader
 from simopt_cli.settings.fields import Scope
@@ -49,13 +48,13 @@ class Statement:
         """`goal` is `minimize` or `maximize`, with its formula."""
         reader, objective, outputs = Reader(space, params, scope), None, frozenset[str]()
         if goal:
-            with _blamed((goal[0],)):
+            with blamed(goal[0]):
                 tree = reader.objective(goal[1])
                 outputs = reader.outputs_in(tree)
                 objective = Criterion.of(goal[1], tree, 1 if goal[0] == "minimize" else -1, outputs)
         on_decisions, on_outputs = list[Relation](), list[Criterion]()
         for position, text in enumerate(constraints):
-            with _blamed(("subject_to", position)):
+            with blamed("subject_to", position):
                 for relation in reader.relations(text, position):
                     if not (own := reader.outputs_in(relation.tree)):
                         if _has_statistic(relation.tree):
@@ -107,11 +106,3 @@ class Statement:
 
 def _has_statistic(tree: Node) -> bool:
     return tree.kind in STATISTICS or any(map(_has_statistic, tree.operands))
-
-
-@contextmanager
-def _blamed(path: tuple[str | int, ...]) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise SettingError(path, str(error)) from None

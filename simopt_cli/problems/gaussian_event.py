@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, PrivateAttr, ValidationInfo, model_validat
 from simopt_cli import limits
 from simopt_cli.arrays import Array, cholesky
 from simopt_cli.core.rare_event import Event, RareEvent
-from simopt_cli.errors import SettingError
+from simopt_cli.errors import SettingError, blamed
 from simopt_cli.problems.payoff import Payoff, PayoffField, PythonPayoff
 from simopt_cli.problems.polyhedra import Pieces, distinct, pieces_of
 from simopt_cli.settings.evaluate import derivative
@@ -79,10 +79,8 @@ class GaussianEvent(RareEvent):
         coordinates |= {"x": 0} if dimension == 1 else {}
         for name in self.parameters.keys() & coordinates.keys():
             raise SettingError(("parameters", name), "this name is a coordinate of X")
-        try:
+        with blamed("payoff"):
             self.payoff.bind(scope, coordinates, self.parameters)
-        except ValueError as error:
-            raise SettingError("payoff", str(error)) from None
         mean, *mean_slopes = self._with_slopes("mean", [self.mean], scope)[:, 0]
         shape = [len(row) for row in self.covariance]
         self.require(
@@ -114,10 +112,8 @@ class GaussianEvent(RareEvent):
 
     def _with_slopes(self, key: str, rows: list[list[Formula]], scope: Scope) -> Array:
         """The matrix of values, then its derivative in each parameter."""
-        try:
+        with blamed(key):
             bound = [[formula.bind(scope, self.parameters) for formula in row] for row in rows]
-        except ValueError as error:
-            raise SettingError(key, str(error)) from None
         result = np.array(
             [
                 [
@@ -156,10 +152,8 @@ class GaussianEvent(RareEvent):
             raise SettingError(
                 "event", f"cannot depend on the parameter '{name}'; move that into the mean or covariance"
             )
-        try:
+        with blamed("event"):
             pieces = pieces_of(self.event.bind(scope, coordinates), coordinates, dimension)
-        except ValueError as error:
-            raise SettingError("event", str(error)) from None
         return "event", [piece - self.threshold * np.eye(dimension + 1)[-1] for piece in pieces]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from simopt_cli.arrays import Array
-from simopt_cli.inputs.family import Parameters
+from simopt_cli.inputs.family import NON_NEGATIVE, Parameters
 from simopt_cli.inputs.likelihood import BoxedFamily
 from simopt_cli.stats.moments import Moments
 
@@ -22,7 +22,7 @@ def arrival_rate(side: str, potential: float, exponent: Any) -> Any:
 class Arrivals(BoxedFamily):
     """Inter-arrival times on one side of the market, observed at one price."""
 
-    support = "zero or more"
+    support = NON_NEGATIVE
 
     def __init__(self, side: str, potential: float, price: float, prior: tuple[float, float]) -> None:
         super().__init__({"sensitivity": list(prior)})
@@ -30,9 +30,6 @@ class Arrivals(BoxedFamily):
 
     def rate(self, sensitivity: Any) -> Any:
         return arrival_rate(self.side, self.potential, sensitivity * self.price)
-
-    def supports(self, data: Array) -> Array:
-        return data >= 0
 
     def sample(self, theta: Parameters, size: int, rng: Generator) -> Array:
         return rng.exponential(1 / self.rate(theta["sensitivity"]), (size, 1))

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import PlainSerializer, PlainValidator, ValidationInfo, WithJsonSchema
 
 from simopt_cli.arrays import Array
-from simopt_cli.errors import SettingError, suggest
+from simopt_cli.errors import SettingError, blamed, suggest
 from simopt_cli.settings.fields import SCALAR, Formula, Scope, listed, number, scope_of
 
 _BLOCK = 256
@@ -43,10 +43,8 @@ class Sequence:
         others = {key: sibling for key, sibling in siblings.items() if key != self.key}
         self.siblings = {key: sibling for key, sibling in others.items() if key in names}
         self.formula.known.update({key: value for key, value in numbers.items() if key in names})
-        try:
+        with blamed(self.key):
             self.formula.bind(scope, ["k", *others, *numbers, *(["previous"] if self.start is not None else [])])
-        except ValueError as error:
-            raise SettingError(self.key, str(error)) from None
         for key, sibling in self.siblings.items():
             if sibling.is_auto:
                 raise SettingError(self.key, f"names '{key}', which is auto; write out '{key}' too")

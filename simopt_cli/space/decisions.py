@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, PlainSerializer, WithJsonSchema, model_validator
 
 from simopt_cli import limits
-from simopt_cli.errors import SettingError, suggest
+from simopt_cli.errors import SettingError, blamed, suggest
 from simopt_cli.settings.fields import Count, FreeValue, Settings, listed, setting
 from simopt_cli.space.region import Bounds
 
@@ -153,10 +153,8 @@ class Decision(Settings):
     def starts(self, coordinates: list[Coordinate]) -> list[float]:
         if self.start is None:
             return [coordinate.middle for coordinate in coordinates]
-        try:
+        with blamed("start"):
             return encode(coordinates, self.start, vector=bool(self.size))
-        except ValueError as error:
-            raise SettingError("start", str(error)) from None
 
 
 def encode(coordinates: list[Coordinate], value: Any, vector: bool) -> list[float]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from simopt_cli.arrays import Array
-from simopt_cli.errors import SettingError, suggest
+from simopt_cli.errors import SettingError, blamed, suggest
 from simopt_cli.space.decisions import Coordinate, Decision, encode, label_of
 from simopt_cli.space.region import Region
 
@@ -34,11 +34,9 @@ class Space:
         """With the start."""
         coordinates, places, start = list[Coordinate](), dict[str, int | range](), []
         for name, decision in decisions.items():
-            try:
+            with blamed("decisions", name):
                 own = decision.held(decision.coordinates(name))
                 start += decision.starts(own)
-            except SettingError as error:
-                raise SettingError(("decisions", name, *error.path), error.message) from None
             if {one.name for one in own} & {one.name for one in coordinates}:
                 raise SettingError(("decisions", name), "an entry of a vector has this name too")
             places[name] = range(len(coordinates), len(coordinates) + len(own)) if decision.size else len(coordinates)

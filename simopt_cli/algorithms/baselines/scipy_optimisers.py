@@ -12,7 +12,7 @@ from simopt_cli.arrays import Array
 from simopt_cli.core.algorithm import Answer, Setup
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.errors import Halt, SimulatorError
-from simopt_cli.objective.risk import Risk, RiskName
+from simopt_cli.objective.risk import Risk
 from simopt_cli.settings.budget import Budget
 from simopt_cli.settings.fields import Count, setting
 
@@ -23,7 +23,6 @@ class Baseline(NestedSettings):
     unit: ClassVar[str] = "evaluations"
     default_budget: ClassVar[Any] = [10, 20, 50, 100]
 
-    risk: RiskName | None = setting(None, "Optimise this measure over the posterior, not the mean output.")
     runs: Count = setting(100, "Without `risk`: the runs averaged in one evaluation.", le=10**7)
 
     def fixed_auto(self) -> dict[str, Any]:

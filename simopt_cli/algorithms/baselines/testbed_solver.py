@@ -7,7 +7,7 @@ import numpy as np
 
 from simopt_cli.core.algorithm import Algorithm, Answer, Setup
 from simopt_cli.core.simulator import Simulator
-from simopt_cli.errors import SettingError, suggest
+from simopt_cli.errors import SettingError, blamed, suggest
 from simopt_cli.objective.statement import DEMANDS
 from simopt_cli.settings.budget import Budget
 from simopt_cli.settings.fields import FreeValue, Text, setting
@@ -54,10 +54,8 @@ class TestbedSolver(Algorithm):
 
     def _solver(self) -> Any:
         solver_class = directory("solver", self.solver, "solver")
-        try:
+        with blamed("factors"):
             return solver_class(fixed_factors=dict(self.factors))
-        except ValueError as error:
-            raise SettingError("factors", str(error)) from None
 
     def run(self, sim: Simulator, budget: Budget) -> Iterator[Answer]:
         problem, solver = sim.structure("testbed_problem"), self._solver()

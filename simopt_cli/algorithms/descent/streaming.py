@@ -9,9 +9,10 @@ from typing import Any, ClassVar
 from simopt_cli import limits
 from simopt_cli.algorithms.descent.step import Descent, DescentSettings
 from simopt_cli.algorithms.estimators.gradients import Sample
+from simopt_cli.arrays import for_all_rows
 from simopt_cli.core.algorithm import Answer, Setup
 from simopt_cli.core.simulator import Simulator
-from simopt_cli.inputs.input_data import as_quantities, for_all_rows
+from simopt_cli.inputs.input_data import as_quantities
 from simopt_cli.objective.risk import Risk
 from simopt_cli.settings.budget import Budget
 from simopt_cli.settings.fields import Count, setting

@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from simopt_cli.algorithms.estimators.differences import RandomNumbers, calls_per_quotient, simulated_quotients
-from simopt_cli.arrays import Array, Theta
+from simopt_cli.arrays import Array, Theta, map_theta, rows_of
 from simopt_cli.core.algorithm import Algorithm, Setup
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.objective.risk import Risk
@@ -36,15 +36,13 @@ class Sample:
 
     @property
     def rows(self) -> int:
-        return max((len(values) for source in (self.theta or {}).values() for values in source.values()), default=1)
+        return rows_of(self.theta)
 
     def pinned(self, sim: Simulator) -> "Sample":
         return self if self.path is not None else replace(self, path=sim.new_path())
 
     def first_row(self) -> Theta | None:
-        return self.theta and {
-            name: {key: values[:1] for key, values in source.items()} for name, source in self.theta.items()
-        }
+        return self.theta and map_theta(self.theta, lambda values: values[:1])
 
 
 def calls_per_gradient(method: str, dimension: int, offers: frozenset[str]) -> int:

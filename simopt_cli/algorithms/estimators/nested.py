@@ -5,28 +5,37 @@ from typing import Any, Literal
 
 from simopt_cli import limits
 from simopt_cli.algorithms.estimators.gradients import Sample
-from simopt_cli.arrays import Array
+from simopt_cli.arrays import Array, for_all_rows
 from simopt_cli.core.algorithm import Algorithm, Setup
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.errors import SettingError
-from simopt_cli.inputs.input_data import as_quantities, for_all_rows
+from simopt_cli.inputs.input_data import as_quantities
 from simopt_cli.objective.risk import Risk, RiskName
 from simopt_cli.settings.fields import NonNegative, Number, setting
 from simopt_cli.settings.sequences import SizeSequence
 
 
-def require_data(setup: Setup, risk: RiskName, weight: float) -> None:
-    if risk in ("mean_var", "mean_cvar") and weight > 1:
-        raise SettingError("weight", "must be between 0 and 1 in a mixture")
-    for name, source in setup.inputs.items():
-        if source.observations is None and not source.settings.size:
-            raise SettingError("risk", f"needs data: give inputs.{name} `data`, or the `size` of a synthetic set")
-
-
-class NestedSettings(Algorithm):
-    risk: RiskName | None = setting("cvar", "The measure over the posterior; plug_in uses the MLE alone.")
+class RiskSettings(Algorithm):
+    risk: RiskName | None = setting(None, "Optimise this measure over the inputs' posterior, not the mean output.")
     level: Number = setting(0.9, "alpha, for VaR and CVaR.", gt=0, lt=1)
     weight: NonNegative = setting(0.5, "Of the variance in mean_variance; of the tail in mean_var and mean_cvar.")
+
+    def measure(self, sign: float) -> Risk | None:
+        return Risk(self.risk, self.level, self.weight, sign) if self.risk else None
+
+    def needs(self) -> list[set[str]]:
+        return [*super().needs(), *([{"inputs"}] if self.risk else [])]
+
+    def check(self, setup: Setup) -> None:
+        super().check(setup)
+        if self.risk in ("mean_var", "mean_cvar") and self.weight > 1:
+            raise SettingError("weight", "must be between 0 and 1 in a mixture")
+        for name, source in setup.inputs.items() if self.risk else ():
+            if source.observations is None and not source.settings.size:
+                raise SettingError("risk", f"needs data: give inputs.{name} `data`, or the `size` of a synthetic set")
+
+
+class NestedSettings(RiskSettings):
     outer: SizeSequence = setting("auto", "n_k, the draws from the posterior.")
     inner: SizeSequence = setting("auto", "m_k, the runs for each draw.")
     batches: SizeSequence = setting(1, "Independent nested estimates to average, as in the batched VaR estimator.")
@@ -36,12 +45,6 @@ class NestedSettings(Algorithm):
     sample: Literal["fresh", "fixed"] = setting(
         "fresh", "New random numbers for each estimate, or one set for all (SAA)."
     )
-
-    def measure(self, sign: float) -> Risk | None:
-        return Risk(self.risk, self.level, self.weight, sign) if self.risk else None
-
-    def needs(self) -> list[set[str]]:
-        return [*super().needs(), *([{"inputs"}] if self.risk else [])]
 
     @property
     def draws_per_tail_point(self) -> float:
@@ -54,8 +57,6 @@ class NestedSettings(Algorithm):
 
     def check(self, setup: Setup) -> None:
         super().check(setup)
-        if self.risk:
-            require_data(setup, self.risk, self.weight)
         for sequence in (self.outer, self.inner):
             if self.risk == "mean_variance" and not sequence.is_auto and sequence.at(1) < 2:
                 raise SettingError(sequence.key, "mean_variance needs at least 2")
@@ -92,21 +93,15 @@ class NestedSamples:
         if settings.risk == "plug_in":
             sample = Sample(outer * inner * batches, for_all_rows(sim.data.estimate))
         else:
-            sample = Sample(
-                inner, sim.data.draw(outer * batches, sim.rng), batches=batches, jackknife=self._jackknife()
-            )
+            sample = Sample(inner, sim.data.draw(outer * batches, sim.rng), None, batches, self._jackknife())
         if settings.sample == "fixed":
             self.fixed = sample = sample.pinned(sim)
         return sample
 
     def _jackknife(self) -> bool:
         settings = self.settings
-        if (
-            settings.jackknife is None
-            and settings.inner.is_auto
-            and not self.usual_inner
-            and settings.risk in ("cvar", "mean_cvar")
-        ):
+        is_tuned = settings.jackknife is None and settings.inner.is_auto and not self.usual_inner
+        if is_tuned and settings.risk in ("cvar", "mean_cvar"):
             self.sim.choose("jackknife", True)
             return True
         return bool(settings.jackknife)

@@ -5,11 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from simopt_cli.arrays import Array, Theta
+from simopt_cli.arrays import Array, Theta, for_all_rows
 from simopt_cli.core.runs import Outputs
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.core.streams import path_generator
-from simopt_cli.inputs.input_data import for_all_rows
 from simopt_cli.objective.risk import Risk
 
 # The fewest draws from the posterior in the tail of a measure, and behind a variance.

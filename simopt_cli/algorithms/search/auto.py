@@ -3,20 +3,18 @@
 from collections.abc import Iterator
 from typing import Any, ClassVar
 
-from simopt_cli.algorithms.estimators.nested import require_data
+from simopt_cli.algorithms.estimators.nested import RiskSettings
 from simopt_cli.algorithms.estimators.observer import Observer, PosteriorObserver
 from simopt_cli.algorithms.search.portfolio import Portfolio
-from simopt_cli.core.algorithm import Algorithm, Answer, Setup
+from simopt_cli.core.algorithm import Answer, Setup
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.errors import SettingError
-from simopt_cli.objective.risk import Risk, RiskName
 from simopt_cli.objective.statement import DEMANDS
 from simopt_cli.settings.budget import Budget
-from simopt_cli.settings.fields import NonNegative, Number, setting
 from simopt_cli.space.layout import Layout
 
 
-class Auto(Algorithm):
+class Auto(RiskSettings):
     """A search that needs no settings, for any kind of decision and constraint. It can be stopped at any time."""
 
     unit: ClassVar[str] = "simulations"
@@ -24,22 +22,11 @@ class Auto(Algorithm):
     sees_all_decisions: ClassVar[bool] = True
     honours: ClassVar[frozenset[str]] = frozenset(DEMANDS)
 
-    risk: RiskName | None = setting(None, "Optimise this measure over the inputs' posterior, not the mean output.")
-    level: Number = setting(0.9, "alpha, for VaR and CVaR.", gt=0, lt=1)
-    weight: NonNegative = setting(0.5, "Of the variance in mean_variance; of the tail in mean_var and mean_cvar.")
-
-    def measure(self, sign: float) -> Risk | None:
-        return Risk(self.risk, self.level, self.weight, sign) if self.risk else None
-
-    def needs(self) -> list[set[str]]:
-        return [{"outputs"}, *([{"inputs"}] if self.risk else [])]
-
     def check(self, setup: Setup) -> None:
         assert setup.region is not None
         if not setup.region.width.any():
             raise SettingError((), "has nothing to vary, since every decision is fixed; use monte_carlo")
-        if self.risk:
-            require_data(setup, self.risk, self.weight)
+        super().check(setup)
 
     def calls(self, setup: Setup) -> float:
         return setup.budget.last

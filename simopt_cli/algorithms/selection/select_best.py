@@ -13,7 +13,7 @@ from simopt_cli.algorithms.selection.race import Race
 from simopt_cli.arrays import Array
 from simopt_cli.core.algorithm import Algorithm, Answer, Setup
 from simopt_cli.core.simulator import Simulator
-from simopt_cli.errors import SettingError
+from simopt_cli.errors import SettingError, blamed
 from simopt_cli.objective.statement import DEMANDS, Statement
 from simopt_cli.settings.budget import Budget
 from simopt_cli.settings.fields import Count, FreeValue, Number, Positive, setting
@@ -76,12 +76,10 @@ class SelectBest(Algorithm):
         ):
             if not isinstance(values, dict | None) and len(space.places) == 1:
                 values = dict.fromkeys(space.places, values)
-            try:
+            with blamed("alternatives", key):
                 if not isinstance(values, dict | None):
                     raise ValueError("expected {decision: value, ...}")
                 point = space.encoded(values or {}, statement.given_start)
-            except ValueError as error:
-                raise SettingError(("alternatives", key), str(error)) from None
             if not feasible_set.allows(point):
                 broken = feasible_set.relations[feasible_set.violations(point).argmax()]
                 raise SettingError(("alternatives", key), f"it breaks '{broken.text}'")

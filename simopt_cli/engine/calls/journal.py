@@ -12,8 +12,8 @@ from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
-from simopt_cli.arrays import Array
-from simopt_cli.core.calls import Calls, Returned, map_theta
+from simopt_cli.arrays import Array, map_theta
+from simopt_cli.core.calls import Calls, Returned
 from simopt_cli.files import writing
 
 # The lengths of an entry's header and numbers, and the checksum of both.

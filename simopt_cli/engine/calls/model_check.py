@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from simopt_cli.algorithms.estimators.gradient_audit import followed_for, gradient_fault
+from simopt_cli.arrays import for_all_rows
 from simopt_cli.core.calls import SEED_END, Calls, Returned
 from simopt_cli.core.model import Model
 from simopt_cli.core.streams import Streams
@@ -16,7 +17,7 @@ from simopt_cli.engine.calls.journal import ReferenceCall, by_column, call_of
 from simopt_cli.engine.workers.messages import Channel
 from simopt_cli.errors import ConfigError, SimulatorError, UnknownOutputError
 from simopt_cli.experiment.cell import Cell
-from simopt_cli.inputs.input_data import for_all_rows, nominal_parameters
+from simopt_cli.inputs.input_data import nominal_parameters
 from simopt_cli.inputs.likelihood import UserLikelihood
 from simopt_cli.space.view import View
 from simopt_cli.user_code.opened import OPENED

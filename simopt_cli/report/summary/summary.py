@@ -11,7 +11,7 @@ import numpy as np
 
 from simopt_cli.arrays import Array
 from simopt_cli.engine.replications.records import estimate_in_row
-from simopt_cli.errors import SettingError, suggest
+from simopt_cli.errors import SettingError, blamed, suggest
 from simopt_cli.experiment.presentation import FITS, as_number, same_label
 from simopt_cli.report.manifest import CellEntry, Stored
 from simopt_cli.report.summary.series import Metric, Series, log_log_fit
@@ -63,10 +63,8 @@ class Summary:
         if name in known:
             raise SettingError(("derived", name), "a quantity of this name exists already")
         for group in self.groups if known else ():
-            try:
+            with blamed("derived", name):
                 bound = Formula(formula.text).bind(Scope(variables=group.entry["numbers"]), [*known, "budget"])
-            except ValueError as error:
-                raise SettingError(("derived", name), str(error)) from None
             if "simulations" in group.series and formula.tree.names & known <= group.series.keys():
                 like = group.series["simulations"]
                 values = {key: series.values for key, series in group.series.items()} | {

@@ -8,11 +8,10 @@ import numpy as np
 
 from simopt_cli.algorithms.estimators.observer import Observer, PosteriorObserver
 from simopt_cli.algorithms.search.auto import Auto
-from simopt_cli.arrays import Array
+from simopt_cli.arrays import Array, for_all_rows
 from simopt_cli.core.algorithm import Answer, estimate_in
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.errors import SimulatorError
-from simopt_cli.inputs.input_data import for_all_rows
 from simopt_cli.scoring.diagnosis.convergence import (
     Convergence,
     Curve,
@@ -68,9 +67,7 @@ class Examination:
 
     def _surveyed(self, x: Array, gain: Gain, plan: ScoringPlan) -> Convergence:
         goal, layout = self.goal, Layout(self.sim.statement.feasible_set, self.sim.x, self.sim.region.shape)
-        observer = (
-            PosteriorObserver(self.sim, goal.risk) if goal.risk else Observer(self.sim, for_all_rows(goal.theta or {}))
-        )
+        observer = PosteriorObserver(self.sim, goal.risk) if goal.risk else Observer(self.sim, for_all_rows(goal.theta))
         affordable = math.inf if plan.is_survey_exact else plan.survey_calls // observer.block
         listed, others = sum(layout.levels) - len(layout.levels), OTHER_POINTS if len(layout.numeric) > 1 else 1
         near = len(NEAR) * len(layout.numeric) + listed + 2
@@ -126,7 +123,7 @@ class Examination:
         }
 
     def _of_root(self, x: Array, runs: int) -> Convergence:
-        theta = for_all_rows(self.goal.theta or {})
+        theta = for_all_rows(self.goal.theta)
         sides = self.sim.run_each([x, self.sim.x], max(runs, 2), theta, path=self.sim.new_path())
         here, start = (mean_of(side.values[0].T) for side in sides)
         residual, first, noise = (float(np.linalg.norm(one)) for one in (here.value, start.value, here.stderr))

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simopt_cli.arrays import Array, flatten
+from simopt_cli.arrays import Array, flatten, for_all_rows
 from simopt_cli.core.algorithm import Answer, add_estimates, estimate_in
 from simopt_cli.core.runs import columns_of
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.core.streams import Streams
 from simopt_cli.errors import ConfigError, SimulatorError
-from simopt_cli.inputs.input_data import InputData, for_all_rows
+from simopt_cli.inputs.input_data import InputData
 from simopt_cli.objective.risk import Risk
 from simopt_cli.scoring.diagnosis.convergence import Diagnosis
 from simopt_cli.scoring.diagnosis.plan import ScoringPlan
@@ -56,7 +56,7 @@ class FreshRuns:
     def _average(self, plan: ScoringPlan, x: Array, seen: RecentRuns | None) -> None:
         sim, answer, start = self.sim, self.answer, self.goal.problem.start
         sim.needs_objective = with_objective = plan.mean_objective
-        theta = for_all_rows(self.goal.theta or {})
+        theta = for_all_rows(self.goal.theta)
         outputs, *others = sim.run_each([x, start][: plan.averaged], plan.runs, theta, path=sim.new_path())
         columns = {"objective": outputs.values[0]} if with_objective else {}
         for first in others:

@@ -10,7 +10,7 @@ from scipy.stats import ks_2samp
 from support import ROOT, Z, assert_mean, cell_of, simulator_of
 
 from benchmarks.references import market_paths, simpy_rejected_share
-from simopt_cli.inputs.input_data import for_all_rows
+from simopt_cli.arrays import for_all_rows
 from simopt_cli.problems.kernels import compiled, generator
 
 
