@@ -35,6 +35,15 @@ def cholesky(matrix: Array) -> Array | None:
         return None
 
 
+def checked_root(matrix: Any, size: int) -> Array:
+    """Cholesky's factor of a covariance matrix that a config gives. Raises ValueError."""
+    if np.shape(np.array(matrix, dtype=object)) != (size, size):
+        raise ValueError(f"must be {size} x {size}, to match the mean")
+    if (root := cholesky(np.array(matrix))) is None:
+        raise ValueError("must be symmetric and positive definite")
+    return root
+
+
 def covariance_root(covariance: Array) -> Array:
     """Symmetric square roots of a stack of covariance matrices, singular ones included."""
     values, vectors = np.linalg.eigh(covariance)

@@ -1,6 +1,6 @@
 """The errors that reach a user as a message, and the signals that end a replication early."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 
@@ -58,6 +58,11 @@ class Stopped(Halt):
 
 class BudgetSpent(Halt):
     """The next batch would pass the last checkpoint of a budget in simulations."""
+
+
+def listing(items: Sequence[str], most: int | None, separator: str = ", ") -> str:
+    """The first few, for a message."""
+    return separator.join([*items[:most], "..."] if items[:most] != items else items)
 
 
 def suggest(name: str, valid: Iterable[str]) -> str:

@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from simopt_cli.errors import ConfigError, RunError
+from simopt_cli.errors import ConfigError, RunError, suggest
 
 PACKAGE = Path(__file__).parent
 _MARKS = (
@@ -26,6 +26,14 @@ def bundled(folder: str) -> Path:
     """`configs` or `experiments`: inside the package in a wheel, beside it in a checkout."""
     installed = PACKAGE / "bundled" / folder
     return installed if installed.is_dir() else PACKAGE.parent / folder
+
+
+def existing(file: Path) -> Path:
+    """Raises ValueError."""
+    if not file.is_file():
+        neighbours = [path.name for path in file.parent.glob("*") if path.suffix == file.suffix]
+        raise ValueError(f"there is no file {file}; {suggest(file.name, neighbours)}")
+    return file
 
 
 def read_bytes(path: Path, limit: int) -> bytes:

@@ -13,10 +13,8 @@ from simopt_cli.files import bundled, write_atomically
 
 
 def _starters() -> dict[str, Path]:
-    return {
-        path.stem: path
-        for path in sorted(bundled("configs").glob("*.yaml"), key=lambda path: (path.stem != "icfd", path))
-    }
+    paths = sorted(bundled("configs").glob("*.yaml"), key=lambda path: (path.stem != "icfd", path))
+    return {path.stem: path for path in paths}
 
 
 def _title(path: Path) -> str:
@@ -25,15 +23,12 @@ def _title(path: Path) -> str:
 
 
 def listing() -> str:
+    papers = sorted(bundled("experiments").glob("*/paper.yaml"))
     sections = {
-        f"{kind.capitalize()}s (simopt describe NAME)": {
-            name: summary for name, (_, summary) in registry.entries(kind).items()
-        }
-        for kind in ("problem", "algorithm")
-    }
-    sections["Starters (simopt init NAME)"] = {name: _title(path) for name, path in _starters().items()}
-    sections["Papers (simopt reproduce NAME)"] = {
-        path.parent.name: _title(path) for path in sorted(bundled("experiments").glob("*/paper.yaml"))
+        "Problems (simopt describe NAME)": {name: one[1] for name, one in registry.entries("problem").items()},
+        "Algorithms (simopt describe NAME)": {name: one[1] for name, one in registry.entries("algorithm").items()},
+        "Starters (simopt init NAME)": {name: _title(path) for name, path in _starters().items()},
+        "Papers (simopt reproduce NAME)": {path.parent.name: _title(path) for path in papers},
     }
     return "\n\n".join(
         heading + "".join(f"\n  {name:<28} {summary}" for name, summary in entries.items())
@@ -63,11 +58,9 @@ def describe(name: str) -> str:
                 model = registry.load(kind, name)
             except ValueError as error:
                 raise ConfigError(str(error)) from None
-            budget = (
-                f"\n\n`budget` counts {model.unit}; by default {_shown(model.default_budget)}."
-                if kind == "algorithm"
-                else ""
-            )
+            budget = ""
+            if kind == "algorithm":
+                budget = f"\n\n`budget` counts {model.unit}; by default {_shown(model.default_budget)}."
             return f"{name} ({kind})\n\n{inspect.cleandoc(model.__doc__ or '')}{budget}\n\n{_keys(model)}".rstrip()
     known = [*registry.entries("problem"), *registry.entries("algorithm"), *sections]
     raise ConfigError(f"unknown name '{name}'; {suggest(name, known)}")
@@ -77,12 +70,8 @@ def _keys(model: Any) -> str:
     lines = []
     for key, field in model.model_fields.items():
         kinds = [field.annotation, *get_args(field.annotation)]
-        choices = [
-            choice if len(choice) > 1 else f'"{choice}"'
-            for kind in kinds
-            if get_origin(kind) is Literal
-            for choice in get_args(kind)
-        ]
+        values = [choice for kind in kinds if get_origin(kind) is Literal for choice in get_args(kind)]
+        choices = [choice if len(choice) > 1 else f'"{choice}"' for choice in values]
         explanation = (field.description or "") + (f" One of: {', '.join(choices)}." if len(choices) > 1 else "")
         lines.append(f"  {key}: {'(required)' if field.is_required() else _shown(field.default)}")
         lines += textwrap.wrap(explanation, 100, initial_indent=" " * 6, subsequent_indent=" " * 6)

@@ -64,19 +64,12 @@ def _try_models(experiment: Experiment) -> float | None:
 def _advise(cells: list[Cell]) -> int:
     places: dict[tuple[str, ...], dict[str, None]] = {}
     for cell in cells:
-        lines = tuple(map(str, cell.findings)) or (
-            "no condition to check: the sequences are auto, or theory sets none",
-        )
+        lines = [*map(str, cell.findings)] or ["no condition to check: the sequences are auto, or theory sets none"]
         places.setdefault((cell.labels["algorithm"], *lines), {})[describe_labels(cell.labels)] = None
     for (_, *findings), where in places.items():
         first, *others = where
-        click.echo(
-            printable(
-                f"\n{first}"
-                + (f" (and {len(others)} more like it)" if others else "")
-                + "".join(f"\n  {line}" for line in findings)
-            )
-        )
+        more = f" (and {len(others)} more like it)" if others else ""
+        click.echo(printable("\n  ".join([f"\n{first}{more}", *findings])))
     return int(any(finding.status == "broken" for cell in cells for finding in cell.findings))
 
 
@@ -85,9 +78,7 @@ def _cost(experiment: Experiment, seconds: float | None) -> str:
     each = [expected_calls(cell) for cell in cells]
     search, scoring = (experiment.config.replications * sum(calls[part] for calls in each if calls) for part in (0, 1))
     total = search + scoring
-    message = f"about {total:,.0f} simulator calls" + (
-        f" ({scoring:,} of them to score the answers)" if scoring else ""
-    )
+    message = f"about {total:,.0f} simulator calls" + f" ({scoring:,} of them to score the answers)" * bool(scoring)
     if seconds and not any("batches" in cell.offers for cell in cells):
         message += f", or {duration(seconds * total)} on one core"
     if None in each:

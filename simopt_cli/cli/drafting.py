@@ -73,13 +73,9 @@ def draft(reference: str, function: ast.FunctionDef) -> str:
         if not decisions:
             raise ConfigError(f"{reference} has no argument that could be a decision")
         lines += ["  decisions:", *(f"    {name}: {text}" for name, text in decisions.items())]
-    if others := [
-        one for one in arguments if one.name not in decisions and (one.default is None or one.value is not None)
-    ]:
-        lines.append("  params:")
-        lines += [
-            f"    {one.name}: " + (f"1{_GUESSED}" if one.default is None else _scalar(one.value)) for one in others
-        ]
+    others = [one for one in arguments if one.name not in decisions and (one.default is None or one.value is not None)]
+    lines += ["  params:"] * bool(others)
+    lines += [f"    {one.name}: " + (f"1{_GUESSED}" if one.default is None else _scalar(one.value)) for one in others]
     if outputs := _returned_names(function):
         first = outputs[0] if outputs[0].isidentifier() else f"`{outputs[0]}`"
         lines.append(
@@ -153,9 +149,5 @@ def _literal(node: ast.expr | None) -> Any:
 
 
 def _scalar(value: Any) -> str:
-    is_plain = (
-        isinstance(value, str)
-        and re.fullmatch(r"[A-Za-z_][\w./:]*\w", value)
-        and value.lower() not in ("true", "false", "null")
-    )
-    return str(value) if is_plain else json.dumps(value, default=list)
+    is_word = isinstance(value, str) and re.fullmatch(r"[A-Za-z_][\w./:]*\w", value)
+    return str(value) if is_word and value.lower() not in ("true", "false", "null") else json.dumps(value, default=list)

@@ -9,9 +9,10 @@ import click
 import yaml
 
 from simopt_cli.console import Console, printable
-from simopt_cli.datafiles.reading import file_of, read
-from simopt_cli.errors import ConfigError
+from simopt_cli.datafiles.reading import read
+from simopt_cli.errors import ConfigError, blamed
 from simopt_cli.experiment.document import Document
+from simopt_cli.files import existing
 from simopt_cli.inputs import fit as fitting
 from simopt_cli.inputs.account import description
 from simopt_cli.inputs.settings import InputSettings
@@ -27,33 +28,28 @@ def fit(file: Path, overrides: tuple[str, ...], **flags: Any) -> int:
         document.override(assignment)
     settings, console = document.validate(InputSettings, document.content, (), Scope()), Console()
     with document.blame(()):
-        reading = read(settings, file_of(settings.data, Path()), every=False, growing=False)
+        with blamed("data"):
+            path = existing(Path(settings.data))
+        reading = read(settings, path, every=False, growing=False)
     if reading.observations.shape[1] != 1 or len(reading.observations) < 2:
         raise ConfigError(f"{file}: a fit takes one column, with at least two observations")
     values, column = reading.observations[:, 0], reading.columns[0].name
     origin, fits = f"{file} ({column})", fitting.ranked(values)
-    click.echo(
-        printable(description(origin, reading.observations, reading.are_gaps, settings.time_unit, reading.remarks))
-    )
-    rows = [
-        [
-            one.name,
-            ", ".join(f"{name} = {value:.4g}" for name, value in one.parameters.items()),
-            f"{one.aic - fits[0].aic:.1f}",
-            f"{one.distance:.1%}",
-            "does not fit" if one.is_misfit else "fits" if len(values) >= FEWEST else "too few to test",
-        ]
-        for one in fits
-    ]
+    read_as = description(origin, reading.observations, reading.are_gaps, settings.time_unit, reading.remarks)
+    click.echo(printable(read_as))
+    rows = []
+    for one in fits:
+        estimate = ", ".join(f"{name} = {value:.4g}" for name, value in one.parameters.items())
+        test = "does not fit" if one.is_misfit else "fits" if len(values) >= FEWEST else "too few to test"
+        rows.append([one.name, estimate, f"{one.aic - fits[0].aic:.1f}", f"{one.distance:.1%}", test])
     if rows:
         header = ["family", "estimate", "AIC above the best", "largest distance", "test"]
         click.echo(f"\n{text.markdown_table(header, rows)}".replace("\\_", "_"))
     name = "arrivals" if reading.are_gaps else re.sub(r"\W+", "_", column).strip("_").lower() or "demand"
     entry = json.loads(json.dumps(document.content)) | {"family": fitting.recommended(fits)}
     pasted = {"inputs": {name: {"family": entry.pop("family")} | entry}}
-    click.echo(
-        f"\n{yaml.safe_dump(pasted, sort_keys=False, allow_unicode=True, default_flow_style=None, width=200)}", nl=False
-    )
+    written = yaml.safe_dump(pasted, sort_keys=False, allow_unicode=True, default_flow_style=None, width=200)
+    click.echo(f"\n{written}", nl=False)
     for warning in filter(None, [*reading.warnings, dependence(values)]):
         console.warn(warning)
     return 0

@@ -42,14 +42,9 @@ def reproduce(papers: tuple[str, ...], quick: bool, out: Path | None, seed: int 
     console.note(f"results in {out}; open {out / 'report.html'}")
     if junit_file:
         write_atomically(junit_file, junit(suites))
-    differing = [
-        f"{paper}: {check.name}: {check.detail}"
-        for paper, checks in suites.items()
-        for check in checks
-        if check.passed is False
-    ]
-    for message in differing:
-        console.note(f"error: {message}")
+    differing = [(paper, one) for paper, checks in suites.items() for one in checks if one.passed is False]
+    for name, check in differing:
+        console.note(f"error: {name}: {check.name}: {check.detail}")
     return 130 if runner.control.interrupted else int(stopped or bool(differing))
 
 

@@ -11,7 +11,7 @@ from simopt_cli import limits
 from simopt_cli.arrays import Array
 from simopt_cli.core.calls import Calls, Returned
 from simopt_cli.core.problem import Problem
-from simopt_cli.core.runs import RESERVED, Outputs, Request
+from simopt_cli.core.runs import RESERVED, Outputs, Request, judged
 from simopt_cli.core.streams import generators
 from simopt_cli.errors import SettingError, SimulatorError
 from simopt_cli.objective.statement import Statement
@@ -116,17 +116,15 @@ class Model(Problem):
 
     def read_results(self, results: list[Any], calls: Calls) -> Returned:
         if results[0].named:
-            return Returned.of_named(
-                [{name: part[0] for name, part in one.named.items()} for one in results], calls.size
-            )
+            named = [{name: part[0] for name, part in one.named.items()} for one in results]
+            return Returned.of_named(named, calls.size)
         parts = {"value": [one.values for one in results]}
         if calls.order >= 1:
             parts["gradient"] = [one.gradients for one in results]
         if calls.order >= 2:
             parts["hessian"] = [one.hessians for one in results]
-        return Returned.of(
-            {name: np.concatenate(part, dtype=float) for name, part in parts.items() if part[0] is not None}
-        )
+        given = {name: part for name, part in parts.items() if part[0] is not None}
+        return Returned.of({name: np.concatenate(part, dtype=float) for name, part in given.items()})
 
     def outputs_of(self, returned: Returned) -> Outputs:
         """With a row for each call."""
@@ -136,18 +134,11 @@ class Model(Problem):
         values = returned.part("value", shape)
         if values is None:  # every call failed
             return Outputs(np.full(returned.values.shape[:2] + shape, np.nan))
-        return Outputs(
-            values, returned.part("gradient", (*shape, dimension)), returned.part("hessian", (dimension,) * 2)
-        )
+        gradients, hessians = returned.part("gradient", (*shape, dimension)), returned.part("hessian", (dimension,) * 2)
+        return Outputs(values, gradients, hessians)
 
     def judged(self, outputs: Outputs, x: Array) -> Outputs:
-        """Puts in the objective and the constraints. Their formulas call a single output `value`."""
-        statement = self.problem_statement
-        if statement.criteria.objective or statement.criteria.constraints:
-            objective, outputs.constraints = statement.judged(outputs.named or {"value": outputs.values}, x)
-            if objective is not None:
-                outputs.named, outputs.values = outputs.named or {"value": outputs.values}, objective
-        return outputs
+        return judged(outputs, self.problem_statement, x)
 
     def simulate_together(self, requests: list[Request]) -> list[Outputs]:
         """What `simulate` gives for each. A problem that `reuses_draws` does that faster."""
@@ -155,12 +146,8 @@ class Model(Problem):
 
     def require_finite(self, outputs: Outputs, x: Array) -> None:
         """An output that no formula names may be missing."""
-        needed = self.problem_statement.criteria.outputs
-        checked = {
-            f"output {name}": outputs.named.get(name, np.full((1, 1), np.nan))
-            for name in sorted(needed)
-            if outputs.named
-        }
+        names = sorted(self.problem_statement.criteria.outputs) if outputs.named else ()
+        checked = {f"output {name}": outputs.named.get(name, np.full((1, 1), np.nan)) for name in names}
         for kind, values in (checked | {"value": outputs.values, "gradient": outputs.gradients}).items():
             if values is not None and not np.isfinite(values).all():
                 where = tuple(np.argwhere(~np.isfinite(values))[0])
@@ -183,19 +170,13 @@ class Model(Problem):
             self.__dict__.update(x=self._statement.start.tolist(), start=self._statement.start)
         self.check()
         inside = np.allclose(self.feasible.project(self.start), self.start, rtol=0, atol=1e-9)
-        self.require(
-            "x", inside, f"{self.start.tolist()} lies outside the {'bounds' if self.region == 'box' else 'simplex'}"
-        )
+        region = "bounds" if self.region == "box" else "simplex"
+        self.require("x", inside, f"{self.start.tolist()} lies outside the {region}")
         return self
 
     def _short_space(self) -> tuple[Space, Array]:
         self.require("x", self.x is not None, "give `x`, or name the `decisions`")
-        if self.bounds:
-            self.require("bounds", self.region == "box", "a simplex takes no bounds")
-            pairs = len(self.bounds)
-            self.require(
-                "bounds", pairs in (1, len(self.start)), f"{pairs} pairs of bounds for an x of length {len(self.start)}"
-            )
+        self.require("bounds", self.region == "box" or not self.bounds, "a simplex takes no bounds")
         return Space.of_region(self.feasible), self.start
 
     def _named_space(self) -> tuple[Space, Array]:

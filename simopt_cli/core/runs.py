@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from simopt_cli.arrays import Array, Theta
+from simopt_cli.objective.statement import Statement
 from simopt_cli.space.space import Space
 
 # Quantities that a result has of its own.
@@ -104,3 +105,21 @@ def columns_of(outputs: Outputs, space: Space) -> dict[str, Array]:
     if outputs.constraints is not None:
         columns |= {f"slack_{number}": -values for number, values in enumerate(outputs.constraints[0].T, 1)}
     return columns
+
+
+def by_name(outputs: Outputs) -> dict[str, Array]:
+    """As formulas see them, which call a single output `value`."""
+    return outputs.named or {"value": outputs.values}
+
+
+def has_objective(outputs: Outputs, statement: Statement) -> bool:
+    return len(outputs.named) < 2 or statement.criteria.objective is not None
+
+
+def judged(outputs: Outputs, statement: Statement, x: Array) -> Outputs:
+    """Puts in the objective and the constraints."""
+    if statement.criteria.objective or statement.criteria.constraints:
+        objective, outputs.constraints = statement.judged(by_name(outputs), x)
+        if objective is not None:
+            outputs.named, outputs.values = by_name(outputs), objective
+    return outputs

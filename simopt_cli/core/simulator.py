@@ -13,7 +13,7 @@ from simopt_cli.arrays import Array, Theta, for_all_rows, map_theta, rows_of
 from simopt_cli.core.calls import SEED_END, Calls, Returned
 from simopt_cli.core.model import Model
 from simopt_cli.core.problem import Problem
-from simopt_cli.core.runs import Outputs, Request
+from simopt_cli.core.runs import Outputs, Request, by_name, has_objective
 from simopt_cli.core.streams import Streams, path_generator, scrambled
 from simopt_cli.errors import BudgetSpent, ConfigError, SettingError, SimulatorError
 from simopt_cli.inputs.input_data import InputData, nominal_parameters
@@ -154,7 +154,7 @@ class Simulator:
         request = Request(x, runs, rng, theta, order, path is not None, self.statement.space)
         outputs = (self.simulate or self._model.simulate)(request)
         if self.statement.criteria.outputs:
-            self.statement.require_outputs(list(outputs.named) or ["value"], None)
+            self.statement.require_outputs(list(by_name(outputs)), None)
         return self._judged(outputs, x)
 
     def _simulate_rows(self, x: Array, runs: int, theta: Theta, order: int, path: int | None) -> Outputs:
@@ -195,10 +195,10 @@ class Simulator:
         return [judged.changed(itemgetter(slice(side * rows, (side + 1) * rows))) for side in range(sides)]
 
     def _judged(self, outputs: Outputs, x: Array) -> Outputs:
-        if len(outputs.named) > 1 and not self.statement.criteria.objective and self.needs_objective:
+        if self.needs_objective and not has_objective(outputs, self.statement):
             names = ", ".join(list(outputs.named)[:8])
             raise ConfigError(f"the model returns several outputs ({names}); say what to `minimize` or `maximize`")
-        failed = np.isnan([*outputs.named.values()] or [outputs.values]).all(axis=0) if self._tolerates_faults else None
+        failed = np.isnan([*by_name(outputs).values()]).all(axis=0) if self._tolerates_faults else None
         outputs = self._model.judged(outputs, x)
         if failed is None:
             self._model.require_finite(outputs, x)

@@ -110,11 +110,8 @@ def _while_open(
 ) -> tuple[Array, Array]:
     """The open time between arrivals, and where that is none because one came at closing and the next at opening."""
     days = range(int(clock.min() // DAY) - 1, int(clock.max() // DAY) + 1)
-    spans = [
-        (day, day * DAY + opens, day * DAY + closes)
-        for day in days
-        for opens, closes in week[(day + _FIRST_WEEKDAY) % 7]
-    ]
+    hours = ((day, *span) for day in days for span in week[(day + _FIRST_WEEKDAY) % 7])
+    spans = [(day, day * DAY + opens, day * DAY + closes) for day, opens, closes in hours]
     day, opens, closes = np.array(spans).reshape(-1, 3).T
     if (opens[1:] < closes[:-1]).any() or not len(spans):
         raise SettingError("opening_hours", "the hours overlap, or there are none")

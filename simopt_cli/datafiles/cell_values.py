@@ -46,12 +46,10 @@ def numbers(column: Column, decimal: str | None) -> Array:
         if np.isinf(values[position]):
             raise column.error(position, f"'{cell}' is too large")
         hint = "; for times of arrival set `timestamps: true`, and for durations `time_unit`"
-        hint = (
-            f" with '{mark}' as the decimal mark"
-            if is_number(cell)
-            else hint * bool(re.search(r"[0-9][:/-][0-9]", cell))
-        )
-        raise column.error(position, f"'{cell}' is not a number{hint}")
+        if is_number(cell):
+            raise column.error(position, f"'{cell}' is not a number with '{mark}' as the decimal mark")
+        looks_like_time = bool(re.search(r"[0-9][:/-][0-9]", cell))
+        raise column.error(position, f"'{cell}' is not a number{hint * looks_like_time}")
     return values
 
 
@@ -81,9 +79,8 @@ def _usual_mark(column: Column, cells: list[str]) -> str:
     whole = [abs(int(cell)) for cell in cells if re.fullmatch(r"[+-]?[0-9]+", cell) and int(cell)]
     with_commas = [position for position in either if "," in cells[position]]
     is_padded = any(cells[position].endswith("0") for position in either)
-    is_small = not with_commas and np.median([abs(float(cells[position])) for position in either]) * 10 < max(
-        whole, default=0
-    )
+    typical = np.inf if with_commas else np.median([abs(float(cells[position])) for position in either])
+    is_small = typical * 10 < max(whole, default=0)
     if with_commas or column.is_continental or (whole and (is_padded or is_small)):
         position = (with_commas or either)[0]
         remedy = "set `decimal: point` or `decimal: comma`"

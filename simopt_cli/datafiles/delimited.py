@@ -94,11 +94,8 @@ def _has_spaces_between(
     if count < 2 or has_commas or has_name([header], names) or (header and len(titles) != count):
         return False
     if names:
-        return (
-            has_name(titles, names)
-            or any(name.isdecimal() and name != "1" for name in names)
-            or (not any(_GROUPED.fullmatch(line) or ":" in line for _, line in body))
-        )
+        is_asked_for = has_name(titles, names) or any(name.isdecimal() and name != "1" for name in names)
+        return is_asked_for or not any(_GROUPED.fullmatch(line) or ":" in line for _, line in body)
     if len(counts) == 1 and all(_GROUPED.fullmatch(line) for _, line in body):
         if decimal:
             return False

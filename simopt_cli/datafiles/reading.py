@@ -15,7 +15,7 @@ from simopt_cli.datafiles.settings import FileSettings
 from simopt_cli.datafiles.summary_rows import AVERAGE, TOTAL
 from simopt_cli.datafiles.table import Column, Table
 from simopt_cli.datafiles.times import SECONDS, times_of
-from simopt_cli.errors import SettingError, suggest
+from simopt_cli.errors import SettingError
 from simopt_cli.files import decode, read_bytes
 
 _MARKS = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " ", "point": "."}
@@ -33,14 +33,6 @@ class Reading:
     epoch_ends: list[int] | None = None
     remarks: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-
-
-def file_of(name: str, folder: Path) -> Path:
-    file = folder / name
-    if not file.is_file():
-        neighbours = [path.name for path in file.parent.glob("*") if path.suffix == file.suffix]
-        raise SettingError("data", f"there is no file {file}; {suggest(file.name, neighbours)}")
-    return file
 
 
 def read(settings: FileSettings, file: Path | None, every: bool, growing: bool) -> Reading:

@@ -71,10 +71,8 @@ def _kind(cell: str, value: float, parts: Array, is_odd: bool, is_at_end: bool) 
     # The parts may be shown rounded, and the total be that of their full values.
     slack = unit * np.sqrt(len(parts)) * is_odd + 1e-12 * np.abs(parts).sum()
     if abs(value - parts.sum()) <= slack and (parts != 0).sum() > 1:
-        is_telling = (
-            abs(value) >= _TIMES_LARGEST * np.abs(parts).max()
-            or len(re.findall("[0-9]", cell.strip("-0.,"))) >= _DIGITS
-        )
+        digits = len(re.findall("[0-9]", cell.strip("-0.,")))
+        is_telling = abs(value) >= _TIMES_LARGEST * np.abs(parts).max() or digits >= _DIGITS
         is_small_count = not unit and abs(value) < 10
         if is_odd or (is_telling and (parts != 0).sum() >= _FEWEST_PARTS and not is_small_count):
             return TOTAL

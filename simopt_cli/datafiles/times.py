@@ -26,20 +26,8 @@ _LIKELY = (3.8e8, 3e9)
 _COMPACT = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _COMPACT_CLOCKS = {4: "%H%M", 6: "%H%M%S"}
 _EPOCH = datetime(1970, 1, 1)
-_DATES = (
-    "%Y-%m-%d",
-    "%Y/%m/%d",
-    "%Y%m%d",
-    "%d %b %Y",
-    "%d.%m.%Y",
-    "%d/%m/%Y",
-    "%m/%d/%Y",
-    "%d-%m-%Y",
-    "%d/%m/%y",
-    "%m/%d/%y",
-    "%d.%m.%y",
-    "",
-)
+_DATES = ("%Y-%m-%d", "%Y/%m/%d", "%Y%m%d", "%d %b %Y", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y")
+_SHORT_DATES = ("%d/%m/%y", "%m/%d/%y", "%d.%m.%y", "")
 _CLOCKS = ("%H:%M:%S", "%H:%M:%S.%f", "%H:%M", "%I:%M:%S %p", "%I:%M %p", "%H%M", "")
 
 
@@ -76,11 +64,8 @@ def _form_of_numbers(column: Column, values: Array, unit: str | None) -> str:
     ]
     digits = {len(cell) if cell.isdecimal() else 0 for cell in column.cells}
     compact = _COMPACT.get(min(digits)) if len(digits) == 1 else None
-    if (
-        compact
-        and all(re.match("19[7-9]|20", cell) for cell in column.cells)
-        and len(_parsed(column, compact)) == len(values)
-    ):
+    start_with_years = all(re.match("19[7-9]|20", cell) for cell in column.cells)
+    if compact and start_with_years and len(_parsed(column, compact)) == len(values):
         if counts:
             remedy = f'set `time_format: "{compact}"` or `time_format: {counts[0]}`'
             raise column.error(0, f"'{column.cells[0]}' could be a date or a Unix time; {remedy}")
@@ -100,10 +85,8 @@ def _form_of_numbers(column: Column, values: Array, unit: str | None) -> str:
 
 def _might_be_clock_times(values: Array) -> bool:
     """They skip from 59 to 100, which a plain count would do by chance only in a few rows or in round numbers."""
-    crosses, starts_late = (
-        np.ptp(values // 100) > 0,
-        values.min() >= 100 and values[0] > 3 * np.abs(np.diff(values)).mean(),
-    )
+    crosses = np.ptp(values // 100) > 0
+    starts_late = values.min() >= 100 and values[0] > 3 * np.abs(np.diff(values)).mean()
     return bool(len(values) > 2 and crosses and starts_late and (values % 50).any())
 
 
@@ -123,7 +106,7 @@ def _parsed(column: Column, form: str) -> list[datetime]:
 
 
 def _written(column: Column, time_format: str | None) -> Times:
-    usual = ["iso", *(f"{date} {clock}".strip() for date in _DATES for clock in _CLOCKS)]
+    usual = ["iso", *(f"{date} {clock}".strip() for date in (*_DATES, *_SHORT_DATES) for clock in _CLOCKS)]
     readings: dict[tuple[float, ...], tuple[str, list[datetime]]] = {}
     furthest = 0
     for form in filter(None, [time_format] if time_format else usual):

@@ -128,15 +128,8 @@ class Cell:
     def key(self) -> str:
         """Names all that decides a replication. Growing data are left out: each record says which it saw."""
         extent = self.open_budget or [self.budget.dump(), self.data_digest()]
-        parts = [
-            self.settings,
-            self.formula_numbers,
-            self.code_hashes,
-            extent,
-            self.seed,
-            self.post_replications,
-            source_digest(),
-        ]
+        others = [self.seed, self.post_replications, source_digest()]
+        parts = [self.settings, self.formula_numbers, self.code_hashes, extent, *others]
         return digest(parts)[:20]
 
     @cached_property

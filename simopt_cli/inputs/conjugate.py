@@ -5,8 +5,8 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.random import Generator
 
-from simopt_cli.arrays import Array, cholesky, covariance_root
-from simopt_cli.errors import SettingError
+from simopt_cli.arrays import Array, checked_root, cholesky, covariance_root
+from simopt_cli.errors import SettingError, blamed
 from simopt_cli.inputs.family import COUNTS, NON_NEGATIVE, POSITIVE, Family, Parameters, Posterior, Support
 from simopt_cli.inputs.metropolis import Chains
 from simopt_cli.stats.moments import Moments
@@ -135,11 +135,10 @@ class MultivariateNormal(Family):
     fewest_observations = 2
 
     def check(self, theta: Parameters) -> None:
-        dimension = np.size(theta["mean"])
-        if np.ndim(theta["mean"]) != 1 or np.shape(theta["covariance"]) != (dimension, dimension):
-            raise SettingError(("parameters", "covariance"), f"must be {dimension} x {dimension}, to match the mean")
-        if cholesky(theta["covariance"]) is None:
-            raise SettingError(("parameters", "covariance"), "must be symmetric and positive definite")
+        if np.ndim(theta["mean"]) != 1:
+            raise SettingError(("parameters", "mean"), "must be a list, with a number for each column")
+        with blamed("parameters", "covariance"):
+            checked_root(theta["covariance"], len(theta["mean"]))
 
     def sample(self, theta: Parameters, size: int, rng: Generator) -> Array:
         return rng.multivariate_normal(theta["mean"], theta["covariance"], size, method="cholesky")

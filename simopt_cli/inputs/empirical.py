@@ -57,12 +57,8 @@ class Empirical(Family):
     def for_model(self, theta: Parameters) -> Parameters:
         count, values = int(theta["count"]), self.values[: int(theta["count"])]
         values.flags.writeable = False
-        return {
-            "mean": theta["mean"],
-            "sd": theta["sd"],
-            "values": values,
-            "weights": _weights(count, int(theta["draw"])),
-        }
+        weights = _weights(count, int(theta["draw"]))
+        return {"mean": theta["mean"], "sd": theta["sd"], "values": values, "weights": weights}
 
     @property
     def keys_for_model(self) -> tuple[str, ...]:

@@ -77,12 +77,12 @@ class InputData:
     @cached_property
     def summaries(self) -> dict[str, Any]:
         """Of all the data: the user's, or a synthetic set of the input's `size`."""
-        return {
-            name: source.family.summarise(
-                _observations(source, 0, source.settings.size, self._streams.generator(f"data {name}")), None
-            )
-            for name, source in self._inputs.items()
-        }
+
+        def summary(name: str, source: Input) -> Any:
+            rng = self._streams.generator(f"data {name}")
+            return source.family.summarise(_observations(source, 0, source.settings.size, rng), None)
+
+        return {name: summary(name, source) for name, source in self._inputs.items()}
 
     @cached_property
     def estimate(self) -> Theta:

@@ -49,12 +49,8 @@ def metropolis(
         if settings.proposal_sd is None:
             scale *= np.exp(3 * (acceptance - 0.35))
             spread = cholesky(np.atleast_2d(np.cov((path - path.mean(axis=0)).reshape(-1, dimension).T)))
-            if (
-                spread is not None
-                and acceptance > 0.1
-                and window % 4 == 2
-                and (window + 4) * _WINDOW < settings.burn_in
-            ):
+            is_due = window % 4 == 2 and (window + 4) * _WINDOW < settings.burn_in
+            if spread is not None and acceptance > 0.1 and is_due:
                 shape, scale = spread, 2.4 / np.sqrt(dimension)
     if not np.isfinite(height).all():
         raise ValueError("some chains never found a point where the likelihood is above zero; narrow the prior")

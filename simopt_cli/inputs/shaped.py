@@ -125,15 +125,12 @@ class NegativeBinomial(Family):
 
         # Beyond this the score is lost in rounding, and the variance is within a thousandth of a Poisson one's.
         low, high = _LOG_SHAPES[0], np.log(1e3 * max(mean, 1))
-        return {
-            "mean": mean,
-            "shape": float(np.exp(brentq(score, low, high) if score(high) < 0 < score(low) else high)),
-        }
+        log_shape = brentq(score, low, high) if score(high) < 0 < score(low) else high
+        return {"mean": mean, "shape": float(np.exp(log_shape))}
 
     def estimate_warnings(self, estimate: Parameters) -> list[str]:
-        return ["the counts vary no more than Poisson ones; use `family: poisson`"] * (
-            estimate["shape"] > 999 * max(estimate["mean"], 1)
-        )
+        is_poisson = estimate["shape"] > 999 * max(estimate["mean"], 1)
+        return ["the counts vary no more than Poisson ones; use `family: poisson`"] if is_poisson else []
 
     def posterior(self, summary: Array, prior: dict[str, float], chains: Chains, rng: Generator) -> Posterior:
         """Jeffreys's prior on p = shape / (shape + mean), which leaves it a beta distribution given the shape."""

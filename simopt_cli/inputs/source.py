@@ -8,10 +8,10 @@ import numpy as np
 
 from simopt_cli import limits
 from simopt_cli.arrays import Array
-from simopt_cli.datafiles.reading import Reading, file_of, read, unused_keys
+from simopt_cli.datafiles.reading import Reading, read, unused_keys
 from simopt_cli.datafiles.settings import FileSettings, is_in_memory
 from simopt_cli.errors import SettingError, blamed, suggest
-from simopt_cli.files import digest
+from simopt_cli.files import digest, existing
 from simopt_cli.inputs.conjugate import MultivariateNormal
 from simopt_cli.inputs.empirical import Empirical
 from simopt_cli.inputs.families import FAMILIES
@@ -69,13 +69,8 @@ class Input:
         if self.observations is None:
             return ""
         ends = self.ends(epochs) if epochs else [len(self.observations)]
-        return digest(
-            [
-                digest(self.observations[: ends[-1]].tobytes()),
-                ends,
-                self.epoch_ends is None or epochs or self.epoch_ends,
-            ]
-        )
+        epoch_ends = self.epoch_ends is None or epochs or self.epoch_ends
+        return digest([digest(self.observations[: ends[-1]].tobytes()), ends, epoch_ends])
 
 
 def with_defaults(raw: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
@@ -135,11 +130,8 @@ def _family(settings: InputSettings, own: Family | None, scope: Scope) -> Family
                 )
         return UserLikelihood(function, settings.prior)
     if settings.family not in FAMILIES or settings.likelihood:
-        fault = (
-            f"unknown family '{settings.family}'"
-            if settings.family and not settings.likelihood
-            else "give either `family` or `likelihood`"
-        )
+        is_unknown = settings.family and not settings.likelihood
+        fault = f"unknown family '{settings.family}'" if is_unknown else "give either `family` or `likelihood`"
         raise SettingError("family", f"{fault}; {suggest(settings.family or '', FAMILIES)}")
     return FAMILIES[settings.family]()
 
@@ -186,7 +178,8 @@ def _inline(raw: Any, family: Family, scope: Scope) -> Array:
 
 def _read(source: Input, scope: Scope, growing: bool, readings: dict[str, Reading]) -> None:
     settings, family = source.settings, source.family
-    source.file = file_of(settings.data, scope.folder) if isinstance(settings.data, str) else None
+    with blamed("data"):
+        source.file = existing(scope.folder / settings.data) if isinstance(settings.data, str) else None
     every = isinstance(family, MultivariateNormal) or (isinstance(family, UserLikelihood) and not source.file)
     key = repr([settings.model_dump(include=set(FileSettings.model_fields)), source.file or id(settings.data), every])
     if key not in readings or isinstance(settings.data, list):

@@ -64,30 +64,24 @@ class CommandModel(UserModel):
     @model_validator(mode="after")
     def _find_files(self, info: ValidationInfo) -> Self:
         folder, program = scope_of(info).folder, self.command[0]
-        found = shutil.which(str((folder / program).absolute()) if programs.is_path(program) else program)
+        is_path = programs.is_path(program)
+        found = shutil.which(str((folder / program).absolute()) if is_path else program)
         if found is None:
-            hint = (
-                "it is not executable"
-                if programs.is_path(program)
-                else f"write ./{program} for a file beside the config"
-            )
-            raise SettingError(
-                "command", f"cannot run '{program}': {hint if (folder / program).is_file() else 'not found'}"
-            )
+            hint = "it is not executable" if is_path else f"write ./{program} for a file beside the config"
+            hint = hint if (folder / program).is_file() else "not found"
+            raise SettingError("command", f"cannot run '{program}': {hint}")
         named = [text for text in self.command if len(text) < 200 and (folder / text).is_file()]
         own = [folder / text for text in named if not Path(text).is_absolute()]
         scripts = [path for path in own if path.suffix == ".py"]
         with blamed("command"):
             modules = imports.local_sources(scripts, [path.parent for path in scripts])
         self._bundle = Bundle.of(folder, [*own, *modules, *self.files])
-        outside = [Path(text) for text in named if Path(text).is_absolute()] + [Path(found)] * (
-            not programs.is_path(program)
-        )
+        outside = [Path(text) for text in named if Path(text).is_absolute()] + [Path(found)] * (not is_path)
         self._outside = {path.name: digest(path.read_bytes()) for path in outside}
         return self
 
     def hashes(self) -> dict[str, str]:
-        return self._outside | self._bundle.hashes()
+        return self._outside | self._bundle.hashes
 
     def location(self) -> str:
         return " ".join(self.command)
@@ -101,9 +95,8 @@ class CommandModel(UserModel):
 
     def check_inputs(self, inputs: dict[str, Input]) -> None:
         super().check_inputs(inputs)
-        changing = self._values(
-            0, self.start, {name: dict.fromkeys(source.family.keys_for_model, 0) for name, source in inputs.items()}
-        )
+        theta = {name: dict.fromkeys(source.family.keys_for_model, 0) for name, source in inputs.items()}
+        changing = self._values(0, self.start, theta)
         for name in _PLACEHOLDER.findall(" ".join(self.command)):
             if name not in self.params and (name not in changing or self.mode == "persistent"):
                 hint = "a persistent program reads it from each line" if name in changing else suggest(name, changing)
@@ -111,11 +104,8 @@ class CommandModel(UserModel):
 
     def _decided(self, x: Array) -> dict[str, list[str]]:
         typed = self.problem_statement.space.typed(x)
-        places = self.problem_statement.space.places
-        return {
-            name: [*map(label_of, value if isinstance(places[name], range) else [value])]
-            for name, value in typed.items()
-        }
+        is_vector = {name: isinstance(place, range) for name, place in self.problem_statement.space.places.items()}
+        return {name: [*map(label_of, value if is_vector[name] else [value])] for name, value in typed.items()}
 
     def _values(self, seed: int, x: Array, theta: Theta) -> dict[str, list[str]]:
         decided = self._decided(x)
@@ -123,15 +113,8 @@ class CommandModel(UserModel):
         coordinates = zip(self.problem_statement.space.coordinates, values["x"], strict=True)
         for index, (coordinate, text) in enumerate(coordinates, 1):
             values |= dict.fromkeys((f"x{index}", f"x_{index}", coordinate.name), [text])  # noqa: RUF024
-        return (
-            values
-            | decided
-            | _parameters(theta)
-            | {
-                name: [str(item) for item in (value if isinstance(value, list) else [value])]
-                for name, value in self.params.items()
-            }
-        )
+        params = {name: value if isinstance(value, list) else [value] for name, value in self.params.items()}
+        return values | decided | _parameters(theta) | {name: [*map(str, items)] for name, items in params.items()}
 
     def _answer(self, seed: int, x: Array, theta: Theta, folder: Path, version: str) -> str:
         values, arguments = self._values(seed, x, theta), []
@@ -186,9 +169,6 @@ class CommandModel(UserModel):
             numbers = []
         if len(numbers) not in counts:
             wanted = " or ".join(map(str, counts))
-            raise SimulatorError(
-                f"expected {wanted} numbers (decimal points, spaces between), but the program printed '{line[:200]}'",
-                x,
-                self.location(),
-            )
+            cause = f"expected {wanted} numbers (decimal points, spaces between), but the program printed"
+            raise SimulatorError(f"{cause} '{line[:200]}'", x, self.location())
         return numbers

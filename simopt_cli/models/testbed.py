@@ -77,13 +77,10 @@ def _own_settings(name: str, problem: Any, raw: dict[str, Any]) -> dict[str, Any
     pairs = pairs if isinstance(pairs[0], list) else [pairs]
     if len(starts) != problem.dim or len(pairs) not in (1, problem.dim):
         raise SettingError("x", f"{name} has {problem.dim} coordinates")
+    kinds = ["integer" if is_whole else "real" for is_whole in whole]
     decisions = {
-        f"x_{index + 1}": {
-            "type": "integer" if is_whole else "real",
-            "bounds": pairs[index % len(pairs)],
-            "start": start,
-        }
-        for index, (is_whole, start) in enumerate(zip(whole, starts, strict=True))
+        f"x_{index + 1}": {"type": kind, "bounds": pairs[index % len(pairs)], "start": starts[index]}
+        for index, kind in enumerate(kinds)
     }
     return settings | {"decisions": decisions}
 

@@ -92,10 +92,8 @@ class UserModel(Model):
 
     def check_inputs(self, inputs: dict[str, Input]) -> None:
         self._families = {name: source.family for name, source in inputs.items()}
-        names = [
-            *self.numbers(self.start),
-            *(f"{name}_{key}" for name, source in inputs.items() for key in source.family.parameters),
-        ]
+        names = [*self.numbers(self.start)]
+        names += [f"{name}_{key}" for name, source in inputs.items() for key in source.family.parameters]
         for formula in self.exact.formulas:
             with blamed("exact"):
                 formula.bind(Scope(), names)
@@ -130,12 +128,8 @@ class FormulaTruth(Truth):
             return np.array([formula(values) for formula in exact.gradient]) if exact.gradient else None
         coordinates = enumerate(self.model.problem_statement.space.coordinates, 1)
         spellings = [{f"x{index}", f"x_{index}", one.name, *["x"] * (len(x) == 1)} for index, one in coordinates]
-        return np.array(
-            [
-                sum(exact.value(values, derivative(exact.value.tree, name)) for name in sorted(names))
-                for names in spellings
-            ]
-        )
+        slopes = [[derivative(exact.value.tree, name) for name in sorted(names)] for names in spellings]
+        return np.array([sum(exact.value(values, slope) for slope in own) for own in slopes])
 
     def optimum(self, theta: Theta) -> Array | None:
         values = self.model.numbers(self.model.start) | as_quantities(theta)

@@ -9,7 +9,7 @@ import numpy as np
 
 from simopt_cli.arrays import Array
 from simopt_cli.settings.evaluate import derivative, evaluate
-from simopt_cli.settings.formula import COMPARISONS, CONSTANTS, STATISTICS, Node, apply, named
+from simopt_cli.settings.formula import COMPARISONS, CONSTANTS, STATISTICS, Node, named
 
 # The runs that a block puts into the tail of a quantile or CVaR, or that stand behind a ratio of means.
 _TAIL_RUNS = 5
@@ -57,12 +57,9 @@ class Criterion:
         outer = _without_statistics(tree, found)
         slopes = [derivative(outer, f"#{number}").names for number in range(len(found))]
         random = outputs | {f"#{number}" for number in range(len(found))}
-        if (
-            all(one.kind in ("mean", "probability") for one in found)
-            and _is_smooth(outer)
-            and not any(names & random for names in slopes)
-        ):  # linear in its means, so it is a mean itself
-            return cls(text, _as_runs(tree), sign)
+        are_means = all(one.kind in ("mean", "probability") for one in found)
+        if are_means and _is_smooth(outer) and not any(names & random for names in slopes):  # then it is a mean itself
+            return cls(text, as_runs(tree), sign)
         return cls(text, outer, sign, tuple(found))
 
     @property
@@ -94,11 +91,9 @@ class Criterion:
 
 def _without_statistics(tree: Node, found: list[Statistic]) -> Node:
     if tree.kind not in STATISTICS:
-        return (
-            apply(tree.kind, *(_without_statistics(part, found) for part in tree.operands)) if tree.operands else tree
-        )
+        return tree.mapped(lambda part: _without_statistics(part, found))
     inner, level = tree.operands[0], 0.5
-    if _as_runs(inner) != inner:
+    if as_runs(inner) != inner:
         raise ValueError(f"{tree.kind} cannot hold another statistic")
     if tree.kind == "probability" and inner.kind not in (*COMPARISONS, "all", "name"):
         raise ValueError("probability takes a comparison, such as probability(wait > 30)")
@@ -110,10 +105,9 @@ def _without_statistics(tree: Node, found: list[Statistic]) -> Node:
     return named(f"#{len(found) - 1}")
 
 
-def _as_runs(tree: Node) -> Node:
-    if tree.kind in STATISTICS:
-        return tree.operands[0]
-    return apply(tree.kind, *map(_as_runs, tree.operands)) if tree.operands else tree
+def as_runs(tree: Node) -> Node:
+    """Without the statistics that are taken of its parts."""
+    return tree.operands[0] if tree.kind in STATISTICS else tree.mapped(as_runs)
 
 
 def _is_smooth(tree: Node) -> bool:

@@ -74,9 +74,7 @@ class Reader:
             return apply(tree.kind, *(self._resolved(tree.operands[0], entry) for entry in entries))
         if tree.kind == "==" and (chosen := self._choice(tree, entry)):
             return chosen
-        return (
-            apply(tree.kind, *(self._resolved(operand, entry) for operand in tree.operands)) if tree.operands else tree
-        )
+        return tree.mapped(lambda operand: self._resolved(operand, entry))
 
     def _choice(self, tree: Node, entry: int | None) -> Node | None:
         """`rule == fifo` is the quantity `rule=fifo`."""

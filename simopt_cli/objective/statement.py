@@ -8,10 +8,9 @@ import numpy as np
 
 from simopt_cli.arrays import Array
 from simopt_cli.errors import SettingError, UnknownOutputError, blamed, suggest
-from simopt_cli.objective.criteria import Criteria, Criterion
+from simopt_cli.objective.criteria import Criteria, Criterion, as_runs
 from simopt_cli.objective.formulas import Reader
 from simopt_cli.settings.fields import Scope
-from simopt_cli.settings.formula import STATISTICS, Node
 from simopt_cli.space.feasible_set import FeasibleSet, Relation
 from simopt_cli.space.space import Space
 
@@ -57,7 +56,7 @@ class Statement:
             with blamed("subject_to", position):
                 for relation in reader.relations(text, position):
                     if not (own := reader.outputs_in(relation.tree)):
-                        if _has_statistic(relation.tree):
+                        if as_runs(relation.tree) != relation.tree:
                             raise ValueError("it takes a statistic of no output")
                         on_decisions.append(relation)
                     elif relation.equality:
@@ -89,10 +88,8 @@ class Statement:
             cause = f"'{name}' is neither a decision nor an output of the model; {suggest(name, known)}"
             raise UnknownOutputError(cause, (), location)
         for name in self.criteria.substituted.intersection(names):
-            cause = (
-                f"'{name}' is both an output and a key of `params` or `sweep`, so a formula is ambiguous; rename one"
-            )
-            raise UnknownOutputError(cause, (), location)
+            cause = f"'{name}' is both an output and a key of `params` or `sweep`, so a formula is ambiguous"
+            raise UnknownOutputError(f"{cause}; rename one", (), location)
 
     def judged(self, outputs: Mapping[str, Array], x: Array) -> tuple[Array | None, Array | None]:
         """The objective (rows, runs) and the constraints (rows, runs, count), from the outputs at each row of x."""
@@ -102,7 +99,3 @@ class Statement:
         constraints = [one.each(values, shape) for one in criteria.constraints]
         objective = criteria.objective.each(values, shape) if criteria.objective else None
         return objective, np.stack(constraints, axis=-1) if constraints else None
-
-
-def _has_statistic(tree: Node) -> bool:
-    return tree.kind in STATISTICS or any(map(_has_statistic, tree.operands))

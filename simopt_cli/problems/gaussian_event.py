@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BeforeValidator, PrivateAttr, ValidationInfo, model_validator
 
 from simopt_cli import limits
-from simopt_cli.arrays import Array, cholesky
+from simopt_cli.arrays import Array, checked_root
 from simopt_cli.core.rare_event import Event, RareEvent
 from simopt_cli.errors import SettingError, blamed
 from simopt_cli.problems.payoff import Payoff, PayoffField, PythonPayoff
@@ -65,9 +65,8 @@ class GaussianEvent(RareEvent):
         return self.payoff.function.hashes() if isinstance(self.payoff, PythonPayoff) else {}
 
     def code_fingerprint(self) -> list[float]:
-        return (
-            self._built.outcomes(self._built.centres[:1].T * [1.1, 1.5]).ravel().tolist() if self.runs_user_code else []
-        )
+        points = self._built.centres[:1].T * [1.1, 1.5]
+        return self._built.outcomes(points).ravel().tolist() if self.runs_user_code else []
 
     def gaussian_event(self) -> Event:
         return self._built
@@ -82,17 +81,10 @@ class GaussianEvent(RareEvent):
         with blamed("payoff"):
             self.payoff.bind(scope, coordinates, self.parameters)
         mean, *mean_slopes = self._with_slopes("mean", [self.mean], scope)[:, 0]
-        shape = [len(row) for row in self.covariance]
-        self.require(
-            "covariance",
-            shape in ([1], [dimension] * dimension),
-            f"must be {dimension} x {dimension}, to match the mean",
-        )
         matrices = self._with_slopes("covariance", self.covariance, scope)
-        covariance, *covariance_slopes = matrices * np.eye(dimension) if shape == [1] else matrices
-        root = cholesky(covariance)
-        if root is None:
-            raise SettingError("covariance", "must be symmetric and positive definite")
+        covariance, *covariance_slopes = matrices * np.eye(dimension) if matrices[0].size == 1 else matrices
+        with blamed("covariance"):
+            root = checked_root(covariance, dimension)
         whiten = np.linalg.inv(root)
         scores = [
             (whiten @ shift, whiten @ spread @ whiten.T)
@@ -112,39 +104,26 @@ class GaussianEvent(RareEvent):
 
     def _with_slopes(self, key: str, rows: list[list[Formula]], scope: Scope) -> Array:
         """The matrix of values, then its derivative in each parameter."""
+        self.require(key, len({len(row) for row in rows}) == 1, "its rows must have one length")
         with blamed(key):
-            bound = [[formula.bind(scope, self.parameters) for formula in row] for row in rows]
-        result = np.array(
-            [
-                [
-                    [entry(self.parameters, derivative(entry.tree, name) if name else None) for entry in row]
-                    for row in bound
-                ]
-                for name in (None, *self.parameters)
-            ]
-        )
+            bound = [formula.bind(scope, self.parameters) for row in rows for formula in row]
+        trees = [[derivative(one.tree, name) if name else None for one in bound] for name in (None, *self.parameters)]
+        values = [[one(self.parameters, tree) for one, tree in zip(bound, own, strict=True)] for own in trees]
+        result = np.reshape(values, (len(trees), len(rows), -1))
         self.require(key, np.isfinite(result).all(), "must be finite")
         return result
 
     def _pieces(self, scope: Scope, coordinates: dict[str, int]) -> tuple[str, Pieces]:
         """The key that gives the event, and rows that are all >= 0 on a piece of it."""
-        dimension = len(self.mean)
-        self.require(
-            "event",
-            bool(self.polyhedra) != (self.event is not None),
-            "give either `event` with `threshold`, or `polyhedra`",
-        )
+        dimension, has_one = len(self.mean), bool(self.polyhedra) != (self.event is not None)
+        self.require("event", has_one, "give either `event` with `threshold`, or `polyhedra`")
         if self.event is None:
             self.require("threshold", self.threshold is None, "belongs to `event`; polyhedra have `lower`")
             for position, piece in enumerate(self.polyhedra):
-                if {len(row) for row in piece.matrix} != {dimension}:
-                    raise SettingError(
-                        ("polyhedra", position, "matrix"), f"each row needs {dimension} entries, to match the mean"
-                    )
-                if len(piece.lower) != len(piece.matrix):
-                    raise SettingError(
-                        ("polyhedra", position, "lower"), f"needs one bound for each of the {len(piece.matrix)} rows"
-                    )
+                with blamed("polyhedra", position):
+                    rows, fits = len(piece.matrix), {len(row) for row in piece.matrix} == {dimension}
+                    self.require("matrix", fits, f"each row needs {dimension} entries, to match the mean")
+                    self.require("lower", len(piece.lower) == rows, f"needs one bound for each of the {rows} rows")
             return "polyhedra", [np.column_stack([piece.matrix, -np.array(piece.lower)]) for piece in self.polyhedra]
         if self.threshold is None:
             raise SettingError("threshold", "this key is required with `event`")
@@ -189,9 +168,8 @@ class PolyhedralEvent(Event):
     def faces(self) -> Any:
         if isinstance(self.payoff, PythonPayoff):
             return None
-        return np.vstack([normals for normals, _ in self.halves]), np.concatenate(
-            [offsets for _, offsets in self.halves]
-        )
+        normals, offsets = zip(*self.halves, strict=True)
+        return np.vstack(normals), np.concatenate(offsets)
 
 
 class ToyIPA(GaussianEvent):

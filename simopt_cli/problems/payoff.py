@@ -33,11 +33,8 @@ class Payoff:
             self.fill(result, x)
         if not np.isfinite(result).all():
             row, column = np.argwhere(~np.isfinite(result))[0]
-            raise SimulatorError(
-                f"the payoff{' has a derivative that' * bool(row)} is {result[row, column]}",
-                x[:, column],
-                self.location(),
-            )
+            cause = f"the payoff{' has a derivative that' * bool(row)} is {result[row, column]}"
+            raise SimulatorError(cause, x[:, column], self.location())
         return result
 
     def jumps_in(self, name: str, x: Array) -> bool:

@@ -5,10 +5,11 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from simopt_cli.arrays import Array, Theta, cholesky, covariance_root
+from simopt_cli.arrays import Array, Theta, checked_root, covariance_root
 from simopt_cli.core.model import Model
 from simopt_cli.core.problem import Truth
 from simopt_cli.core.runs import Outputs, Request
+from simopt_cli.errors import blamed
 from simopt_cli.inputs.conjugate import MultivariateNormal
 from simopt_cli.inputs.family import Family
 from simopt_cli.inputs.source import Input
@@ -31,18 +32,13 @@ class Portfolio(Model):
     risk_aversion: Positive = setting(2, "The weight of the variance.")
 
     def check(self) -> None:
-        assets = len(self.mean)
-        square = [len(row) for row in self.covariance] == [assets] * assets
-        self.require("covariance", square, f"must be {assets} x {assets}, to match the mean")
-        self.require(
-            "covariance", cholesky(np.array(self.covariance)) is not None, "must be symmetric and positive definite"
-        )
+        with blamed("covariance"):
+            checked_root(self.covariance, len(self.mean))
 
     def own_inputs(self) -> dict[str, tuple[Family, dict[str, Any]]]:
         true = {"mean": self.mean, "covariance": self.covariance}
-        return {
-            "returns": (MultivariateNormal(), {"parameters": true, "batch": {"start": 10, "next": "k"}, "size": 100})
-        }
+        stream = {"parameters": true, "batch": {"start": 10, "next": "k"}, "size": 100}
+        return {"returns": (MultivariateNormal(), stream)}
 
     def check_inputs(self, inputs: dict[str, Input]) -> None:
         assets = inputs["returns"].columns

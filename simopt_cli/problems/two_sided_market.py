@@ -60,13 +60,10 @@ class TwoSidedMarket(Model):
         return Market(*potentials, self.customers, self.revenue_weight, self.data_price, self.prior)
 
     def own_inputs(self) -> dict[str, tuple[Family, dict[str, Any]]]:
-        return {
-            side: (
-                self.market.family(side),
-                {"parameters": {"sensitivity": _TRUE_SENSITIVITIES[side]}, "data": [total / 10] * 10},
-            )
-            for side, total in _PAPER_DATA.items()
-        }
+        def defaults(side: str) -> dict[str, Any]:
+            return {"parameters": {"sensitivity": _TRUE_SENSITIVITIES[side]}, "data": [_PAPER_DATA[side] / 10] * 10}
+
+        return {side: (self.market.family(side), defaults(side)) for side in _PAPER_DATA}
 
     def simulate(self, request: Request) -> Outputs:
         return self._alone(request, _state_of(request))
@@ -106,21 +103,10 @@ class TwoSidedMarket(Model):
         # The derivatives of log(lambda) and log(mu) in the price.
         demand_trend = customers * (demand / (2 * self.potential_customers) - 1)
         supply_trend = providers * (self.potential_providers / supply - supply / self.potential_providers) / 2
-        late, early, income = (
-            1 / (self.customers * supply),
-            -1 / (self.customers * demand),
-            -self.revenue_weight * demand,
-        )
-        weights = np.array(
-            [
-                late,
-                early,
-                income * price,
-                -late * supply_trend,
-                -early * demand_trend,
-                income * (1 + price * demand_trend),
-            ]
-        )
+        late, early = 1 / (self.customers * supply), -1 / (self.customers * demand)
+        income = -self.revenue_weight * demand
+        slopes = [-late * supply_trend, -early * demand_trend, income * (1 + price * demand_trend)]
+        weights = np.array([late, early, income * price, *slopes])
         return (demand / supply).astype(np.float32), weights
 
     def truth(self) -> Truth:

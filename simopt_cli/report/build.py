@@ -81,16 +81,10 @@ def build(
     recommended = recommendations(cells)
     report = Report(described, summary, answers=[answer_content(one) for one in recommended])
     report.briefs = [brief(one, len(recommended) == 1) for one in recommended[:_MOST_BRIEFS]]
-    described |= {
-        "title": presentation.title or described["name"],
-        "notes": notes(described),
-        "tables": {},
-        "figures": {},
-    }
-    files: dict[str, bytes | str] = {
-        "summary.csv": text.as_csv(summary.rows()),
-        "rates.csv": text.as_csv(summary.rate_rows()),
-    }
+    described |= {"title": presentation.title or described["name"], "notes": notes(described)}
+    described |= {"tables": {}, "figures": {}}
+    files: dict[str, bytes | str] = {"summary.csv": text.as_csv(summary.rows())}
+    files["rates.csv"] = text.as_csv(summary.rate_rows())
     if recommended:
         files["answers.json"] = json.dumps(report.answers, indent=1, ensure_ascii=False) + "\n"
     gallery, stems = Gallery(), text.file_stems([*(presentation.tables or ())])

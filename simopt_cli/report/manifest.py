@@ -3,7 +3,7 @@
 import math
 import platform
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from importlib import metadata
 from typing import Any, Literal, NotRequired, TypedDict
 
@@ -19,13 +19,6 @@ from simopt_cli.space.decisions import Coordinate, label_of
 from simopt_cli.version import __version__
 
 Status = Literal["running", "complete", "failed", "interrupted", "time limit"]
-
-
-class FindingEntry(TypedDict):
-    condition: str
-    status: str
-    message: str
-    remedy: str
 
 
 class CoordinateEntry(TypedDict):
@@ -50,7 +43,8 @@ class CellEntry(TypedDict):
     data_hashes: dict[str, str]
     # For a stream that may grow: a hash of the data that its replications saw.
     data_seen: str | None
-    findings: list[FindingEntry]
+    # The fields of each Finding.
+    findings: list[dict[str, str]]
     finished: int
     chosen: dict[str, Any]
     # Each warning, with the number of replications that gave it, or 0 if it is about the cell.
@@ -144,10 +138,7 @@ def _entry(cell: Cell, results: CellResults) -> CellEntry:
             name: source.data_digest() for name, source in cell.inputs.items() if source.observations is not None
         },
         "data_seen": cell.data_digest(cell.budget.last) if cell.open_budget else None,
-        "findings": [
-            FindingEntry(condition=one.condition, status=one.status, message=one.message, remedy=one.remedy)
-            for one in cell.findings
-        ],
+        "findings": [*map(asdict, cell.findings)],
         "finished": len(results.finished),
         "chosen": records[0]["chosen"] if records else {},
         "warnings": dict(warnings) | dict.fromkeys(results.warnings, 0),

@@ -24,11 +24,8 @@ def number(value: float, stderr: float = math.nan, digits: int = 3) -> str:
     if value == 0:
         return "0"
     exponent = math.floor(math.log10(abs(value)))
-    digits = (
-        min(max(digits, exponent - math.floor(math.log10(stderr)) + 2), 7)
-        if stderr > 0
-        else max(digits, 5 * (digits > 2))
-    )
+    wanted = exponent - math.floor(math.log10(stderr)) + 2 if stderr > 0 else 5 * (digits > 2)
+    digits = min(max(digits, wanted), 7)
     if -4 < exponent < 5:
         return f"{value:.{max(digits - 1 - exponent, 0)}f}"
     return re.sub(r"e\+?(-?)0*", r"e\1", f"{value:.{digits - 1}e}")
@@ -37,11 +34,8 @@ def number(value: float, stderr: float = math.nan, digits: int = 3) -> str:
 def exact(value: float, stderr: float = math.nan) -> str:
     """With no zeros at its end, since an exact value is rounded to the digits that it has."""
     written = number(value, stderr)
-    return (
-        written.rstrip("0").rstrip(".")
-        if re.fullmatch(r"-?[0-9]*\.[0-9]+", written) and float(written) == value
-        else written
-    )
+    is_unrounded = re.fullmatch(r"-?[0-9]*\.[0-9]+", written) and float(written) == value
+    return written.rstrip("0").rstrip(".") if is_unrounded else written
 
 
 def with_error(value: float, stderr: float) -> str:
@@ -93,8 +87,5 @@ def file_stems(names: Iterable[str]) -> dict[str, str]:
 
 def beyond_latin(label: str) -> str:
     """The characters that pdfLaTeX does not know."""
-    return "".join(
-        dict.fromkeys(
-            one for one in label if ord(one) > 0x17F and one not in "\u2013\u2014\u2018\u2019\u201c\u201d\u20ac"
-        )
-    )
+    known = "\u2013\u2014\u2018\u2019\u201c\u201d\u20ac"
+    return "".join(dict.fromkeys(one for one in label if ord(one) > 0x17F and one not in known))

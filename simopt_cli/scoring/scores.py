@@ -69,7 +69,7 @@ class Scorer:
             return None
         quantities.setdefault("feasible", 1)
         if plan.survey and "converged" not in quantities:
-            found = Examination(goal, self._simulator("survey"), answer, diagnosis, history.trail).verdict(plan)
+            found = Examination(goal, self._simulator("survey"), answer, diagnosis, history.trail).convergence(plan)
             quantities["converged"], diagnosis["is_warned_of"] = found.converged, bool(found.warnings)
             if found.remaining is not None and np.isfinite(found.remaining):
                 diagnosis["remaining"] = found.remaining

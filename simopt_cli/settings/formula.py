@@ -1,6 +1,7 @@
 """The formula language: a parser that builds a tree. Nothing is ever given to `eval`."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from decimal import Decimal, InvalidOperation
 
@@ -44,6 +45,9 @@ class Node:
         if self.kind == "name":
             return frozenset([self.name])
         return frozenset().union(*(operand.names for operand in self.operands))
+
+    def mapped(self, change: Callable[["Node"], "Node"]) -> "Node":
+        return apply(self.kind, *map(change, self.operands)) if self.operands else self
 
 
 def literal(number: int | str) -> Node:

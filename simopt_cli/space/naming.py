@@ -5,46 +5,26 @@ from typing import Any
 import numpy as np
 
 from simopt_cli.space.space import Space
-from simopt_cli.space.view import View
+
+Quantities = dict[str, Any]
 
 
-def _is_gradient(name: str) -> bool:
+def is_gradient(name: str) -> bool:
     return name == "gradient" or name.endswith("_gradient")
 
 
-def in_natural_units(
-    view: View, quantities: dict[str, Any], errors: dict[str, Any]
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """From the coordinates in which the algorithm worked. A fixed decision has no gradient."""
-    if view.is_whole:
-        return quantities, errors
-    quantities, errors, transform, zeros = dict(quantities), dict(errors), view.transform, np.zeros(len(view.start))
-    if "x" in quantities:
-        quantities["x"] = view.natural(np.asarray(quantities["x"]))
-        if "x" in errors:
-            errors["x"] = transform.placed(errors["x"] * transform.stretch(quantities["x"]), zeros)
-    for part in (quantities, errors):
-        part |= {
-            name: transform.placed(value, zeros + np.nan)
-            for name, value in part.items()
-            if _is_gradient(name) and np.ndim(value)
-        }
-    return quantities, errors
-
-
-def with_names(quantities: dict[str, Any], space: Space | None, errors: bool = False) -> dict[str, Any]:
+def with_names(quantities: Quantities, space: Space | None, errors: bool = False) -> Quantities:
     """`x` becomes the decisions, and `gradient` becomes gradient_nurses and so on. Listed values have no `errors`."""
     if space is None:
         return quantities
-    result: dict[str, Any] = {}
+    result: Quantities = {}
     for name, value in quantities.items():
         if name == "x" and space.named and not errors:
             result |= space.quantities(np.asarray(value))
         elif name == "x" and space.named:
-            result |= {
-                one.name: error for one, error in zip(space.coordinates, value, strict=True) if one.kind != "listed"
-            }
-        elif _is_gradient(name) and np.shape(value) == (len(space.coordinates),):
+            pairs = zip(space.coordinates, value, strict=True)
+            result |= {one.name: error for one, error in pairs if one.kind != "listed"}
+        elif is_gradient(name) and np.shape(value) == (len(space.coordinates),):
             for index, (one, slope) in enumerate(zip(space.coordinates, value, strict=True), 1):
                 if not one.is_fixed:
                     result[f"{name}_{one.name if space.named else index}"] = slope

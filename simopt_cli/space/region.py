@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, ValidationInfo, WithJsonSchema
 
 from simopt_cli.arrays import Array
+from simopt_cli.errors import SettingError
 from simopt_cli.settings.fields import listed, number, scope_of
 
 
@@ -45,6 +46,8 @@ class Region:
         if shape != "box":
             return cls(np.zeros(dimension), np.ones(dimension), shape)
         pairs = bounds or [[None, None]]
+        if len(pairs) not in (1, dimension):
+            raise SettingError("bounds", f"{len(pairs)} pairs of bounds for an x of length {dimension}")
         low = [-math.inf if pair[0] is None else pair[0] for pair in pairs]
         high = [math.inf if pair[1] is None else pair[1] for pair in pairs]
         return cls(np.broadcast_to(low, dimension).astype(float), np.broadcast_to(high, dimension).astype(float))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from simopt_cli.arrays import Array
-from simopt_cli.errors import SettingError, blamed, suggest
+from simopt_cli.errors import SettingError, blamed, listing, suggest
 from simopt_cli.space.decisions import Coordinate, Decision, encode, label_of
 from simopt_cli.space.region import Region
 
@@ -94,5 +94,4 @@ class Space:
     def describe(self, x: Array, most: int | None = _DESCRIBED) -> str:
         if not self.named:
             return f"x = {x.tolist()}"
-        parts = [f"{name} = {label_of(value)}" for name, value in self.typed(x).items()]
-        return ", ".join(parts[:most]) + ", ..." * (len(parts[:most]) < len(parts))
+        return listing([f"{name} = {label_of(value)}" for name, value in self.typed(x).items()], most)

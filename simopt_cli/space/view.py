@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from simopt_cli.arrays import Array
+from simopt_cli.space.naming import Quantities, is_gradient
 from simopt_cli.space.region import Region
 from simopt_cli.space.space import Space
 from simopt_cli.space.transform import Transform
@@ -27,3 +28,17 @@ class View:
     def natural(self, numbers: Array) -> Array:
         """For a point, or for each row."""
         return numbers if self.is_whole else self._natural_region.clip(self.transform.points(numbers, self.start))
+
+    def in_natural_units(self, quantities: Quantities, errors: Quantities) -> tuple[Quantities, Quantities]:
+        """From the numbers on which the algorithm worked. A fixed decision has no gradient."""
+        quantities, errors, transform, zeros = dict(quantities), dict(errors), self.transform, np.zeros(len(self.start))
+        if self.is_whole:
+            return quantities, errors
+        if "x" in quantities:
+            quantities["x"] = self.natural(np.asarray(quantities["x"]))
+            if "x" in errors:
+                errors["x"] = transform.placed(errors["x"] * transform.stretch(quantities["x"]), zeros)
+        for part in (quantities, errors):
+            for name in filter(is_gradient, part):
+                part[name] = transform.placed(part[name], zeros + np.nan) if np.ndim(part[name]) else part[name]
+        return quantities, errors

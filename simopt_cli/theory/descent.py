@@ -58,22 +58,13 @@ def perturbation_conditions(step: Sequence, perturbation: Sequence, runs: Sequen
 
 def budget_conditions(outer: Sequence, inner: Sequence, fixed: bool) -> list[Finding]:
     if fixed:
-        return [
-            Finding.of(
-                "Theorem 3.14",
-                False,
-                "each step needs a new and larger sample, or that sample's error stays",
-                "sample: fresh",
-            )
-        ]
+        requirement = "each step needs a new and larger sample, or that sample's error stays"
+        return [Finding.of("Theorem 3.14", False, requirement, "sample: fresh")]
     findings = []
     for sequence, remedy in ((outer, "outer: 100 + k / 2"), (inner, "inner: floor(outer / 10)")):
         if not sequence.is_auto:
             order, terms = order_of(sequence), sequence.unchecked(1, 1000)
             holds = False if (terms[1:] < terms[:-1]).any() else order and order.trend > 0
-            findings.append(
-                Finding.of(
-                    "Theorem 3.14", holds, f"`{sequence.key}` must grow without bound, or the nested bias stays", remedy
-                )
-            )
+            requirement = f"`{sequence.key}` must grow without bound, or the nested bias stays"
+            findings.append(Finding.of("Theorem 3.14", holds, requirement, remedy))
     return findings

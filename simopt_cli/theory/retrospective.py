@@ -30,20 +30,13 @@ def conditions(sample_size: Sequence, tolerance: Sequence, convergence: str) -> 
         "linear": "tolerance_k * sqrt(m_(k-1)) must stay above zero",
         "sublinear": "the paper gives no condition for such a solver, beyond that of a linear one",
     }[convergence]
+    both = f"{_GEOMETRIC} with {_BALANCED}"
+    best = "a tolerance of the order 1 / sqrt(m_k) gives the best MSE, and a tighter one no better"
     return [
-        Finding.of(
-            "C.1", first, f"with a solver of {convergence} convergence, {requirement}", f"{_GEOMETRIC} with {_BALANCED}"
-        ),
-        Finding.of(
-            "C.2", second, "(m_1 + ... + m_k) * tolerance_k^2 must stay bounded", f"{_GEOMETRIC} with {_BALANCED}"
-        ),
+        Finding.of("C.1", first, f"with a solver of {convergence} convergence, {requirement}", both),
+        Finding.of("C.2", second, "(m_1 + ... + m_k) * tolerance_k^2 must stay bounded", both),
         Finding.of("C.3", third, "(m_1 + ... + m_k) / m_k must stay bounded", _GEOMETRIC),
-        Finding.of(
-            "Theorems 7-8",
-            balanced,
-            "a tolerance of the order 1 / sqrt(m_k) gives the best MSE, and a tighter one no better",
-            _BALANCED,
-        ),
+        Finding.of("Theorems 7-8", balanced, best, _BALANCED),
     ]
 
 

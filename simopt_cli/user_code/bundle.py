@@ -32,25 +32,21 @@ class Bundle:
         contents = {name: read_bytes(path, limits.DATA_BYTES) for name, path in sorted(found.items())}
         return cls(root, contents, frozenset(name for name, path in found.items() if os.access(path, os.X_OK)))
 
-    def hashes(self) -> dict[str, str]:
-        return self._hashes
-
     @cached_property
-    def _hashes(self) -> dict[str, str]:
+    def hashes(self) -> dict[str, str]:
         return {name: digest(content) for name, content in self.files.items()}
 
     def folder(self) -> Path:
         """The root if it holds these very files, else a temporary copy of them."""
-        key = digest([str(self.root), self.hashes()])
+        key = digest([str(self.root), self.hashes])
         if key not in _FOLDERS or not _FOLDERS[key].is_dir():
             _FOLDERS[key] = self.root if self._is_in_place() else self._unpack()
         return _FOLDERS[key]
 
     def _is_in_place(self) -> bool:
         try:
-            return self.root.is_dir() and all(
-                (self.root / name).read_bytes() == data for name, data in self.files.items()
-            )
+            contents = {name: (self.root / name).read_bytes() for name in self.files}
+            return self.root.is_dir() and contents == self.files
         except OSError:
             return False
 

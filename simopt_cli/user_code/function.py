@@ -20,7 +20,7 @@ from pydantic import PlainSerializer, PlainValidator, ValidationInfo, WithJsonSc
 
 from simopt_cli.arrays import Array
 from simopt_cli.errors import ConfigError, SimulatorError, suggest
-from simopt_cli.files import digest, relative_name
+from simopt_cli.files import digest, existing, relative_name
 from simopt_cli.settings.fields import scope_of
 from simopt_cli.user_code import imports
 from simopt_cli.user_code.bundle import Bundle
@@ -98,11 +98,7 @@ class UserFunction:
         if not match:
             raise ValueError(f"expected file.py:function or package.module:function, found '{reference}'")
         if match[1].endswith(".py"):
-            path = folder / match[1]
-            if not path.is_file():
-                raise ValueError(
-                    f"there is no file {path}; {suggest(path.name, (p.name for p in path.parent.glob('*.py')))}"
-                )
+            path = existing(folder / match[1])
             entries, roots = [path], [path.parent, folder]
         else:
             entries, roots = imports.module_files(folder, match[1]), [folder]
@@ -112,8 +108,8 @@ class UserFunction:
     def hashes(self) -> dict[str, str]:
         module = self.reference.rpartition(":")[0]
         if self.given or module.endswith(".py") or imports.module_files(self.bundle.root, module):
-            return self.bundle.hashes()
-        return self.bundle.hashes() | imports.installed_hash(module.partition(".")[0])
+            return self.bundle.hashes
+        return self.bundle.hashes | imports.installed_hash(module.partition(".")[0])
 
     def mentions(self, word: bytes) -> bool:
         """Whether its source does; yes if that is not at hand."""
@@ -125,7 +121,7 @@ class UserFunction:
     def load(self) -> Callable[..., Any]:
         if self._checked is None or self._checked != LOADED.folder:
             self._checked = self.bundle.folder()
-            LOADED.switch_to(self._checked, self.bundle.hashes())
+            LOADED.switch_to(self._checked, self.bundle.hashes)
         os.chdir(WORKSPACE.folder(self._checked))
         if self.reference not in LOADED.functions:
             with HEARTBEAT.calling(np.zeros((1, 0))):

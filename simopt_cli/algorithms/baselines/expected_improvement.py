@@ -33,12 +33,8 @@ class ExpectedImprovement(Baseline):
 
     def check(self, setup: Setup) -> None:
         super().check(setup)
-        if self.bounds and len(self.bounds) not in (1, setup.dimension):
-            raise SettingError("bounds", f"{len(self.bounds)} pairs of bounds for an x of length {setup.dimension}")
         if setup.region and not all(0 < width < np.inf for width in self.box(setup.region).width):
-            raise SettingError(
-                "bounds", "expected_improvement needs finite bounds, here or in the problem, that overlap"
-            )
+            raise SettingError("bounds", "this search needs finite bounds, here or in the problem, that overlap")
 
     def run(self, sim: Simulator, budget: Budget) -> Iterator[Answer]:
         from scipy.stats import qmc

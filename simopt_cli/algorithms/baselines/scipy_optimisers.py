@@ -94,8 +94,7 @@ class LBFGS(Baseline, GradientSettings):
             sample = evaluations.next_sample()
             estimator.method = choose_method(sim, estimator.method, sample.first_row())
             widths = sim.region.scale(sim.x) / 10 / (sample.rows * sample.runs) ** (1 / 6)
-            if not self.perturbation.is_auto:
-                widths = np.full(len(x), self.perturbation.at(evaluations.count))
+            widths = widths if self.perturbation.is_auto else self.widths_at(evaluations.count, len(x))
             estimate = sim.sign * estimator.with_gradient(x, sample, widths)
             return estimate[0], estimate[1:]
 

@@ -64,11 +64,8 @@ class TestbedSolver(Algorithm):
         solver.rng_list = generators(3, sim.rng)
         sim.charge(0)
         history = solver.run(problem)
-        spent, x = [
-            (int(calls), x)
-            for calls, x in zip(history["budget"], history["solution"], strict=True)
-            if calls <= budget.last
-        ][-1]
+        answers = zip(history["budget"], history["solution"], strict=True)
+        spent, x = [(int(calls), x) for calls, x in answers if calls <= budget.last][-1]
         yield Answer(budget.last, {"x": sim.statement.space.rounded(np.array(x, dtype=float))}, final=True, calls=spent)
 
     def calls(self, setup: Setup) -> float:

@@ -19,7 +19,7 @@ from simopt_cli.algorithms.estimators.differences import (
 )
 from simopt_cli.arrays import Array
 from simopt_cli.core.algorithm import Algorithm, Answer, Setup
-from simopt_cli.core.runs import Outputs, output_name
+from simopt_cli.core.runs import Outputs, has_objective, output_name
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.errors import SettingError
 from simopt_cli.settings.budget import Budget
@@ -77,8 +77,7 @@ class Responses:
 
     def read(self, outputs: Outputs) -> Array:
         """Of shape (rows, runs, responses)."""
-        has_objective = len(outputs.named) < 2 or self.sim.statement.criteria.objective
-        columns = {"gradient": outputs.values} if has_objective else {}
+        columns = {"gradient": outputs.values} if has_objective(outputs, self.sim.statement) else {}
         columns |= {f"{output_name(name)}_gradient": values for name, values in outputs.named.items()}
         self.names = self.names or list(columns)
         if outputs.named:

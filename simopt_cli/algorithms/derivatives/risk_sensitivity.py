@@ -60,9 +60,7 @@ class RiskSensitivity(NestedSettings, GradientSettings):
                 estimator.method = keeping_order(estimator.method, sim.x, widths, sim.region)
             if corrects and estimator.method != "spsa" and estimator.common:
                 sample = replace(sample.pinned(sim), rows_share=True)
-            own = (
-                widths / k ** (1 / 6) if self.perturbation.is_auto else np.full(sim.dimension, self.perturbation.at(k))
-            )
+            own = widths / k ** (1 / 6) if self.perturbation.is_auto else self.widths_at(k, sim.dimension)
             estimate = estimator.with_gradient(sim.x, sample, own)
             removed = np.zeros(len(estimate)) if estimator.removed is None else estimator.removed
             if estimator.method in ("central", "spsa"):  # their runs lie beside x
@@ -86,7 +84,7 @@ class RiskSensitivity(NestedSettings, GradientSettings):
     def _tuned_widths(self, sim: Simulator, method: str, runs: int, theta: Any) -> tuple[Array, Array]:
         """For the first estimate, with the bias that they give."""
         if not self.perturbation.is_auto:
-            return np.full(sim.dimension, self.perturbation.at(1)), np.zeros(sim.dimension)
+            return self.widths_at(1, sim.dimension), np.zeros(sim.dimension)
         local, scale, share = LocalScale(sim), sim.region.scale(sim.x), 1 / 4 / runs ** (1 / 6)
         bias = np.zeros(sim.dimension)
         if method != "pathwise" and local.examine(sim.x, scale, 1 / 4, _SCALE_RUNS, theta).any():

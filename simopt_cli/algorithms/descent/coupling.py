@@ -6,7 +6,6 @@ and its moves go through C^(-1/2) again. Until probes agree that C is not the id
 
 from dataclasses import replace
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
@@ -21,10 +20,11 @@ _SHARE = 0.2
 # The share of their weight that earlier probes keep at a new one.
 _MEMORY = 0.7
 _FLATTEST = 1e-5
-_STATE = ("hessian", "scatter", "probes", "next_probe", "mixing")
 
 
 class Coupling:
+    STATE = ("hessian", "scatter", "probes", "next_probe", "mixing")
+
     def __init__(self, estimator: Estimator) -> None:
         self.estimator, self.region, size = estimator, estimator.sim.region, estimator.sim.dimension
         self.is_used = 1 < size <= _MOST_DIMENSIONS and self.region.shape == "box"
@@ -38,26 +38,22 @@ class Coupling:
         if not self.is_used or k < self.next_probe:
             return
         sim, size = self.estimator.sim, len(x)
-        sample = (
-            sample if sample.rows > 1 or sample.path is not None else replace(sample, runs=max(sample.runs // 2, 1))
-        )
+        if sample.rows == 1 and sample.path is None:
+            sample = replace(sample, runs=max(sample.runs // 2, 1))
         cost = (size**2 + size + 1) / 2 / calls_per_gradient(self.estimator.method, size, sim.offers)
         self.next_probe = np.array(k + 1 if self.probes < 1 else max(k * _SPACING, k + cost / _SHARE))
-        measured = self._probe(np.clip(x, self.region.low + reach, self.region.high - reach), sample.pinned(sim), reach)
+        measured = self._probe(x, sample, reach)
         self.probes = 1 + _MEMORY * self.probes
         if self.probes > 1:
             self.scatter += ((measured - self.hessian) ** 2 / 2 - self.scatter) / max(self.probes - 1, 1)
         self.hessian += (measured - self.hessian) / self.probes
         self.mixing = self._mixing() if self.probes > 1 else np.zeros(0)
 
-    def _probe(self, centre: Array, sample: Sample, reach: Array) -> Array:
-        """Second differences along each coordinate and each pair's diagonal, all on the same random numbers."""
-        size, shifts = len(centre), np.diag(reach)
-        pairs = list(combinations(range(size), 2))
-        moves = [*shifts, *(shifts[i] + shifts[j] for i, j in pairs)]
-        sides = [self.region.clip(centre + side * move) for move in moves for side in (1, -1)]
-        values = self.estimator.sim.sign * self.estimator.values([centre, *sides], sample)
-        bends = values[1::2] + values[2::2] - 2 * values[0]
+    def _probe(self, x: Array, sample: Sample, reach: Array) -> Array:
+        """From second differences along each coordinate, and along each pair's diagonal."""
+        size, shifts, pairs = len(x), np.diag(reach), list(combinations(range(len(x)), 2))
+        moves = np.array([*shifts, *(shifts[i] + shifts[j] for i, j in pairs)])
+        bends = self.estimator.second_differences(x, reach, moves, sample)
         hessian = np.diag(bends[:size])
         for (i, j), both in zip(pairs, bends[size:], strict=True):
             hessian[i, j] = hessian[j, i] = (both - bends[i] - bends[j]) / 2
@@ -94,10 +90,3 @@ class Coupling:
             shift = nearest_point(np.vstack([root, -root])[np.isfinite(offsets)], offsets[np.isfinite(offsets)])
             target = target if shift is None else target + root @ shift
         return self.region.clip(target)
-
-    def state(self) -> dict[str, Any]:
-        return {name: getattr(self, name).tolist() for name in _STATE}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        for name in _STATE:
-            setattr(self, name, np.array(state[name]))

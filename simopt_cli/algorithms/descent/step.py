@@ -6,6 +6,7 @@ import numpy as np
 
 from simopt_cli.algorithms.descent.coupling import Coupling
 from simopt_cli.algorithms.descent.step_tuner import StepTuner
+from simopt_cli.algorithms.estimators.feature_size import LocalScale
 from simopt_cli.algorithms.estimators.gradient_audit import GradientAudit, choose_method
 from simopt_cli.algorithms.estimators.gradients import GradientSettings, Sample
 from simopt_cli.arrays import Array
@@ -27,6 +28,8 @@ class DescentSettings(GradientSettings):
 
 class Descent:
     """x <- project(x - step_k * gradient estimate)."""
+
+    STATE = ("x", "average")
 
     def __init__(self, settings: DescentSettings, sim: Simulator, risk: Risk) -> None:
         self.settings, self.sim, self.estimator = settings, sim, settings.estimator(sim, risk)
@@ -61,11 +64,7 @@ class Descent:
         tuned = settings.step.is_auto or (differences and settings.perturbation.is_auto)
         if tuned:
             tuner.prepare(self.x, sample, age)
-        widths = (
-            tuner.widths
-            if settings.perturbation.is_auto
-            else np.full(len(self.x), settings.perturbation.at(self.steps))
-        )
+        widths = tuner.widths if settings.perturbation.is_auto else settings.widths_at(self.steps, len(self.x))
         gradient = self.sim.sign * estimator.with_gradient(self.x, sample, widths)[1:]
         if settings.step.is_auto:
             self.coupling.prepare(self.x, sample, tuner.scale / 16, age)
@@ -83,14 +82,18 @@ class Descent:
             self.average = self.average + (self.x - self.average) * ((_RECENCY + 1) / (age + _RECENCY))
 
     def state(self) -> dict[str, Any]:
-        points = {"x": self.x.tolist(), "average": self.average.tolist()}
-        tuning = {"tuner": self.tuner.state(), "coupling": self.coupling.state()}
+        tuning = {"tuner": _saved(self.tuner) | _saved(self.tuner.local), "coupling": _saved(self.coupling)}
         counts = {"steps": self.steps, "begun_at": self._begun_at, "audit": [self.audit.x.tolist(), self.audit.calls]}
-        return points | counts | {"method": self.estimator.method} | tuning
+        return _saved(self) | counts | {"method": self.estimator.method} | tuning
 
     def restore(self, state: dict[str, Any]) -> None:
-        self.x, self.average, self.steps = np.array(state["x"]), np.array(state["average"]), state["steps"]
-        self.estimator.method, self._begun_at = state["method"], state["begun_at"]
+        self.steps, self.estimator.method, self._begun_at = state["steps"], state["method"], state["begun_at"]
         self.audit = GradientAudit(self.sim, np.array(state["audit"][0]), state["audit"][1])
-        self.tuner.restore(state["tuner"])
-        self.coupling.restore(state["coupling"])
+        tuner, coupling = state["tuner"], state["coupling"]
+        for part, saved in ((self, state), (self.tuner, tuner), (self.tuner.local, tuner), (self.coupling, coupling)):
+            vars(part).update({name: np.array(saved[name]) for name in part.STATE})
+
+
+def _saved(part: Descent | StepTuner | LocalScale | Coupling) -> dict[str, Any]:
+    """The arrays that it needs to go on, as JSON, which has no infinity."""
+    return {name: np.minimum(getattr(part, name), 1e300).tolist() for name in part.STATE}

@@ -7,7 +7,6 @@ numbers measure the curvature, at ever longer intervals. A trust radius guards a
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -22,10 +21,11 @@ _PROBE_RUNS = 8
 _SCALE_RUNS = 4
 # The share of their weight that earlier probes keep at a new one in the same place.
 _PROBE_MEMORY = 0.8
-_STATE = ("curvature", "probes", "probed_at", "next_probe", "turns", "power", "last", "radius", "scale", "widths")
 
 
 class StepTuner:
+    STATE = ("curvature", "probes", "probed_at", "next_probe", "turns", "power", "last", "radius", "scale", "widths")
+
     def __init__(self, sim: Simulator, estimator: Estimator) -> None:
         self.sim, self.estimator = sim, estimator
         self.local = LocalScale(sim)
@@ -61,13 +61,10 @@ class StepTuner:
                 enough = math.ceil(min(k + 1, _PROBE_RUNS) / sample.rows)
                 sample = replace(sample, runs=max(sample.runs, enough))
             reach = np.clip(2 * stderr, self.scale / 16, self.scale / 4)
-            self._probe(x, sample.pinned(self.sim), reach)
+            self._probe(x, sample, reach)
 
     def _probe(self, x: Array, sample: Sample, reach: Array) -> None:
-        centre = np.clip(x, self.sim.region.low + reach, self.sim.region.high - reach)
-        sides = [self.sim.region.clip(centre + side * shift) for shift in np.diag(reach) for side in (1, -1)]
-        values = self.estimator.values([centre, *sides], sample)
-        measured = self.sim.sign * (values[1::2] + values[2::2] - 2 * values[0]) / reach**2
+        measured = self.estimator.second_differences(x, reach, np.diag(reach), sample) / reach**2
         # Older probes count for less the further x has moved from them.
         moved = (x - self.probed_at) / (2 * reach)
         nearness = np.exp(-(moved**2).mean())
@@ -106,12 +103,3 @@ class StepTuner:
             self.sim.choose("averaging", True)
         if perturbation:
             self.sim.choose("perturbation", f"{np.median(self.widths) * k ** (1 / 6):.3g} / k^(1/6)")
-
-    def state(self) -> dict[str, Any]:
-        local = {"limit": np.minimum(self.local.limit, 1e300).tolist(), "found_at": self.local.found_at.tolist()}
-        return {name: getattr(self, name).tolist() for name in _STATE} | local
-
-    def restore(self, state: dict[str, Any]) -> None:
-        for name in _STATE:
-            setattr(self, name, np.array(state[name]))
-        self.local = LocalScale(self.sim, np.array(state["limit"]), np.array(state["found_at"]))

@@ -31,6 +31,8 @@ _SUSPECT, _SECOND_LOOK_RUNS, _SECOND_LOOK_DIMENSIONS = 2.5, 16, 5
 
 @dataclass
 class LocalScale:
+    STATE = ("limit", "found_at")
+
     sim: Simulator
     # The limit that was found in each coordinate, and where. It fades with the distance from there.
     limit: Array = field(default_factory=lambda: np.array(np.inf))

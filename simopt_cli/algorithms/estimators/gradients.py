@@ -71,6 +71,14 @@ class Estimator:
         sides = self.sim.run_each(points, sample.runs, sample.theta, path=sample.path, rows_share=sample.rows_share)
         return np.array([self._reduce(side.values, None, sample)[0] for side in sides])
 
+    def second_differences(self, x: Array, reach: Array, moves: Array, sample: Sample) -> Array:
+        """Of the loss along each move, on the same random numbers. Their centre keeps `reach` away from the bounds."""
+        region = self.sim.region
+        centre = np.clip(x, region.low + reach, region.high - reach)
+        sides = [region.clip(centre + side * move) for move in moves for side in (1, -1)]
+        values = self.values([centre, *sides], sample.pinned(self.sim))
+        return np.asarray(self.sim.sign * (values[1::2] + values[2::2] - 2 * values[0]))
+
     def with_gradient(self, x: Array, sample: Sample, widths: Array) -> Array:
         """The objective, followed by its gradient."""
         if self.method == "pathwise":
@@ -118,6 +126,9 @@ class GradientSettings(Algorithm):
 
     def estimator(self, sim: Simulator, risk: Risk) -> Estimator:
         return Estimator(sim, risk, self.gradient, self.random_numbers == "common")
+
+    def widths_at(self, k: int, dimension: int) -> Array:
+        return np.full(dimension, self.perturbation.at(k))
 
     def calls_per_run(self, setup: Setup) -> int:
         return calls_per_gradient(self.gradient, setup.dimension, setup.offers)

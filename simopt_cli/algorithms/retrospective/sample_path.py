@@ -89,11 +89,8 @@ class SamplePath:
 
     def _differences(self, x: Array, runs: int, path: int) -> tuple[Array, Array, Array]:
         """A parabola through three points along each coordinate, and one more point for each pair."""
-        shifts, region, pairs = (
-            self._shifts(x),
-            self.sim.region,
-            [] if self.thrifty else list(combinations(range(len(x)), 2)),
-        )
+        shifts, region = self._shifts(x), self.sim.region
+        pairs = [] if self.thrifty else list(combinations(range(len(x)), 2))
         steps = np.diag(shifts)
         # The third point lies behind x or, where a bound is in the way, two steps ahead.
         others = np.where((region.low <= x - steps) & (x - steps <= region.high), -1, 2)

@@ -8,7 +8,7 @@ import numpy as np
 from simopt_cli.algorithms.sampling.rare_events import Mixture, Sampling
 from simopt_cli.arrays import Array
 from simopt_cli.core.algorithm import Answer, Setup, add_estimates
-from simopt_cli.core.runs import Outputs, columns_of
+from simopt_cli.core.runs import Outputs, by_name, columns_of, has_objective, judged
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.errors import SettingError
 from simopt_cli.objective.statement import DEMANDS
@@ -60,8 +60,7 @@ class MonteCarlo(Sampling):
             if sim.statement.criteria.block > 1:  # a statistic needs all the runs at once
                 kept.append(outputs)
                 means, outputs = Means(), _together(sim, kept)
-            has_objective = len(outputs.named) < 2 or sim.statement.criteria.objective
-            value: dict[str, Array] = {"value": outputs.values[0]} if has_objective else {}
+            value = {"value": outputs.values[0]} if has_objective(outputs, sim.statement) else {}
             means.add(value | columns_of(outputs, sim.statement.space))
             if last == budget.last and means.incomplete:
                 sim.warn(missing_warning(means.incomplete))
@@ -74,13 +73,10 @@ class MonteCarlo(Sampling):
 
 
 def _together(sim: Simulator, parts: list[Outputs]) -> Outputs:
-    columns = [part.named or {"value": part.values} for part in parts]
-    names = dict.fromkeys(name for part in columns for name in part)
-    blanks = [np.full(part.values.shape, np.nan) for part in parts]
-    named = {
-        name: np.hstack([own.get(name, blank) for own, blank in zip(columns, blanks, strict=True)]) for name in names
-    }
-    outputs = Outputs(named)
-    objective, outputs.constraints = sim.statement.judged(named, sim.x[None])
-    outputs.values = outputs.values if objective is None else objective
-    return outputs
+    """An output that some of them lack is NaN there."""
+
+    def runs(name: str) -> Array:
+        return np.hstack([by_name(part).get(name, np.full(part.values.shape, np.nan)) for part in parts])
+
+    names = dict.fromkeys(name for part in parts for name in by_name(part))
+    return judged(Outputs({name: runs(name) for name in names}), sim.statement, sim.x[None])

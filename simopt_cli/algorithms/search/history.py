@@ -53,8 +53,5 @@ def fenced(losses: Array) -> Array:
     if not fence > 0:
         return losses
     distances = np.abs(losses - middle) / fence
-    return np.asarray(
-        np.where(
-            distances > 1, middle + np.sign(losses - middle) * fence * (1 + np.log(np.maximum(distances, 1))), losses
-        )
-    )
+    beyond = middle + np.sign(losses - middle) * fence * (1 + np.log(np.maximum(distances, 1)))
+    return np.asarray(np.where(distances > 1, beyond, losses))

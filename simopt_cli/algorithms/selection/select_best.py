@@ -13,7 +13,7 @@ from simopt_cli.algorithms.selection.race import Race
 from simopt_cli.arrays import Array
 from simopt_cli.core.algorithm import Algorithm, Answer, Setup
 from simopt_cli.core.simulator import Simulator
-from simopt_cli.errors import SettingError, blamed
+from simopt_cli.errors import SettingError, blamed, listing
 from simopt_cli.objective.statement import DEMANDS, Statement
 from simopt_cli.settings.budget import Budget
 from simopt_cli.settings.fields import Count, FreeValue, Number, Positive, setting
@@ -70,10 +70,8 @@ class SelectBest(Algorithm):
             return {space.describe(point, most=None): point for point in points}
         if not isinstance(self.alternatives, list | dict) or not 0 < len(self.alternatives) <= limits.ALTERNATIVES:
             raise SettingError("alternatives", f"expected a list or a mapping of 1 to {limits.ALTERNATIVES:,}")
-        result = {}
-        for key, values in (
-            self.alternatives.items() if isinstance(self.alternatives, dict) else enumerate(self.alternatives)
-        ):
+        result, given = {}, self.alternatives
+        for key, values in given.items() if isinstance(given, dict) else enumerate(given):
             if not isinstance(values, dict | None) and len(space.places) == 1:
                 values = dict.fromkeys(space.places, values)
             with blamed("alternatives", key):
@@ -120,27 +118,20 @@ class SelectBest(Algorithm):
                 if broken or place == leader:
                     verdict = f"breaks {broken[0]}" if broken else "selected"
                 mean = sim.sign * float(race.observed(place)[:, 0].mean())
-                row |= {
-                    "mean": mean,
-                    "difference": sim.sign * float(excess.value),
-                    "stderr": float(excess.stderr),
-                    "verdict": verdict,
-                }
+                row |= {"mean": mean, "difference": sim.sign * float(excess.value), "stderr": float(excess.stderr)}
+                row["verdict"] = verdict
             rows.append(row)
         sim.details["alternatives"] = sorted(rows, key=_rank)
         if not len(race.contenders):
             worst = constraints[race.broken.sum(axis=0).argmax()].text
             sim.warn(f"no alternative is feasible; '{worst}' rules out the most. The answer is the nearest to feasible")
         elif not race.is_decided:
-            names = "; ".join(labels[place] for place in tied[:_NAMED_IN_A_WARNING]) + "; ..." * (
-                len(tied) > _NAMED_IN_A_WARNING
-            )
+            names = listing([labels[place] for place in tied], _NAMED_IN_A_WARNING, "; ")
             cause = (
                 f"these cannot be told from the one selected: {names}" if tied else "its constraints are not settled"
             )
-            sim.warn(
-                f"the budget ended before the selection was sure; {cause}. Raise the budget, or set `indifference`"
-            )
+            remedy = "Raise the budget, or set `indifference`"
+            sim.warn(f"the budget ended before the selection was sure; {cause}. {remedy}")
 
 
 def _rank(row: dict[str, Any]) -> tuple[int, float]:

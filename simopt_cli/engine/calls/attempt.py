@@ -10,6 +10,7 @@ import numpy as np
 
 from simopt_cli.core.calls import Calls, Returned
 from simopt_cli.core.model import Model
+from simopt_cli.core.runs import by_name
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.core.streams import Streams
 from simopt_cli.engine.calls.global_random import seeder_of
@@ -71,7 +72,7 @@ def _read(model: Model, results: list[Any], calls: Calls) -> Returned:
     outputs = model.outputs_of(returned)
     criteria = model.problem_statement.criteria
     if criteria.outputs:
-        model.problem_statement.require_outputs(list(outputs.named) or ["value"], model.location())
+        model.problem_statement.require_outputs(list(by_name(outputs)), model.location())
     model.require_finite(outputs, calls.x)
     if criteria.objective and criteria.block == 1:
         model.require_finite(model.judged(outputs, calls.x), calls.x)

@@ -149,10 +149,8 @@ class Journal:
         return sum(place.runs for index, places in listings if index < replication for place in places)
 
     def _index(self, offset: int, end: int, header: dict[str, Any]) -> None:
-        index, place = (
-            header["replication"],
-            _Place(offset, sum(one["calls"] * one["size"] for one in header["batches"])),
-        )
+        index = header["replication"]
+        place = _Place(offset, sum(one["calls"] * one["size"] for one in header["batches"]))
         self._end = end
         self._places[index].append(place)
         if header["cell"]:

@@ -91,9 +91,8 @@ class ModelCheck:
                 traits.repeats &= not unsteady
         if returned.are_named or (not model.derives_on_request and model.outputs_of(returned).gradients is None):
             traits.offers -= {"gradients"}
-        traits.offers |= model.offers_after(replace(call, size=1)) | (
-            {"named_outputs"} if returned.are_named else set()
-        )
+        traits.offers |= model.offers_after(replace(call, size=1))
+        traits.offers |= {"named_outputs"} if returned.are_named else set()
         if self.tests_gradient and {"outputs", "gradients"} <= traits.offers and model.runs_user_code:
             sim = simulator_of(replace(cell, offers=traits.offers), 0, view=_free_view(model))
             followed = followed_for(cell.algorithm.calls(cell.setup) or cell.budget.last)
@@ -132,9 +131,7 @@ def _still_shared(
     WORKSPACE.private = private
     try:
         call_directly(model, call, tolerant=False)
-    except OSError:  # links cannot be made here
-        return private
-    except SimulatorError:  # it cannot work in a mirror
+    except (OSError, SimulatorError):  # links cannot be made here, or it cannot work in a mirror
         return private
     finally:
         WORKSPACE.private = ()

@@ -117,9 +117,8 @@ class CallServer:
             wanted = np.array([row for name, row in first_of.items() if not self._is_known(name)], dtype=int)
             wanted.sort()
             if not self.goes_on_after_faults:  # nothing after a known fault matters
-                wanted = wanted[
-                    wanted < min((first_of[name] for name in self._faults.keys() & names), default=len(names))
-                ]
+                first_fault = min((first_of[name] for name in self._faults.keys() & names), default=len(names))
+                wanted = wanted[wanted < first_fault]
         if len(wanted):
             self._make(calls if len(wanted) == len(calls) else calls[wanted], keys[wanted], wanted, filling)
         if len(wanted) < len(names):

@@ -58,11 +58,8 @@ class Spread(Executor):
                 rows = running.pop(future)
                 start, done = self._result(future.result(), calls, rows)
                 left = (range(rows.start, start), range(start + done.count, rows.stop))
-                waiting = (
-                    deque(sorted([*filter(None, left), *waiting], key=lambda rows: rows.start))
-                    if any(left)
-                    else waiting
-                )
+                if any(left):
+                    waiting = deque(sorted([*filter(None, left), *waiting], key=lambda rows: rows.start))
                 if done.faults and self.model.failure_policy == "stop":
                     end = min(end, start)
                 if done.count:

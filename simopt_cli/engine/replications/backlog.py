@@ -29,14 +29,13 @@ class Backlog:
         resumed = self.pending and journal and journal.holds(self.pending[0])
         size = min(most, _LARGEST_RESUMED_BATCH if resumed else _LARGEST_BATCH, len(self.pending))
         indices = [self.pending.popleft() for _ in range(size)]
-        pasts = {
-            index: Past(
-                self.results.earlier.get(index), journal.calls(index) if journal else [], self._fatal.get(index, {})
-            )
-            for index in indices
-        }
+        pasts = {index: self._past(index) for index in indices}
         with_exact, self.started, self._exact_asked = not self._exact_asked, True, True
         return ReplicationBatch(indices=indices, with_exact=with_exact, pasts=pasts, seconds=seconds)
+
+    def _past(self, index: int) -> Past:
+        calls = self.results.journal.calls(index) if self.results.journal else []
+        return Past(self.results.earlier.get(index), calls, self._fatal.get(index, {}))
 
     def take_back(self, batch: ReplicationBatch) -> int:
         """What a batch left undone. Returns the number of those replications."""

@@ -90,11 +90,8 @@ class Preflight:
 
     def _subject(self, run: CellRun) -> tuple[int, int, bool]:
         """Cells with no stored calls share the check of their problem."""
-        return (
-            id(run.cell.problem),
-            id(run.results.journal) if _references(run.results) else 0,
-            self._tests_gradient(run),
-        )
+        journal = run.results.journal if _references(run.results) else None
+        return id(run.cell.problem), id(journal), self._tests_gradient(run)
 
     def _check(self, runs: list[CellRun], thorough: bool = False, number: int = 0) -> list[ModelTraits]:
         check = partial(ModelCheck, thorough=thorough, number=number)

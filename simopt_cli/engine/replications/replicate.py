@@ -20,7 +20,7 @@ from simopt_cli.experiment.cell import Cell
 from simopt_cli.scoring.diagnosis.plan import post_replications
 from simopt_cli.scoring.diagnosis.recent_runs import RecentRuns
 from simopt_cli.scoring.scores import RunHistory, Scorer
-from simopt_cli.space.naming import in_natural_units, with_names
+from simopt_cli.space.naming import with_names
 from simopt_cli.space.view import View
 from simopt_cli.user_code.function import LOADED
 
@@ -159,8 +159,8 @@ class Replication:
         quantities, errors, biases = dict(answer.quantities), dict(answer.stderr), answer.biases
         errors |= {name: np.hypot(errors[name], bias) for name, bias in biases.items()}
         if self.cell.view:
-            biases = in_natural_units(self.cell.view, quantities, biases)[1]
-            quantities, errors = in_natural_units(self.cell.view, quantities, errors)
+            biases = self.cell.view.in_natural_units(quantities, biases)[1]
+            quantities, errors = self.cell.view.in_natural_units(quantities, errors)
         return replace(answer, quantities=quantities, stderr=errors, shares=dict(answer.shares), biases=biases)
 
     def _row(self, checkpoint: int, answer: Answer) -> Row:
@@ -189,17 +189,12 @@ class Replication:
             record["failed_calls"], record["fault"] = server.failed, server.first_fault
         if cell.open_budget:
             record["data"] = cell.data_digest(cell.budget.last)
-            record["resume"] = [
-                ResumePoint(
-                    epoch=one.step,
-                    data=cell.data_digest(one.step),
-                    calls=one.calls or 0,
-                    state=one.state,
-                    warnings=self._own_warnings,
-                )
-                for one in self.recorder.resumable
-            ]
+            record["resume"] = [self._resume_point(answer) for answer in self.recorder.resumable]
         return record
+
+    def _resume_point(self, answer: Answer) -> ResumePoint:
+        epoch, calls, data = answer.step, answer.calls or 0, self.cell.data_digest(answer.step)
+        return ResumePoint(epoch=epoch, data=data, calls=calls, state=answer.state, warnings=self._own_warnings)
 
     def _tick(self) -> None:
         """Runs before each batch and between slow calls."""
@@ -231,17 +226,14 @@ def replicate(cell: Cell, index: int, channel: Channel | None = None) -> Record:
 
 def _resume(cell: Cell, sim: Simulator, earlier: Record | None) -> tuple[int, list[Row]]:
     """The epochs already done, and their rows."""
+    checkpoints = set(cell.budget.checkpoints)
     for point in reversed(earlier["resume"] if earlier else []):
         epoch = point["epoch"]
         if earlier and epoch < cell.budget.last and point["data"] == cell.data_digest(epoch):
             sim.resumed, sim.calls, sim.warnings = point["state"], point["calls"], list(point["warnings"])
             sim.chosen = dict(earlier["chosen"])
-            wanted = np.isin([row["budget"] for row in earlier["rows"]], cell.budget.checkpoints)
-            return epoch, [
-                _unscored(row)
-                for row, keep in zip(earlier["rows"], wanted, strict=True)
-                if keep and row["budget"] <= epoch
-            ]
+            rows = [row for row in earlier["rows"] if row["budget"] <= epoch]
+            return epoch, [_unscored(row) for row in rows if row["budget"] in checkpoints]
     return 0, []
 
 

@@ -45,14 +45,9 @@ class Gallery:
         from simopt_cli.report.figures import canvas, data, plots, solution
 
         labels = [[cell["labels"], cell.get("coordinates")] for cell in described["cells"]]
-        shown = [
-            labels,
-            summary.choices("quantity", {}),
-            [*specs],
-            repr(specs),
-            [one["name"] for one in accounts.values()],
-        ]
-        is_repeated = len({one["name"] for one in accounts.values()}) < len(accounts)
+        names = [one["name"] for one in accounts.values()]
+        shown = [labels, summary.choices("quantity", {}), [*specs], repr(specs), names]
+        is_repeated = len(set(names)) < len(names)
         data_names = {place: f"data-{one['name']}" + f"-{place + 1}" * is_repeated for place, one in accounts.items()}
         stems = text.file_stems([*specs, *data_names.values()])
         with canvas.lettering(json.dumps(shown, ensure_ascii=False)) as missing:

@@ -143,16 +143,8 @@ class Plot:
             self.axes.fill_between(x, low, high, color=style["color"], alpha=0.16, linewidth=0)
         if np.isfinite(exact).any():
             marker = "_" if named or len(x) == 1 else None
-            self.axes.plot(
-                x,
-                exact,
-                color=style["color"],
-                linestyle="none" if marker else ":",
-                linewidth=1.4,
-                marker=marker,
-                markersize=18,
-                gid="exact",
-            )
+            line = {"linestyle": "none" if marker else ":", "linewidth": 1.4, "marker": marker, "markersize": 18}
+            self.axes.plot(x, exact, color=style["color"], gid="exact", **line)
 
     def trace(self) -> None:
         for index, line in enumerate(self.lines):

@@ -34,7 +34,5 @@ class Report:
     @property
     def every_check(self) -> list[Check]:
         state, causes = self.manifest["status"], "\n".join(message for message, _ in self.failures)
-        return [
-            Check("every replication runs", False if causes else state == "complete" or None, causes or state),
-            *self.checks,
-        ]
+        passed = False if causes else state == "complete" or None
+        return [Check("every replication runs", passed, causes or state), *self.checks]

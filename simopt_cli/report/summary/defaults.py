@@ -16,9 +16,8 @@ def _numbered(summary: Summary, stem: str) -> list[str]:
     """The entries of an array, by number or by decision."""
     names = {one["name"] for group in summary.groups for one in group.entry.get("coordinates", ())}
     endings = "|".join([r"\d+", *map(re.escape, names)])
-    return [name for name in summary.choices("quantity", {}) if re.fullmatch(f"{stem}_({endings})", name)][
-        :_MOST_COORDINATES
-    ]
+    found = [name for name in summary.choices("quantity", {}) if re.fullmatch(f"{stem}_({endings})", name)]
+    return found[:_MOST_COORDINATES]
 
 
 def decisions(summary: Summary) -> list[str]:
@@ -50,11 +49,8 @@ def _present(summary: Summary, *names: str) -> list[str]:
 
 def _scored_estimates(summary: Summary) -> list[str]:
     """The estimates whose MSE can be told."""
-    series = [
-        (name, group.series.get(name))
-        for name in (*_present(summary, "value"), *_numbered(summary, "gradient"))
-        for group in summary.groups
-    ]
+    names = (*_present(summary, "value"), *_numbered(summary, "gradient"))
+    series = [(name, group.series.get(name)) for name in names for group in summary.groups]
     return list(dict.fromkeys(name for name, one in series if one and "mse" in one.names and "sd" in one.names))
 
 
@@ -81,11 +77,8 @@ def tables(summary: Summary) -> dict[str, TableSpec]:
         chains = [name for name in of_inputs if name.endswith(("_acceptance", "_ess", "_rhat", "_wasserstein"))]
         learnt = [name for name in of_inputs if name not in chains]
         if chains:
-            specs["posterior"] = {
-                "title": "Diagnostics of the posterior's chains",
-                "quantity": chains,
-                "rows": "quantity",
-            }
+            title = "Diagnostics of the posterior's chains"
+            specs["posterior"] = {"title": title, "quantity": chains, "rows": "quantity"}
         failed = _is_ever_set(summary, "failed_solves")
         extra = [
             *learnt[:4],

@@ -43,8 +43,5 @@ def _check(expectation: Expectation, summary: Summary, slot: Slot) -> Check:
         return Check(name, False, f"the run gave no {subject.rstrip(',')}")
     margin = expectation.standard_errors and expectation.standard_errors * found.stderr
     holds = (low is None or found.value - margin > low) and (high is None or found.value + margin < high)
-    return Check(
-        name,
-        holds,
-        f"it is {text.with_error(found.value, found.stderr)}" + (f", and must be {bounds}" if expectation.name else ""),
-    )
+    wanted = f", and must be {bounds}" if expectation.name else ""
+    return Check(name, holds, f"it is {text.with_error(found.value, found.stderr)}{wanted}")

@@ -65,11 +65,8 @@ def unplaced(summary: Summary, base: Slot, axes: list[Axis], placed: list[str]) 
         summary.require_quantities(slot.filters)
     placed = [*placed, *(key for axis in axes for key in axis.keys)]
     fitted = all(name in FITS for slot in slots for name in slot.filters.get("metric", ["mean"]))
-    free = [
-        key
-        for key in ("quantity", *summary.keys, "metric")
-        if any(len(summary.choices(key, slot.filters)) > 1 for slot in slots)
-    ]
+    keys = ("quantity", *summary.keys, "metric")
+    free = [key for key in keys if any(len(summary.choices(key, slot.filters)) > 1 for slot in slots)]
     if any("quantity" not in slot.filters for slot in slots) and "quantity" not in free:
         free.insert(0, "quantity")
     if not fitted and any(len(slot.filters.get("budget", ())) > 1 for slot in slots):

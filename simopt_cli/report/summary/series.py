@@ -72,11 +72,8 @@ def log_log_fit(budgets: list[int], estimates: list[Metric]) -> dict[str, Metric
     exact = np.array([estimate.exact if estimate.exact > 0 else np.nan for estimate in estimates])
     # As if the checkpoints were independent runs, as they may be in a paper.
     spread = np.linalg.norm(weights * [estimate.exact_sd for estimate in estimates] / exact)
-    fit = {
-        "slope": _combined(
-            estimates, weights / values, float(weights @ y), float(weights @ np.log(exact)), float(spread)
-        )
-    }
+    slope, exact_slope = float(weights @ y), float(weights @ np.log(exact))
+    fit = {"slope": _combined(estimates, weights / values, slope, exact_slope, float(spread))}
     if len(values) > 2 and y @ y > 1e-20:
         residuals = y - (weights @ y) * x
         unexplained = residuals @ residuals / (y @ y)
@@ -189,10 +186,8 @@ class Series:
             return replace(mean, chains=1)
         totals = mean.shares @ members * np.sqrt(chains / (chains - 1) * (1 - 1 / mean.count))[:, None]
         shares = totals / np.sqrt(members.sum(axis=0)) @ members.T
-        stderr, freedom = (
-            np.where(mean.count > 1, length(shares), mean.stderr),
-            np.where(mean.count > 1, chains - 1, mean.freedom),
-        )
+        stderr = np.where(mean.count > 1, length(shares), mean.stderr)
+        freedom = np.where(mean.count > 1, chains - 1, mean.freedom)
         return replace(mean, stderr=stderr, freedom=freedom, shares=shares, chains=chains)
 
     def _within_groups(self) -> "Series":

@@ -86,11 +86,8 @@ class Summary:
     def choices(self, key: str, filters: Filters) -> list[str]:
         """The values that `key` takes within `filters`, in the order that the config gave."""
         if key in filters:
-            return (
-                [label for text in filters[key] for label in self._labels(key, text)]
-                if key in self.keys
-                else filters[key]
-            )
+            texts = filters[key]
+            return [label for text in texts for label in self._labels(key, text)] if key in self.keys else texts
         groups = self.matching(filters)
         if key == "metric":
             return ["mean"]
@@ -138,11 +135,7 @@ class Summary:
         yield [*self.label_columns, "budget", "quantity", "metric", "value", "stderr", "exact"]
         for group in self.groups:
             labels = self.label_values(group)
-            metrics = [
-                (quantity, name, series.metric(name))
-                for quantity, series in group.series.items()
-                for name in series.names
-            ]
+            metrics = [(key, name, one.metric(name)) for key, one in group.series.items() for name in one.names]
             for row, budget in enumerate(group.series["simulations"].budgets if metrics else ()):
                 for quantity, name, metric in metrics:
                     numbers = [float(column[row]) for column in (metric.value, metric.stderr, metric.exact)]
@@ -195,10 +188,8 @@ def _group(cells: list[Stored], replications: int) -> Group:
             estimate = estimate_in_row(row, quantity)
             if not column and estimate.shares is not None:
                 run_shares[quantity][place[0]] = estimate.shares
-            arrays["freedom"][quantity][place], arrays["skewness"][quantity][place] = (
-                estimate.freedom,
-                estimate.skewness,
-            )
+            arrays["freedom"][quantity][place] = estimate.freedom
+            arrays["skewness"][quantity][place] = estimate.skewness
     exact = [cell.exact for cell in cells if cell.exact]
     targets = {name: value for known in exact for name, value in known["targets"].items() if value is not None}
     moments = {int(budget): rows for known in exact for budget, rows in known["moments"].items()}

@@ -22,15 +22,7 @@ def alternatives_table(summary: Summary) -> tuple[ShownTable, list[list[Any]]] |
         for row in group.details["alternatives"]:
             count, mean, difference, error = (row.get(key, math.nan) for key in _NUMBERS)
             numbers.append([*summary.label_values(group), row["label"], count, mean, difference, error, row["verdict"]])
-            shown.append(
-                [
-                    *where,
-                    row["label"],
-                    str(count),
-                    text.number(mean, error),
-                    text.with_error(difference, error),
-                    row["verdict"],
-                ]
-            )
+            written = [str(count), text.number(mean, error), text.with_error(difference, error)]
+            shown.append([*where, row["label"], *written, row["verdict"]])
     header = ["cell"] * (len(groups) > 1) + ["alternative", "runs", "objective", "less the selected, paired", "verdict"]
     return ShownTable(title="Alternatives", header=header, rows=shown), numbers

@@ -49,18 +49,13 @@ class Table:
             [*(label for _, label in row.labels), *map(show, line)]
             for row, line in zip(self.rows, self.cells, strict=True)
         ]
-        return {
-            "title": self.title,
-            "header": [*self.stubs, *(column.caption for column in self.columns)],
-            "rows": body,
-        }
+        header = [*self.stubs, *(column.caption for column in self.columns)]
+        return ShownTable(title=self.title, header=header, rows=body)
 
     def numbers(self) -> list[list[Any]]:
         """At full precision, header first. Standard errors and exact values follow their column."""
-        header, body = (
-            [stub or "row" for stub in self.stubs],
-            [[_label(*pair) for pair in row.labels] for row in self.rows],
-        )
+        header = [stub or "row" for stub in self.stubs]
+        body = [[_label(*pair) for pair in row.labels] for row in self.rows]
         for index, column in enumerate(self.columns):
             cells = [line[index] for line in self.cells]
             for part in ("value", "stderr", "exact"):
@@ -100,11 +95,8 @@ def legend(shown: ShownTable) -> str:
 
 def markdown(shown: ShownTable, most_rows: int | None = None, from_top: bool = False) -> str:
     rows = shown["rows"][:most_rows] if from_top or not most_rows else shown["rows"][-most_rows:]
-    cut = (
-        f"The {'first' if from_top else 'last'} {len(rows)} of {len(shown['rows'])} rows. "
-        if len(rows) < len(shown["rows"])
-        else ""
-    )
+    total = len(shown["rows"])
+    cut = f"The {'first' if from_top else 'last'} {len(rows)} of {total} rows. " * (len(rows) < total)
     body = text.markdown_table(shown["header"], rows) if rows else "No results."
     return "\n\n".join(filter(None, [f"### {text.markdown(shown['title'])}", body, cut + legend(shown)])) + "\n"
 

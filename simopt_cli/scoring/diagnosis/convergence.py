@@ -6,6 +6,7 @@ from typing import NotRequired, TypedDict
 import numpy as np
 
 from simopt_cli.arrays import Array
+from simopt_cli.errors import listing
 from simopt_cli.scoring.diagnosis.remaining import Remaining, remaining
 from simopt_cli.scoring.diagnosis.survey import Survey
 from simopt_cli.stats.estimate import Estimate, student
@@ -18,7 +19,6 @@ _LATE_GAIN, _LATE_MOVE = 0.04, 0.1
 _FALSE_ALARM = 0.02
 # Within this share of a step, a decision is on its bound.
 _ON_BOUND = 0.02
-_MORE = "raise the budget"
 _NAMED = 4
 
 
@@ -72,68 +72,64 @@ class Gain:
     start_is_feasible: bool
 
 
-def plain_verdict(gain: Gain, has_moved: bool, is_auto: bool) -> Convergence:
-    """What the start and the solution alone show."""
-    other = "" if is_auto else ", or use `algorithm: auto`"
+def unsurveyed(gain: Gain, has_moved: bool, more: str) -> Convergence:
+    """What the start and the solution alone show. `more` says how to get a better search."""
     if not has_moved:
-        return Convergence(warnings=[f"the search never moved from its start; check the bounds, {_MORE}{other}"])
+        return Convergence(warnings=[f"the search never moved from its start; check the bounds, {more}"])
     low, high = gain.estimate.interval()
     if gain.start_is_feasible and high < 0:
-        return Convergence(warnings=[f"the solution is worse than its start; keep the start, {_MORE}{other}"])
+        return Convergence(warnings=[f"the solution is worse than its start; keep the start, {more}"])
     if gain.start_is_feasible and not low > 0:
         cause = "the search saw only noise: fresh runs cannot tell its solution from its start"
-        return Convergence(warnings=[f"{cause}. Make a run less noisy, or {_MORE} or `post_replications`"])
+        return Convergence(warnings=[f"{cause}. Make a run less noisy, or raise the budget or `post_replications`"])
     return Convergence()
 
 
-def surveyed_verdict(survey: Survey, gain: Gain, earlier: Array, is_auto: bool, onward: bool) -> Convergence:
+def surveyed(survey: Survey, gain: Gain, earlier: Array, more: str, onward: bool) -> Convergence:
     """`earlier` is the answer after three quarters of the calls."""
     layout, freedom = survey.layout, len(survey.at_solution) - 1
-    points = sum(len(line.points) for line in (*survey.axes, *survey.choices))
+    points = sum(len(line.points) for line in survey.lines)
     clear = student(freedom, _FALSE_ALARM / (2 * points))
     last_move = layout.numbers(survey.x) - layout.numbers(earlier)
     left = remaining(survey, last_move, clear, onward)
-    verdict = plain_verdict(gain, bool((survey.x != layout.start).any()), is_auto)
-    verdict.remaining, size = max(left.gain.value, 0), max(abs(gain.estimate.value) - gain.estimate.stderr, 0)
+    found = unsurveyed(gain, bool((survey.x != layout.start).any()), more)
+    found.remaining, size = max(left.gain.value, 0), max(abs(gain.estimate.value) - gain.estimate.stderr, 0)
 
     before = survey.rises(earlier[None])
     has_gained = bool(student(freedom, _FALSE_ALARM) * before.stderr[0] < before.value[0] < np.inf)
     is_on_its_way = np.linalg.norm(last_move) > _LATE_MOVE * np.linalg.norm(survey.travel) > 0
     is_improving = has_gained and (before.value[0] > _LATE_GAIN * size or (is_on_its_way and not survey.lattice.all()))
     if (gain.estimate.value >= 0 or not gain.start_is_feasible) and not is_improving and not left.is_flat:
-        verdict.converged = bool(left.gain.value + left.gain.stderr <= _LEFT * size) or _is_strict_optimum(
-            survey, clear
-        )
-    if verdict.converged:
-        verdict.warnings = []
+        is_little_left = bool(left.gain.value + left.gain.stderr <= _LEFT * size)
+        found.converged = is_little_left or _is_strict_optimum(survey, clear)
+    if found.converged:
+        found.warnings = []
     elif is_improving or max(left.clear_gain, left.gain.value - clear * left.gain.stderr) > _LEFT * size:
-        verdict.warnings.append(_unfinished(survey, left, is_improving, is_auto))
+        found.warnings.append(_unfinished(survey, left, is_improving, more))
     elif left.is_flat:
-        verdict.warnings.append("the objective is flat about the solution; check that the decisions reach the model")
+        found.warnings.append("the objective is flat about the solution; check that the decisions reach the model")
     if held := _held_by_bounds(survey):
-        names = ", ".join(held[:_NAMED]) + ", ..." * (len(held) > _NAMED)
-        verdict.on_bound = f"the solution rests on a bound ({names}); widen it, unless it is a real limit"
-    return verdict
+        names = listing(held, _NAMED)
+        found.on_bound = f"the solution rests on a bound ({names}); widen it, unless it is a real limit"
+    return found
 
 
 def _is_strict_optimum(survey: Survey, clear: float) -> bool:
     """Every neighbour is clearly worse, and there is nothing between them."""
     if not survey.lattice.all():
         return False
-    others = [line.points[line.positions != 0] for line in (*survey.axes, *survey.choices)]
+    others = [line.points[line.positions != 0] for line in survey.lines]
     rise = survey.rises(np.vstack(others))
     return bool((rise.value > clear * rise.stderr).all())
 
 
-def _unfinished(survey: Survey, left: Remaining, is_improving: bool, is_auto: bool) -> str:
+def _unfinished(survey: Survey, left: Remaining, is_improving: bool, more: str) -> str:
     sign = "its last calls still gained much" if is_improving else "points nearby are better"
     if left.better:
         place = left.better.place
         along = "further on" if place is None else f"at another {survey.layout.space.coordinates[place].name}"
         sign = f"there is a better point {along}"
-    return f"the search has not converged, and is still improving: {sign}; {_MORE}" + (
-        "" if is_auto else ", or use `algorithm: auto`"
-    )
+    return f"the search has not converged, and is still improving: {sign}; {more}"
 
 
 def _held_by_bounds(survey: Survey) -> list[str]:

@@ -17,8 +17,8 @@ from simopt_cli.scoring.diagnosis.convergence import (
     Curve,
     Diagnosis,
     Gain,
-    plain_verdict,
-    surveyed_verdict,
+    surveyed,
+    unsurveyed,
 )
 from simopt_cli.scoring.diagnosis.plan import ScoringPlan
 from simopt_cli.scoring.diagnosis.survey import NEAR, OTHER_POINTS, WIDE, Survey
@@ -30,6 +30,8 @@ from simopt_cli.stats.estimate import mean_of
 _ON_THE_WAY = (0.06, 0.15, 0.3, 0.5, 0.75)
 _FEWEST_OBSERVATIONS, _ENOUGH_FOR_WIDE = 2, 6
 _UNSURVEYED = "the fresh runs are too few to tell whether the search has converged; raise `post_replications`"
+_FAILED_NEARBY = "the model failed close to the solution, so its convergence is unknown; see runs.csv"
+_NO_ROOT = "the equations do not hold at the solution; widen the bounds, or raise the budget"
 # A root is found if its residual is within this share of the start's, noise included.
 _RESIDUAL_LEFT = 0.05
 
@@ -45,25 +47,23 @@ class Examination:
     trail: list[tuple[int, Array]]
 
     @property
-    def _is_auto(self) -> bool:
-        return isinstance(self.goal.cell.algorithm, Auto)
+    def _more(self) -> str:
+        return "raise the budget" + ", or use `algorithm: auto`" * (not isinstance(self.goal.cell.algorithm, Auto))
 
-    def verdict(self, plan: ScoringPlan) -> Convergence:
+    def convergence(self, plan: ScoringPlan) -> Convergence:
         quantities, x = self.answer.quantities, self.answer.quantities["x"]
         if self.goal.problem.sense == "root":
             return self._of_root(x, plan.survey_calls // 2)
         gain = Gain(estimate_in(self.answer, "improvement"), self.diagnosis.get("start_is_feasible", True))
         try:
-            verdict = self._surveyed(x, gain, plan)
+            found = self._surveyed(x, gain, plan)
         except SimulatorError:  # the search never went there, and its answer stands
-            verdict = plain_verdict(gain, bool((x != self.sim.x).any()), self._is_auto)
-            verdict.warnings.append(
-                "the model failed close to the solution, so its convergence is unknown; see runs.csv"
-            )
-        if quantities.get("failed_solves") and not verdict.converged:
-            verdict.warnings.append("some inner solves failed (see `failed_solves`); use `algorithm: auto`")
-        verdict.converged &= bool(quantities.get("feasible", 1))
-        return verdict
+            found = unsurveyed(gain, bool((x != self.sim.x).any()), self._more)
+            found.warnings.append(_FAILED_NEARBY)
+        if quantities.get("failed_solves") and not found.converged:
+            found.warnings.append("some inner solves failed (see `failed_solves`); use `algorithm: auto`")
+        found.converged &= bool(quantities.get("feasible", 1))
+        return found
 
     def _surveyed(self, x: Array, gain: Gain, plan: ScoringPlan) -> Convergence:
         goal, layout = self.goal, Layout(self.sim.statement.feasible_set, self.sim.x, self.sim.region.shape)
@@ -76,8 +76,8 @@ class Examination:
         usual = near + others + len(_ON_THE_WAY) - 2
         looks_onward = affordable >= (_FEWEST_OBSERVATIONS + 1) * usual
         if affordable < _FEWEST_OBSERVATIONS * near:
-            verdict = plain_verdict(gain, bool((x != layout.start).any()), self._is_auto)
-            return verdict if verdict.warnings else Convergence(warnings=[_UNSURVEYED])
+            found = unsurveyed(gain, bool((x != layout.start).any()), self._more)
+            return found if found.warnings else Convergence(warnings=[_UNSURVEYED])
         if plan.is_survey_exact:
             observe = self._exactly
         else:
@@ -88,14 +88,12 @@ class Examination:
         slack = np.array([self.answer.quantities.get(f"slack_{number + 1}", 0) for number in range(count)])
         survey = Survey(layout, x, observe, WIDE if is_wide else NEAR, slack)
         way = [self._answer_after(share) for share in (_ON_THE_WAY if looks_onward else _ON_THE_WAY[-1:])]
-        survey.run(
-            np.vstack([*(point for _, point in way), *(line.points for line in (*survey.axes, *survey.choices))])
-        )
+        survey.run(np.vstack([*(point for _, point in way), *(line.points for line in survey.lines)]))
         if not np.isfinite(survey.at_solution).all():
             return Convergence()
-        verdict = surveyed_verdict(survey, gain, way[-1][1], self._is_auto, looks_onward)
+        found = surveyed(survey, gain, way[-1][1], self._more, looks_onward)
         self._keep_curves(survey, dict(way))
-        return verdict
+        return found
 
     def _exactly(self, points: Array) -> Array:
         losses = [self.sim.sign * (self.goal.value(point) or 0) for point in points]
@@ -116,7 +114,7 @@ class Examination:
         way, coordinates = way | {self.answer.calls or 0: survey.x}, survey.layout.space.coordinates
         self.diagnosis["rank"] = float(survey.at_solution[:, 0].mean())
         self.diagnosis["progress"] = curve([*way], np.array([*way.values()]))
-        lines = {line.place: line for line in (*survey.axes, *survey.choices) if line.place is not None}
+        lines = {line.place: line for line in survey.lines if line.place is not None}
         self.diagnosis["slices"] = {
             coordinates[place].name: curve(lines[place].points[:, place].tolist(), lines[place].points)
             for place in sorted(lines)
@@ -131,7 +129,5 @@ class Examination:
         if residual + noise <= _RESIDUAL_LEFT * first:
             return Convergence(converged=True)
         if residual > 3 * noise:
-            return Convergence(
-                warnings=["the equations do not hold at the solution; widen the bounds, or raise the budget"]
-            )
+            return Convergence(warnings=[_NO_ROOT])
         return Convergence()

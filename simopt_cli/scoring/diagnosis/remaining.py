@@ -30,7 +30,7 @@ class Remaining:
 
 def remaining(survey: Survey, last_move: Array, clear: float, looks_onward: bool) -> Remaining:
     """A difference is `clear` at this many standard errors."""
-    lines = [*survey.axes, *survey.choices]
+    lines = survey.lines
     survey.run(np.vstack([line.points for line in lines]))
     prices = _prices(survey)
     lows = np.array([_lows(survey, line, prices) for line in lines])
@@ -59,10 +59,8 @@ def _lows(survey: Survey, line: Line, prices: Array) -> Array:
     sizes = np.abs(rise.value) + rise.stderr
     usable &= rise.value <= _WALL * sizes[sizes > 0].min(initial=np.inf)
     losses = np.append(1, prices) @ (survey.observations(line.points[usable]) - survey.at_solution.T)
-    positions, means = (
-        line.positions[usable],
-        [losses[:, runs].mean(axis=1) for runs in subsets(losses.shape[1], _GROUPS)],
-    )
+    positions = line.positions[usable]
+    means = [losses[:, runs].mean(axis=1) for runs in subsets(losses.shape[1], _GROUPS)]
     return np.array([(-one.min(), 0) if is_choice else _lowest_on(positions, one, line.lattice) for one in means])
 
 

@@ -46,6 +46,7 @@ class Survey:
         self.steps = np.maximum(np.minimum(steps, _LONGEST_STEP), self.lattice)
         self.axes = [self._axis(index, multiples) for index in range(len(self.steps))]
         self.choices = [self._values(*pair) for pair in zip(layout.choices, layout.levels, strict=True)]
+        self.lines = [*self.axes, *self.choices]
 
     def _axis(self, index: int, multiples: tuple[int, ...]) -> Line:
         moves = self.steps[index] * np.array(multiples, dtype=float)

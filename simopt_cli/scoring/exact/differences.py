@@ -25,11 +25,8 @@ def moments(
         return {}
     x, region = problem.start, problem.feasible
     steps = budget.in_steps(algorithm.calls_per_pair(x, region)).checkpoints
-    wanted = {
-        step: checkpoint
-        for step, checkpoint in zip(steps, budget.checkpoints, strict=True)
-        if step * len(x) ** 2 <= _LONGEST
-    }
+    ends = zip(steps, budget.checkpoints, strict=True)
+    wanted = {step: checkpoint for step, checkpoint in ends if step * len(x) ** 2 <= _LONGEST}
     noise = 0.0 if algorithm.random_numbers == "common" else truth.noise_sd**2
     mean, variance = np.zeros((2, len(x)))
     result = {}

@@ -85,11 +85,8 @@ class Goal:
         if x is None or self.best is None:
             return {}
         gap = self.problem.sign * ((self.value(x) or 0) - self.best)
-        return {
-            "best_x": x,
-            "best_gap": gap,
-            "best_plug_in_error": abs((self.truth.value(x, estimate) or 0) - self.best),
-        }
+        error = abs((self.truth.value(x, estimate) or 0) - self.best)
+        return {"best_x": x, "best_gap": gap, "best_plug_in_error": error}
 
 
 def risk_of(cell: Cell, problem: Model) -> Risk | None:
