@@ -69,6 +69,13 @@ def least_share(probability, count):
     return stats.binom.ppf(stats.norm.sf(Z), count, probability) / count
 
 
+def assert_covers(results, quantity):
+    """Each cell's 95% intervals hold the exact value often enough, over enough replications to refuse 89%."""
+    least = least_share(0.95, results.replications["replication"].max())
+    assert least > 0.89
+    assert (rows(results, quantity, "coverage")["value"] >= least).all(), rows(results, quantity, "coverage")
+
+
 def write(name, text):
     path = Path(name)
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -53,11 +53,12 @@ def test_every_kind_of_result_gives_the_same_numbers():
           kept: {{command: [{PYTHON}], mode: persistent, {DECISIONS}, minimize: 3 * nurses + wait}}
           once: {{command: [{PYTHON}, "{{seed}}", "{{nurses}}", "{{rule}}"], {DECISIONS}, minimize: 3 * nurses + wait}}
         algorithm: monte_carlo
-        budget: 20
+        budget: 70
     """)
     for quantity, exact in (("value", 13), ("wait", 7)):
         assert rows(results, quantity)["value"].tolist() == pytest.approx([last(results, quantity)["value"]] * 6)
         assert_agrees(last(results, quantity), exact)
+    # The true slack is 5.5 standard errors.
     assert rows(results, "feasible")["value"].tolist() == [1] * 4
 
 

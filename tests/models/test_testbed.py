@@ -5,7 +5,7 @@ from support import cell_of, last, run, simulator_of
 from simopt_cli import ConfigError
 
 directory = pytest.importorskip("simopt.directory")
-pytestmark = pytest.mark.xdist_group("testbed")
+pytestmark = [pytest.mark.long, pytest.mark.xdist_group("testbed")]
 # The one that is left out needs a data file that the package does not ship.
 NAMES = sorted(set(directory.problem_directory) - {"ERM-EXAMPLE-1"})
 

@@ -5,8 +5,8 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import integrate, stats
-from support import ROOT, Z, code_blocks, run, simopt, write
+from scipy import integrate, optimize, stats
+from support import ROOT, Z, assert_agrees, code_blocks, run, simopt, write
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("experiments/*/README.md"))]
 CONFIGS = [
@@ -17,72 +17,134 @@ CONFIGS = [
 ]
 
 
-def final(folder, quantity, algorithm=None):
-    summary = pd.read_csv(f"results/{folder}/summary.csv").query("quantity == @quantity and metric == 'mean'")
+def final(folder, quantity, algorithm=None, metric="mean"):
+    summary = pd.read_csv(f"results/{folder}/summary.csv").query("quantity == @quantity and metric == @metric")
     return summary[summary.algorithm == algorithm].iloc[-1] if algorithm else summary.iloc[-1]
+
+
+def argmin(function, low, high):
+    return optimize.minimize_scalar(function, bounds=(low, high), method="bounded").x
 
 
 def cautious_order(sales):
     """The newsvendor's exact CVaR 0.9 order: the worst tenth of the posterior has the highest rates."""
     posterior = stats.gamma(len(sales), scale=1 / np.sum(sales))
-    orders = np.linspace(1, 60, 591)
-    profits, _ = integrate.quad_vec(
-        lambda rate: (5 * -np.expm1(-rate * orders) / rate - 2 * orders) * posterior.pdf(rate), posterior.ppf(0.9), 1
-    )
-    return orders[profits.argmax()]
+    edge = posterior.ppf(0.9)
+
+    def loss(order):
+        return posterior.expect(
+            lambda rate: 2 * order + 5 * np.expm1(-rate * order) / rate, lb=posterior.ppf(0.9), ub=1
+        )
+
+    return argmin(loss, 1, 60)
 
 
-def follow_tutorial(examples):
-    for above, language, text in code_blocks("docs/tutorial.md"):
+def cost_per_day(age, parts=50):
+    """The mean of the maintenance example's ratio, to the second order in 1 / parts."""
+    surviving = stats.weibull_min(3, scale=100).sf
+    days, squares = integrate.quad_vec(lambda day: np.array([1, 2 * day]) * surviving(day), 0, age)[0]
+    cost, product = 500 - 400 * surviving(age), 500 * days - 400 * age * surviving(age)
+    return cost / days * (1 + (squares / days**2 - product / (cost * days)) / parts)
+
+
+def assert_finds(command, folder, *expected):
+    """The docs show one replication. More of them tell its standard error, and would show a bias of 5%."""
+    shown = [final(folder, *where).value for _, *where in expected]
+    simopt(*command, "--set", "replications=20", "--set", "figures={}")
+    for first, (exact, *where) in zip(shown, expected, strict=True):
+        mean = final(folder, *where)
+        assert abs(first - exact) <= Z * final(folder, *where, metric="sd").value
+        assert abs(mean.value - exact) <= Z * mean.stderr < 0.05 * exact
+
+
+def save_files(page):
+    for above, _, text in code_blocks(page):
         if saved := re.search(r"as `(.+)`:", above):
             write(saved[1], text)
-        elif language == "sh" and ("examples/" in text) == examples:
-            for line in text.splitlines():
-                simopt(*shlex.split(line)[1:])
 
 
-def test_the_tutorial():
-    follow_tutorial(examples=False)
-    sales = pd.read_csv("sales.csv").units
-    # The docs promise "near". The profit is within 2% of its best at these distances.
-    assert final("shop", "order").value == pytest.approx(sales.mean() * np.log(5 / 2), rel=0.15)
-    assert final("cvar", "order").value == pytest.approx(cautious_order(sales), rel=0.15)
-    assert final("stream", "demand_rate").value == pytest.approx(1 / sales.mean())
-
-
-def test_the_readme_prints_what_it_shows():
-    blocks = code_blocks("README.md")
-    for above, _, text in blocks:
-        if saved := re.search(r"as `(.+)`:", above):
-            write(saved[1], text)
-    printed = simopt("run", "clinic.yaml", "-j1", "--set", "figures={}").stdout
-    shown = next(text for _, language, text in blocks if language == "text")
-    # The numbers may differ between processors.
-    assert [line.partition(":")[0] for line in shown.splitlines()[4:]] == [
-        line.partition(":")[0] for line in printed.splitlines()[4 : len(shown.splitlines())]
-    ]
-    assert "rule = priority" in printed
+def tutorial(word):
+    """The commands that have this word, once they have run."""
+    save_files("docs/tutorial.md")
+    lines = [line for _, kind, text in code_blocks("docs/tutorial.md") if kind == "sh" for line in text.splitlines()]
+    commands = [shlex.split(line)[1:] for line in lines if word in line]
+    assert commands
+    for command in commands:
+        simopt(*command)
+    return commands
 
 
 @pytest.mark.long
-def test_the_examples():
+def test_the_tutorial_finds_the_best_order_and_the_cautious_one():
+    _, plain, cautious, _ = tutorial("shop.yaml")
+    sales = pd.read_csv("sales.csv").units
+    assert final("stream", "demand_rate").value == pytest.approx(1 / sales.mean())
+    assert_finds(plain, "shop", (sales.mean() * np.log(5 / 2), "order"))
+    assert_finds(cautious, "cvar", (cautious_order(sales), "order"))
+
+
+def test_the_tutorial_fits_its_data_and_measures_a_method():
+    tutorial("simopt fit")
+    tutorial("icfd")
+    assert_agrees(final("icfd", "gradient_1", metric="mse"))
+
+
+def recommendation(text):
+    """The decisions, and each line's estimate with its standard error."""
+    decisions = dict(re.findall(r"(\w+) = ([\w.]+)", text.splitlines()[2]))
+    found = np.array(re.findall(r"(\S+) \(95%: (\S+) to (\S+)\)", text), dtype=float)
+    return decisions, found[:, 0], (found[:, 2] - found[:, 1]) / (2 * stats.norm.ppf(0.975))
+
+
+def exact_clinic(nurses, doctors, booked, rule):
+    """The objective, and the slack of `late <= 0.1`."""
+    nurses, doctors, booked = float(nurses), float(doctors), float(booked)
+    wait = (booked / nurses + 2 * booked / doctors) * (0.8 if rule == "priority" else 1)
+    return 20 * booked - 40 * nurses - 90 * doctors - 5 * wait, 0.1 - np.exp(-45 / wait)
+
+
+def test_the_readme_prints_what_it_shows():
+    save_files("README.md")
+    printed = simopt("run", "clinic.yaml", "-j1", "--set", "figures={}").stdout
+    shown = next(text for _, language, text in code_blocks("README.md") if language == "text")
+    headings = [[line.partition(":")[0] for line in text.splitlines()[4:9]] for text in (shown, printed)]
+    assert headings[0] == headings[1]
+    # Processors round differently, which can send the search another way. So each must be right for its own decisions.
+    for decisions, values, errors in map(recommendation, (shown, printed)):
+        (objective, slack), (start, _) = exact_clinic(**decisions), exact_clinic(2, 2, 10, "fifo")
+        assert (np.abs(values - [objective, objective - start, slack]) <= Z * errors).all()
+    (old, before, old_errors), (new, now, errors) = map(recommendation, (shown, printed))
+    assert old | {"booked": None} == new | {"booked": None}
+    assert (np.abs(now - before) <= Z * np.hypot(errors, old_errors)).all()
+
+
+@pytest.fixture
+def examples(empty_folder):
     shutil.copytree(ROOT / "examples", "examples")
-    if not shutil.which("perl"):
-        pytest.skip("one example needs Perl")
-    follow_tutorial(examples=True)
+
+
+@pytest.mark.long
+def test_the_newsvendor_example(examples):
     sales = pd.read_csv("examples/newsvendor/sales.csv").units
-    assert final("newsvendor", "x_1", "cautious").value == pytest.approx(cautious_order(sales), rel=0.06)
-    assert final("newsvendor", "x_1", "plug-in").value == pytest.approx(sales.mean() * np.log(5 / 2), rel=0.06)
+    expected = (cautious_order(sales), "x_1", "cautious"), (sales.mean() * np.log(5 / 2), "x_1", "plug-in")
+    assert_finds(*tutorial("examples/newsvendor"), "newsvendor", *expected)
+
+
+@pytest.mark.long
+def test_the_clinic_example(examples):
+    tutorial("examples/clinic")
     # Waits are homogeneous of degree 1 in the two means, so Euler's theorem gives the mean wait from the gradient.
     gap, visit = (final("clinic", name) for name in ("gradient_1", "gradient_2"))
     model = "{python: examples/clinic/clinic.py:mean_wait, x: [10, 15], params: {doctors: 2, patients: 40}}"
     wait = run(f"problem: {model}\nalgorithm: monte_carlo\nbudget: 400").summary.iloc[0]
     assert abs(10 * gap.value + 15 * visit.value - wait.value) < Z * (10 * gap.stderr + 15 * visit.stderr + wait.stderr)
     assert gap.value < 0 < visit.value
-    ages = np.linspace(0, 200, 2001)
-    surviving = np.exp(-((ages / 100) ** 3))
-    rates = (500 - 400 * surviving[1:]) / integrate.cumulative_trapezoid(surviving, ages)
-    assert np.interp(final("maintenance", "x_1").value, ages[1:], rates) < 1.02 * rates.min()
+
+
+@pytest.mark.long
+@pytest.mark.skipif(not shutil.which("perl"), reason="it needs Perl")
+def test_the_maintenance_example(examples):
+    assert_finds(*tutorial("examples/maintenance"), "maintenance", (argmin(cost_per_day, 5, 200), "x_1"))
 
 
 @pytest.mark.parametrize("config", CONFIGS)

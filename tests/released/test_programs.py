@@ -9,6 +9,7 @@ import pytest
 
 
 @pytest.mark.parametrize("folder", sorted(Path(__file__).parent.glob("program_*")), ids=lambda path: path.name)
+@pytest.mark.long
 def test_a_program_of_a_release_runs_unchanged(folder):
     environment = os.environ | {"PYTHONPATH": str(folder), "PYTHONDONTWRITEBYTECODE": "1"}
     done = subprocess.run([sys.executable, folder / "program.py"], env=environment, capture_output=True, text=True)

@@ -120,6 +120,7 @@ def test_ten_simplex_evaluations_on_a_fixed_sample_end_at_one_point():
     assert last(results, "gap").value == pytest.approx(cvar[60_000] - cvar.min(), abs=1e-8)
 
 
+@pytest.mark.long
 def test_the_jackknife_removes_a_bias_that_the_plain_estimator_shows():
     results = run("""
         problem: {name: quadratic, x: 1}

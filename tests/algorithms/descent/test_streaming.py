@@ -49,6 +49,7 @@ def test_common_numbers_reduce_the_variance_of_a_difference():
     assert np.var(common - low) < np.var(apart - low) / 10
 
 
+@pytest.mark.long
 def test_remark_1_and_the_limits_of_the_data():
     results = run("problem: mm1c\nalgorithm: streaming_sa\nbudget: [50, 200, 500]\nreplications: 12")
     assert rows(results, "observations")["value"].tolist() == [1284, 20109, 125259]

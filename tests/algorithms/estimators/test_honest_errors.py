@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import Z, assert_agrees, last, rows, run, write
+from support import assert_agrees, assert_covers, last, rows, run, write
 
 from simopt_cli import ConfigError
 
@@ -40,10 +40,6 @@ def models(empty_folder):
     write("m.py", MODELS)
 
 
-def assert_covers(results, quantity, replications):
-    assert (rows(results, quantity, "coverage").value > 0.95 - Z * np.sqrt(0.95 * 0.05 / replications)).all()
-
-
 @pytest.mark.parametrize("scheme", ["central", "forward"])
 @pytest.mark.long
 def test_a_tuned_derivative_is_as_good_far_from_the_origin_and_its_interval_covers(scheme):
@@ -52,9 +48,9 @@ def test_a_tuned_derivative_is_as_good_far_from_the_origin_and_its_interval_cove
         algorithm: {{name: iterative_fd, scheme: {scheme}}}
         sweep: {{problem.x: [1, {1 + 400 * np.pi}, 300]}}
         budget: 1000
-        replications: 20
+        replications: 300
     """)
-    assert_covers(results, "gradient_1", 20)
+    assert_covers(results, "gradient_1")
     near, far, _ = rows(results, "gradient_1", "mse").value
     assert far < 5 * near
 
@@ -70,13 +66,17 @@ def test_a_central_difference_keeps_its_order_on_a_bound():
     assert results.rates.query("metric == 'mse_slope'").exact.item() == pytest.approx(-2 / 3, abs=0.02)
 
 
+NARROW_WELL = "problem: {python: m.py:well, x: 1001, exact: {optimum: 1000}}\nbudget: {simulations: 2000}\n"
+
+
 @pytest.mark.parametrize("algorithm", ["retrospective", "stochastic_approximation"])
 def test_a_narrow_optimum_far_from_the_origin(algorithm):
-    problem = "{python: m.py:well, x: 1001, exact: {optimum: 1000}}"
-    results = run(f"problem: {problem}\nalgorithm: {algorithm}\nbudget: {{simulations: 2000}}\nreplications: 10")
-    assert last(results, "x_1", "mse").value < 0.05**2
-    if algorithm == "retrospective":
-        assert_covers(results, "x_1", 10)
+    assert last(run(f"{NARROW_WELL}algorithm: {algorithm}\nreplications: 10"), "x_1", "mse").value < 0.05**2
+
+
+@pytest.mark.long
+def test_the_interval_of_a_narrow_optimum_covers():
+    assert_covers(run(f"{NARROW_WELL}algorithm: retrospective\nreplications: 300"), "x_1")
 
 
 @pytest.mark.parametrize(("model", "best"), [("sale", 30), ("late_penalty", 60)])

@@ -14,7 +14,7 @@ from simopt_cli import ConfigError, RunError
 from simopt_cli.engine.workers import cluster, cluster_agent
 
 distributed = pytest.importorskip("distributed")
-pytestmark = pytest.mark.xdist_group("cluster")
+pytestmark = [pytest.mark.long, pytest.mark.xdist_group("cluster")]
 
 MODEL = """
     import os, time
@@ -68,7 +68,6 @@ def address(tmp_path_factory):
         yield local.scheduler_address
 
 
-@pytest.mark.long
 def test_no_disk_is_shared_a_worker_may_die_and_a_lost_scheduler_is_named(tmp_path_factory):
     write_project()
     with (
@@ -95,7 +94,6 @@ def test_no_disk_is_shared_a_worker_may_die_and_a_lost_scheduler_is_named(tmp_pa
 
 
 @posix_only
-@pytest.mark.long
 def test_one_replication_is_spread_and_ctrl_c_gives_the_answer_so_far(address):
     write_project()
     with spawn("run", "c.yaml", "--scheduler", address, "--set", "replications=1", "--set", "budget=1e5") as process:
@@ -122,7 +120,6 @@ def test_a_crash_or_a_hang_fails_its_own_cell_only(address):
     assert "worker process died" in errors and "longer than the `timeout`" in errors
 
 
-@pytest.mark.long
 def test_an_edited_package_is_imported_again_and_programs_end_with_the_run(address):
     for value in (1, 2):
         write("shop/model.py", f"def f(x):\n    return {value}")

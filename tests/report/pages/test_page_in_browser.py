@@ -41,6 +41,7 @@ def laid_out(page, width):
 
 @pytest.mark.skipif(not BROWSER, reason="it needs Chromium or Chrome")
 @pytest.mark.parametrize(("count", "width"), [(1, 1200), (6, 500), (40, 1200)])
+@pytest.mark.long
 def test_the_recommendation_comes_first_and_fits_the_window(count, width):
     write("m.py", "def f(rng, **levels):\n    return sum((level - 1) ** 2 for level in levels.values()) + rng.normal()")
     names = [f"level_of_station_{number}" for number in range(count)]

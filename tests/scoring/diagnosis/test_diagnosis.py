@@ -150,6 +150,7 @@ def test_no_fresh_runs_means_no_verdict():
     assert len(rows(results, "x_1")) == 1
 
 
+@pytest.mark.long
 def test_the_default_search_gets_the_same_verdict_on_a_constraint_as_any_method():
     write("cover.py", "def f(stock, rng):\n    return {'short': rng.normal(5) - stock}")
     config = """
