@@ -7,6 +7,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 ARGS ?=
 # More than two cores' worth, since many tests wait for other processes.
 TEST_PROCESSES ?= 3
+PYTEST := $(BIN)/pytest -q -rfEs -n $(TEST_PROCESSES) --dist loadgroup
 
 .PHONY: demo test test-long reproduce-all reproduce-quick beyond bench compare coverage power
 
@@ -19,10 +20,10 @@ test: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/python -m compileall -q simopt_cli
-	$(BIN)/pytest -q -n $(TEST_PROCESSES) --dist loadgroup -m 'not long'
+	$(PYTEST) -m 'not long'
 
-test-long: $(VENV)/.dev
-	$(BIN)/pytest -q -n $(TEST_PROCESSES) --dist loadgroup -m long
+test-long: $(VENV)/.dev-long
+	$(PYTEST) -m long
 
 reproduce-all: $(VENV)/.base
 	$(BIN)/simopt reproduce $(ARGS)
@@ -33,7 +34,7 @@ reproduce-quick: $(VENV)/.base
 beyond: $(VENV)/.base
 	$(BIN)/simopt run experiments/beyond/*.yaml --out results/beyond $(ARGS)
 
-bench: $(VENV)/.dev
+bench: $(VENV)/.dev-long
 	$(BIN)/python -m benchmarks $(ARGS)
 
 compare: $(VENV)/.peers
@@ -50,10 +51,8 @@ $(VENV)/.base: pyproject.toml constraints.txt
 	$(INSTALL) .
 	touch $@
 
-$(VENV)/.dev: $(VENV)/.base
-	$(INSTALL) '.[dev,cluster]'
-	touch $@
-
-$(VENV)/.peers: $(VENV)/.base
-	$(INSTALL) '.[peers]'
-	touch $@
+# Compiling every module in advance would triple the time, and most are never imported.
+$(VENV)/.dev $(VENV)/.dev-long $(VENV)/.peers: $(VENV)/.%: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) '.[$*]' --no-compile
+	touch $@ $(VENV)/.base

@@ -9,7 +9,7 @@ jobs:
   # No make on Windows, so these run the same tests directly.
   other-systems:
     runs-on: ${{ matrix.system }}
-    timeout-minutes: 30
+    timeout-minutes: 60
     strategy:
       fail-fast: false
       matrix:
@@ -21,11 +21,11 @@ jobs:
           python-version: "3.12"
           cache: pip
           cache-dependency-path: constraints.txt
-      - run: python -m pip install -c constraints.txt -e ".[dev,cluster]"
+      - run: python -m pip install -c constraints.txt -e ".[dev-long]"
       - run: python -m pytest -q -n auto --dist loadgroup
   test:
     runs-on: ubuntu-latest
-    timeout-minutes: 30
+    timeout-minutes: 60
     strategy:
       fail-fast: false
       matrix:
@@ -38,7 +38,6 @@ jobs:
           cache: pip
           cache-dependency-path: constraints.txt
       - run: bash .ci/run
-      - run: make test-long
       - name: Show the verdicts
         if: ${{ !cancelled() && hashFiles('results/quick/README.md') != '' }}
         run: cat results/quick/README.md >> "$GITHUB_STEP_SUMMARY"

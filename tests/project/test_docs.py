@@ -32,9 +32,7 @@ def cautious_order(sales):
     edge = posterior.ppf(0.9)
 
     def loss(order):
-        return posterior.expect(
-            lambda rate: 2 * order + 5 * np.expm1(-rate * order) / rate, lb=posterior.ppf(0.9), ub=1
-        )
+        return posterior.expect(lambda rate: 2 * order + 5 * np.expm1(-rate * order) / rate, lb=edge, ub=1)
 
     return argmin(loss, 1, 60)
 
