@@ -51,8 +51,10 @@ $(VENV)/.base: pyproject.toml constraints.txt
 	$(INSTALL) .
 	touch $@
 
-# Compiling every module in advance would triple the time, and most are never imported.
+# Pip would compile on one core, and the libraries' own tests too. Compiling on import is no way out, since many CI
+# machines set PYTHONDONTWRITEBYTECODE. A library may ship a file that does not compile, which pip lets pass as well.
 $(VENV)/.dev $(VENV)/.dev-long $(VENV)/.peers: $(VENV)/.%: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(INSTALL) '.[$*]' --no-compile
+	-$(BIN)/python -m compileall -qq -j 0 -x '/tests?/' $(VENV)/lib
 	touch $@ $(VENV)/.base

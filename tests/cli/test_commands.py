@@ -12,6 +12,7 @@ from simopt_cli.experiment import registry
 from simopt_cli.experiment.config import load
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("starter", sorted(path.stem for path in (ROOT / "configs").glob("*.yaml")))
 def test_every_starter_meets_the_theory_and_runs(starter):
     simopt("init", starter)

@@ -34,6 +34,7 @@ def test_both_modes_give_the_same_numbers_and_a_slow_start_is_paid_once():
     assert Path("starts").read_text().splitlines().count("$HOME; kept") == 1
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("source", "mode", "message"),
     [

@@ -145,6 +145,7 @@ def test_the_maintenance_example(examples):
     assert_finds(*tutorial("examples/maintenance"), "maintenance", (argmin(cost_per_day, 5, 200), "x_1"))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("config", CONFIGS)
 def test_every_config_in_the_docs_runs(config):
     write("model.py", next(text for _, language, text in code_blocks("docs/models.md") if language == "python"))

@@ -58,6 +58,7 @@ def test_it_is_the_default_follows_a_curved_valley_and_goes_on_from_its_calls():
     assert count("calls.log") < 1.1 * len(pd.read_csv("out/runs.csv"))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("beyond", ["1e9", "'inf'", "'nan'"])
 def test_it_steers_away_from_failures_and_penalties(beyond):
     problem = f"{{python: m.py:wall, x: [1, 1], bounds: [0, 10], params: {{beyond: {beyond}}}, on_failure: infeasible}}"
@@ -85,6 +86,7 @@ def test_every_kind_of_decision_and_constraint():
     assert solution(results, "rate") == pytest.approx([0.01], rel=0.3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("keys", ["bounds: [0, 1], subject_to: sum(x) == 1", "region: probability_simplex"])
 def test_no_call_leaves_an_equality(keys):
     results = run(f"problem: {{python: m.py:shares, x: [0, 0, 1], {keys}}}\nbudget: {{simulations: 600}}")

@@ -15,6 +15,7 @@ def raced(means, rng, indifference, correlation=0.0, most=3000):
     return race
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("means", "indifference", "correlation"),
     [

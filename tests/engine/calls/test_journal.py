@@ -77,6 +77,7 @@ def test_kills_at_random_moments_lose_at_most_a_second_of_calls(project, unbroke
     assert count("calls.log") <= len(pd.read_csv("out/runs.csv")) + 3 * CHECKS + jobs * (1 + 1 / 0.02)
 
 
+@pytest.mark.long
 def test_each_time_limit_goes_further_and_a_torn_journal_heals(project, unbroken, monkeypatch):
     reached = [last(run(CONFIG, out="out", time_limit=1.8), "x_1")["budget"] for _ in range(2)]
     assert reached[0] < reached[1] < 300

@@ -21,6 +21,7 @@ SCRATCH = """
 """
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "problem", ["python: m.py:f", f"command: ['{sys.executable}', -S, m.py, '{{x}}']"], ids=["python", "command"]
 )
@@ -41,6 +42,7 @@ def test_a_scratch_file_that_the_trial_missed_is_warned_of():
     assert "workers may have shared deck.txt" in str(results.warnings)
 
 
+@pytest.mark.long
 @posix_only
 def test_a_model_may_use_alarms_and_wait_in_c():
     write(

@@ -24,6 +24,7 @@ def test_the_markets_prices(risk):
     assert goal.best == pytest.approx(finer(goal.optimum[0]), abs=1e-3)
 
 
+@pytest.mark.long
 def test_cells_that_share_their_draws_get_the_results_that_they_get_alone():
     config = """
         problem: two_sided_market
