@@ -1,4 +1,4 @@
-"""Calls of a simulator that is run one call at a time. Each is a function of its own x, theta and seed."""
+"""What a call of a simulator is, where it is run one call at a time: a function of its own x, theta and seed."""
 
 import zlib
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""A problem with a simulator that runs at any x."""
+"""What a model is: a problem with a simulator that runs at any x."""
 
 from collections.abc import Callable, Mapping
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""The `gaussian_event` capability: a payoff on an event of a Gaussian vector, in standard normal coordinates."""
+"""What a problem offers a rare-event method: a payoff on an event of a standard normal vector."""
 
 from typing import Any, ClassVar
 

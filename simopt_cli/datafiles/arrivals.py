@@ -1,4 +1,4 @@
-"""From times of arrival to the gaps between them, in which closed hours do not count."""
+"""From a data file's times of arrival to the gaps between them, in which closed hours do not count."""
 
 import re
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""A column's text as numbers, durations or labels. What is ambiguous is refused."""
+"""A data file's cells as numbers, durations or labels. What is ambiguous is refused."""
 
 import re
 from itertools import pairwise

@@ -1,4 +1,4 @@
-"""Finds the header, the rows of data and the wanted columns in a table."""
+"""Finds the header, the rows of data and the wanted columns in a data file."""
 
 import re
 import unicodedata

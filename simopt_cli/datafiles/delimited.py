@@ -1,4 +1,4 @@
-"""Delimited text as a table, however people and spreadsheets save it."""
+"""A data file of delimited text as a table, however people and spreadsheets save it."""
 
 import csv
 import io

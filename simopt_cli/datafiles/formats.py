@@ -1,4 +1,4 @@
-"""Workbooks, archives, JSON, Parquet and data frames, as tables."""
+"""Data files other than text, as tables: workbooks, archives, JSON, Parquet, and data frames too."""
 
 import io
 import json

@@ -1,4 +1,4 @@
-"""Rows of totals and averages, known by their arithmetic, and so in any language."""
+"""A data file's rows of totals and averages, known by their arithmetic, and so in any language."""
 
 import re
 from collections import Counter

@@ -1,4 +1,4 @@
-"""Rows of cells from any kind of file, before a header is found in them."""
+"""Rows of cells from any kind of data file, before a header is found in them."""
 
 import re
 from dataclasses import dataclass, field

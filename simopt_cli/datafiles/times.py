@@ -1,4 +1,4 @@
-"""A column's cells as times. What is ambiguous is refused."""
+"""A data file's cells as times. What is ambiguous is refused."""
 
 import re
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""One problem, one algorithm and one point of the sweep, ready to run."""
+"""A cell of an experiment: one problem, one algorithm and one point of the sweep, ready to run."""
 
 import inspect
 from dataclasses import dataclass, field

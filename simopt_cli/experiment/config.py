@@ -1,4 +1,4 @@
-"""A whole config: its top-level keys, and the cells that they lead to."""
+"""An experiment's whole config: its top-level keys, and the cells that they lead to."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass

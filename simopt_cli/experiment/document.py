@@ -1,4 +1,4 @@
-"""A config as it was written, with `--set` applied, that can say where any key came from."""
+"""An experiment's config as it was written, with `--set` applied, that can say where any key came from."""
 
 import re
 from collections.abc import Iterator, Mapping

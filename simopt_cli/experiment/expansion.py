@@ -1,4 +1,4 @@
-"""Problems x algorithms x the sweep, each validated into a cell."""
+"""Expands an experiment into its cells: problems x algorithms x the sweep, each validated."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace

@@ -1,4 +1,4 @@
-"""The `tables`, `figures` and `expect` sections."""
+"""The `tables`, `figures` and `expect` sections of an experiment's config."""
 
 import math
 from functools import cache

@@ -1,4 +1,4 @@
-"""Problems and algorithms by name. Nothing is imported until it is asked for."""
+"""The problems and algorithms that an experiment can name. Nothing is imported until it is asked for."""
 
 from functools import cache
 from importlib import import_module

@@ -1,4 +1,4 @@
-"""The JSON Schema of a config, for editors."""
+"""The JSON Schema of an experiment's config, for editors."""
 
 from typing import Any
 

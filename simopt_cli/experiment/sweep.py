@@ -1,4 +1,4 @@
-"""The `sweep` section: variables for formulas, and paths into the other sections."""
+"""An experiment's `sweep` section: variables for formulas, and paths into the other sections."""
 
 import itertools
 import json

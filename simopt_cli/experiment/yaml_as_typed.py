@@ -1,4 +1,4 @@
-"""Undoes what editors and word processors do to YAML. Quoted strings and block scalars stay as they are written."""
+"""Undoes what editors do to an experiment's YAML. Quoted strings and block scalars stay as they are written."""
 
 import re
 

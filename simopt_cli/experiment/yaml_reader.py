@@ -1,4 +1,4 @@
-"""YAML to plain containers, remembering the line of every key.
+"""An experiment's YAML as plain containers, with the line of every key.
 
 Scalars stay text, and each key's own type reads them later. So `1e4` can be a number where one is wanted, while a
 label such as `no` or `1e5` is never turned into anything else.

@@ -1,4 +1,4 @@
-"""The maximum of a likelihood in a box that may be far too wide."""
+"""The maximum of an input's likelihood, in a box that may be far too wide."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""The families whose posteriors have a closed form."""
+"""The input families whose posteriors have a closed form."""
 
 from typing import Any, ClassVar
 

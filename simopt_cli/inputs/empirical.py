@@ -1,4 +1,4 @@
-"""The observations themselves as the distribution. Its posterior is Rubin's Bayesian bootstrap."""
+"""An input whose distribution is the observations themselves. Its posterior is Rubin's Bayesian bootstrap."""
 
 from functools import lru_cache
 

@@ -1,4 +1,4 @@
-"""The families that a config can name."""
+"""The input families that a config can name."""
 
 from simopt_cli.inputs.conjugate import Bernoulli, Exponential, Lognormal, MultivariateNormal, Normal, Poisson
 from simopt_cli.inputs.empirical import Empirical

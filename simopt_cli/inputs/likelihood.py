@@ -1,4 +1,4 @@
-"""Families that are given by a likelihood and a uniform prior on a box."""
+"""Input families that are given by a likelihood and a uniform prior on a box."""
 
 from typing import Any
 

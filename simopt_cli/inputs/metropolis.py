@@ -1,4 +1,4 @@
-"""Random-walk Metropolis-Hastings on many chains side by side, with convergence diagnostics."""
+"""Samples an input's posterior by random-walk Metropolis-Hastings on many chains, with convergence diagnostics."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""The families with a shape parameter, which has no conjugate prior."""
+"""The input families with a shape parameter, which has no conjugate prior."""
 
 from collections.abc import Callable
 from typing import Any

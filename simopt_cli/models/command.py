@@ -1,4 +1,4 @@
-"""Any program as a problem."""
+"""A model that is any program of the user's."""
 
 import json
 import re

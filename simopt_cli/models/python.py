@@ -1,4 +1,4 @@
-"""The user's Python function as a problem."""
+"""A model that is the user's Python function."""
 
 import copy
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""What each argument of the user's function gets."""
+"""What each argument of a Python model gets."""
 
 import inspect
 from collections.abc import Callable, Collection

@@ -1,4 +1,4 @@
-"""Problems of the SimOpt testbed (Eckman, Henderson and Shashaani)."""
+"""The models of the SimOpt testbed (Eckman, Henderson and Shashaani)."""
 
 from collections.abc import Callable, Iterable
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""What the user's own simulators share, in Python or in any other language."""
+"""What the user's own models share, in Python or in any other language."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Reads the formulas of `minimize`, `maximize` and `subject_to`. A name that the config lacks is an output."""
+"""Reads an objective's formulas: `minimize`, `maximize` and `subject_to`. A name the config lacks is an output."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

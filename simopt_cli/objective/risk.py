@@ -1,4 +1,4 @@
-"""Risk measures over a posterior, and their nested estimators (Cakmak, Wu and Zhou, section 3.2)."""
+"""Risk measures of an objective over a posterior, with nested estimators (Cakmak, Wu and Zhou, section 3.2)."""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""What a problem asks: its decisions, where they may lie, and what makes one choice better than another."""
+"""The statement of an objective: its decisions, where they may lie, and what makes one choice better than another."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The stochastic analytic center of Pasupathy, section 7."""
+"""The stochastic analytic center problem of Pasupathy, section 7."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

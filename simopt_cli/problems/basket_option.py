@@ -1,4 +1,4 @@
-"""The basket call of Bai, He, Lam, Jiang and Fu, section 3.2, for any number of correlated assets."""
+"""The basket call problem of Bai, He, Lam, Jiang and Fu, section 3.2, for any number of correlated assets."""
 
 from functools import cached_property
 from typing import Any, Literal, Self

@@ -1,4 +1,4 @@
-"""E[payoff(X) 1{X in a union of polyhedra}] for Gaussian X, and the two toys of Bai, He, Lam, Jiang and Fu."""
+"""The problem E[payoff(X) 1{X in a union of polyhedra}], X Gaussian, and the toys of Bai, He, Lam, Jiang and Fu."""
 
 from dataclasses import dataclass
 from typing import Annotated, Any, Self

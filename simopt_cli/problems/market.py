@@ -1,4 +1,4 @@
-"""What the two-sided market's simulator and its exact answers share: its constants, rates and data."""
+"""What the market problem's simulator and its exact answers share: its constants, rates and data."""
 
 from dataclasses import dataclass
 from typing import Any

@@ -1,4 +1,4 @@
-"""The market's exact objective, and its risk measures over the exact posterior."""
+"""The market problem's exact objective, and its risk measures over the exact posterior."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

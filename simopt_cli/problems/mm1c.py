@@ -1,4 +1,4 @@
-"""The queue of Song and Shanbhag, section 4."""
+"""The queueing problem of Song and Shanbhag, section 4."""
 
 from dataclasses import dataclass
 from typing import Any, Literal

@@ -1,4 +1,4 @@
-"""SciPy's searches and integrals behind exact answers. One that did not converge is an error, never an answer."""
+"""SciPy's searches and integrals behind the problems' exact answers. One that did not converge is an error."""
 
 from collections.abc import Callable
 from typing import Any

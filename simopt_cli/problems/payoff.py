@@ -1,4 +1,4 @@
-"""A rare event's payoff, as a formula or a Python function, with its derivative in each parameter."""
+"""A rare-event problem's payoff, as a formula or a Python function, with its derivative in each parameter."""
 
 import inspect
 from dataclasses import dataclass, field, replace

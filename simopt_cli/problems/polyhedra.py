@@ -1,4 +1,4 @@
-"""Unions of polyhedra: read from a max/min of linear formulas, and each one's point nearest to the origin."""
+"""A rare-event problem's polyhedra: read from a max/min of linear formulas, with their points nearest the origin."""
 
 from collections.abc import Mapping
 from functools import reduce

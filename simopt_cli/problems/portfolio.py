@@ -1,4 +1,4 @@
-"""The portfolio of Song and Shanbhag, section 2 (II)."""
+"""The portfolio problem of Song and Shanbhag, section 2 (II)."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal

@@ -1,4 +1,4 @@
-"""The example of Cakmak, Wu and Zhou, section 4.1."""
+"""The quadratic problem of Cakmak, Wu and Zhou, section 4.1."""
 
 from dataclasses import dataclass
 from statistics import NormalDist

@@ -1,4 +1,4 @@
-"""The example of Duplay, Lam and Zhang, section 4."""
+"""The sine problem of Duplay, Lam and Zhang, section 4."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""The two-sided market of Cakmak, Wu and Zhou, section 4.2."""
+"""The two-sided market problem of Cakmak, Wu and Zhou, section 4.2."""
 
 import math
 from collections import defaultdict

@@ -1,1 +1,1 @@
-"""From stored replications to the files of a results folder."""
+"""The report of an experiment: its summary, tables, figures and pages."""

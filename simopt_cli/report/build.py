@@ -1,4 +1,4 @@
-"""From stored replications to the files of a results folder."""
+"""Builds a report: from stored replications to the files of a results folder."""
 
 import json
 from collections.abc import Callable

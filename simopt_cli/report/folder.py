@@ -1,4 +1,4 @@
-"""A results folder. Its manifest lists the files that simopt wrote, and no other is ever replaced or deleted."""
+"""A report's folder. Its manifest lists the files that simopt wrote, and no other is ever replaced or deleted."""
 
 import json
 from collections.abc import Callable, Iterable, Iterator, Mapping

@@ -1,4 +1,4 @@
-"""What a run records about itself: enough to repeat it, and to build its report again. No times, no machine paths."""
+"""A report's manifest: enough to repeat the run and to build the report again. No times, no machine paths."""
 
 import math
 import platform

@@ -1,4 +1,4 @@
-"""Numbers for reading, and labels that stay text in every format."""
+"""A report's text: numbers for reading, and labels that stay text in every format."""
 
 import csv
 import io

@@ -1,4 +1,4 @@
-"""Judges the cells of a table, a row, a column or a paper together: a small error that they share adds up."""
+"""Judges a paper's printed cells together, by table, row or column: a small error that they share adds up."""
 
 import math
 from collections import defaultdict

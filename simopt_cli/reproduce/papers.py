@@ -1,4 +1,4 @@
-"""A paper is data: a folder with paper.yaml, its experiments' configs, and published.csv."""
+"""A paper to reproduce: a folder with paper.yaml, its experiments' configs, and published.csv."""
 
 import csv
 import io

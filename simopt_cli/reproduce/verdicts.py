@@ -1,4 +1,4 @@
-"""The one rule that judges every printed cell; docs/verification.md explains it."""
+"""The one rule that judges if a paper's printed cell is reproduced; docs/verification.md explains it."""
 
 import math
 import re

@@ -1,4 +1,4 @@
-"""The checkpoints at which a replication's answer is recorded."""
+"""The `budget` setting: the checkpoints at which a replication's answer is recorded."""
 
 from bisect import bisect_right
 from collections.abc import Callable, Iterator

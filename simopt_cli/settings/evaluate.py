@@ -1,4 +1,4 @@
-"""Values and derivatives of formula trees, over numbers or arrays."""
+"""Values and derivatives of a setting's formula, over numbers or arrays."""
 
 import decimal
 import math

@@ -1,4 +1,4 @@
-"""The base class of every config section, and the kinds of value that its keys take."""
+"""The base class of all settings, and the kinds of value that their keys take."""
 
 import math
 import re

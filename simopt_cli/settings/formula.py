@@ -1,4 +1,4 @@
-"""The formula language: a parser that builds a tree. Nothing is ever given to `eval`."""
+"""The formula language of settings: a parser that builds a tree. Nothing is ever given to `eval`."""
 
 import re
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""Parameter sequences: a constant, a formula in k, a list, a recurrence, or `auto`."""
+"""Settings that are sequences: a constant, a formula in k, a list, a recurrence, or `auto`."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""The nearest point that meets linear constraints."""
+"""The nearest point that meets linear constraints on the decisions."""
 
 from contextlib import suppress
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The feasible set: a box, or a simplex."""
+"""The region in which the decisions lie: a box, or a simplex."""
 
 import math
 from dataclasses import dataclass

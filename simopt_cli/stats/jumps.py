@@ -1,4 +1,4 @@
-"""Finds a jump in the output of one run. Its derivative is then right for the run, and wrong for the mean."""
+"""A test for a jump in the output of one run. Its derivative is then right for the run, and wrong for the mean."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""Means of named outputs over runs, with what a paired comparison of two cells needs."""
+"""Estimates of the means of named outputs, with what a paired comparison of two needs."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

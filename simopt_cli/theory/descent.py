@@ -1,4 +1,4 @@
-"""The classical conditions on stochastic approximation, and Theorem 3.14 of Cakmak, Wu and Zhou."""
+"""The classical theorems on stochastic approximation's steps, and Theorem 3.14 of Cakmak, Wu and Zhou."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""The order of growth of a sequence, read from its formula. None means that it cannot be told."""
+"""A sequence's order of growth, which the theorems ask for, read from its formula. None if it cannot be told."""
 
 import math
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""Lemma 1 and conditions (8) and (9) of Song and Shanbhag, with S_k = M_1 + ... + M_k.
+"""The theory of Song and Shanbhag: Lemma 1 and conditions (8) and (9), with S_k = M_1 + ... + M_k.
 
 One alpha must give both (1 + S_k)^(1 + alpha) <= N_k^2 / n_(k+1) and a finite sum of S_k^-alpha. In the long run there
 is one just if S_k stays below a power of N_k that is less than 1.

@@ -1,4 +1,4 @@
-"""The user's files that a model needs: hashed for the store, and carried to workers that share no disk."""
+"""The files that the user's code needs: hashed for the store, and carried to workers that share no disk."""
 
 import glob
 import os

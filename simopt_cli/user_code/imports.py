@@ -1,4 +1,4 @@
-"""Which local modules a model imports: read from its source before a run, and seen in the worker after one."""
+"""Which local modules the user's code imports: read from its source before a run, and seen in the worker after."""
 
 import ast
 import hashlib

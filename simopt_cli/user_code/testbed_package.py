@@ -1,4 +1,4 @@
-"""The SimOpt testbed's package, which is imported as `simopt`."""
+"""Loads the user's copy of the SimOpt testbed, which is imported as `simopt`."""
 
 import os
 from importlib import import_module

@@ -1,4 +1,4 @@
-"""Where a model runs: in the config's folder or, if it reuses scratch files, in a mirror of that for each worker."""
+"""Where the user's code runs: in the config's folder or, if it reuses scratch files, in a mirror for each worker."""
 
 import atexit
 import os

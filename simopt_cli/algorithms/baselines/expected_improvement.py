@@ -1,4 +1,4 @@
-"""Jones, Schonlau and Welch's expected improvement, on a Gaussian process with a Matern 5/2 kernel."""
+"""A baseline: Jones, Schonlau and Welch's expected improvement, on a Gaussian process with a Matern 5/2 kernel."""
 
 from collections.abc import Iterator
 from itertools import count

@@ -1,4 +1,4 @@
-"""Deterministic optimisers from SciPy, run on simulation estimates."""
+"""Baselines: deterministic optimisers from SciPy, run on simulation estimates."""
 
 from collections.abc import Iterator
 from typing import Any, ClassVar

@@ -1,4 +1,4 @@
-"""The SimOpt testbed's own solvers, to compare with."""
+"""Baselines: the SimOpt testbed's own solvers."""
 
 from collections.abc import Iterator
 from typing import Any, ClassVar

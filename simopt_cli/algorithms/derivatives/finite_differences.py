@@ -1,4 +1,7 @@
-"""Duplay, Lam and Zhang, "Achieving optimal bias-variance tradeoff in online derivative estimation"."""
+"""Online finite differences for a derivative at one point.
+
+Duplay, Lam and Zhang, "Achieving optimal bias-variance tradeoff in online derivative estimation".
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""A risk measure and its gradient, by the nested estimators of Cakmak, Wu and Zhou."""
+"""The derivatives of a risk measure at one point, by the nested estimators of Cakmak, Wu and Zhou."""
 
 from collections.abc import Iterator
 from dataclasses import replace

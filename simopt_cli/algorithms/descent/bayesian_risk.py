@@ -1,4 +1,7 @@
-"""Cakmak, Wu and Zhou, "Solving Bayesian risk optimization via nested stochastic gradient estimation"."""
+"""Gradient descent on a risk measure over the inputs' posterior.
+
+Cakmak, Wu and Zhou, "Solving Bayesian risk optimization via nested stochastic gradient estimation".
+"""
 
 from collections.abc import Iterator
 from itertools import count

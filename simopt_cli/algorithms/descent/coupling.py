@@ -1,4 +1,4 @@
-"""What the step tuner's curvatures leave out: how the coordinates act together, as in a tilted valley.
+"""How the coordinates of a gradient step act together, as in a tilted valley, which the step tuner leaves out.
 
 The Hessian is D^(1/2) C D^(1/2), where C has a unit diagonal. The tuner works on gradients that C^(-1/2) has untangled,
 and its moves go through C^(-1/2) again. Until probes agree that C is not the identity, nothing changes.

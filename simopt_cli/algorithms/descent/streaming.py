@@ -1,5 +1,6 @@
-"""Song and Shanbhag, "Stochastic approximation for simulation optimization under input uncertainty with
-streaming data".
+"""Gradient descent that goes on as new data arrive.
+
+Song and Shanbhag, "Stochastic approximation for simulation optimization under input uncertainty with streaming data".
 """
 
 import math

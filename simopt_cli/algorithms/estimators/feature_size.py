@@ -1,4 +1,4 @@
-"""The size of a model's features, which a difference must not step over. The size of x is only a first guess at it.
+"""Estimates the size of a model's features, which a difference must not step over. The size of x is a first guess.
 
 As in Lepski's method, a width is too wide once what it shows differs from what a narrower one shows. `_miss` is that
 test. A method that can spare runs at one point asks a `LocalScale`; a derivative's own quotients fill a `WidthGrid`.

@@ -1,4 +1,4 @@
-"""Whether a model's own gradient is that of its mean output. It is tested at the start, and again as x moves."""
+"""Tests a model's own gradient as an estimator of its mean's, at the start and again as x moves."""
 
 from dataclasses import dataclass
 

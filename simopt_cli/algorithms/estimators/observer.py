@@ -1,4 +1,4 @@
-"""Observations of the loss and the constraints at any points, whatever the objective is made of."""
+"""Estimates of the loss and the constraints at any points, for a method that takes any kind of objective."""
 
 import math
 from collections.abc import Sequence

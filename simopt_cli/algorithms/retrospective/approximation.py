@@ -1,4 +1,7 @@
-"""Pasupathy, "On choosing parameters in retrospective-approximation algorithms"."""
+"""Retrospective approximation: each solve starts from the last, on a larger sample.
+
+Pasupathy, "On choosing parameters in retrospective-approximation algorithms".
+"""
 
 import math
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""One sample-path problem: the average of a fixed set of runs, as a deterministic function of x."""
+"""One retrospective sample-path problem: the average of a fixed set of runs, as a deterministic function of x."""
 
 from dataclasses import dataclass
 from itertools import combinations

@@ -1,4 +1,4 @@
-"""Deterministic solvers of a sample-path problem. They differ only in the direction that they search along."""
+"""Deterministic solvers of a retrospective problem. They differ only in the direction that they search along."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

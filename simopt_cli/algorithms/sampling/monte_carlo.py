@@ -1,4 +1,4 @@
-"""Plain averages at one point."""
+"""Plain Monte Carlo sampling: averages at one point."""
 
 from collections.abc import Iterator
 from typing import ClassVar, Literal

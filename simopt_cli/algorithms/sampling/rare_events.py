@@ -1,4 +1,7 @@
-"""Bai, He, Lam, Jiang and Fu, "Importance sampling for rare-event gradient estimation"."""
+"""Importance sampling for a rare event's payoff and its gradient.
+
+Bai, He, Lam, Jiang and Fu, "Importance sampling for rare-event gradient estimation".
+"""
 
 from collections.abc import Iterator
 from typing import Any, ClassVar

@@ -1,4 +1,4 @@
-"""Where the next runs go: a Gaussian cloud about the best point so far.
+"""Where a search's next runs go: a Gaussian cloud about the best point so far.
 
 Its shape tends to that of exp(-loss / rise), as in Abdolmaleki and others' "Model-based relative entropy
 stochastic search". It is long where the loss is flat, so it lies along a valley as that of CMA-ES does.

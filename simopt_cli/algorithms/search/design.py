@@ -1,4 +1,4 @@
-"""The observations near a cloud, as the terms of a Gaussian process see them. The cloud fixes every length."""
+"""A search's observations near its cloud, as the terms of a Gaussian process see them. The cloud fixes each length."""
 
 from copy import copy
 from dataclasses import dataclass

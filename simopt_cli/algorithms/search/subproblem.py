@@ -1,4 +1,4 @@
-"""The best point that the models know of, within reach of the cloud."""
+"""A search's subproblem: the best point that its surrogates know of, within reach of the cloud."""
 
 from dataclasses import dataclass
 from itertools import permutations

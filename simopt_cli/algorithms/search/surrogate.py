@@ -1,4 +1,4 @@
-"""A Gaussian process for one response near the cloud: a quadratic trend, smooth departures, and terms for each seed."""
+"""A search's Gaussian process for one response: a quadratic trend, smooth departures, and terms for each seed."""
 
 from functools import cached_property
 

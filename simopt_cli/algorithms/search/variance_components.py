@@ -1,4 +1,4 @@
-"""Fits the variance of each term of a Gaussian process.
+"""Fits the variance of each term of a search's Gaussian process.
 
 The rule is the minorise-maximise one of Zhou, Hu, Zhou and Lange, "MM algorithms for variance components models".
 """

@@ -1,4 +1,4 @@
-"""Sequential elimination on common random numbers.
+"""Selection of the best alternative by sequential elimination, on common random numbers.
 
 With an indifference zone it is KN++: Kim and Nelson, "On the asymptotic validity of fully sequential selection
 procedures for steady-state simulation". Without one, the boundary has the form of Fan, Hong and Nelson,

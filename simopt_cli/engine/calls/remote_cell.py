@@ -1,4 +1,4 @@
-"""A cell as workers get it, with what its calls have shown of the model."""
+"""What the calls of a cell's model have shown of it, with the cell packed for whoever makes them."""
 
 from simopt_cli.engine.calls.model_check import ModelTraits
 from simopt_cli.engine.workers.messages import Action, WorkerRequest

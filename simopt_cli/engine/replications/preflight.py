@@ -1,4 +1,4 @@
-"""Tries the user's code before a run, to learn how it behaves and whether its stored results still hold."""
+"""What precedes the replications: a trial of the user's code, to see how it behaves and if stored results hold."""
 
 from collections.abc import Callable
 from concurrent.futures import wait

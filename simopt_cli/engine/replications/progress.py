@@ -1,4 +1,4 @@
-"""How far an experiment has come: its simulator calls, the time left and the answer so far."""
+"""How far the replications have come: their simulator calls, the time left and the answer so far."""
 
 import time
 from collections import deque

@@ -1,4 +1,4 @@
-"""Keeps an algorithm's answer at each checkpoint."""
+"""Keeps a replication's answer at each checkpoint."""
 
 import math
 from collections.abc import Iterator

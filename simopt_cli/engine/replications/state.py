@@ -1,4 +1,4 @@
-"""What a run holds of one cell: its results so far, kept in step with the store."""
+"""The replications that a run holds of one cell, kept in step with the store."""
 
 from dataclasses import dataclass
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""When to stop: the time limit, Ctrl-C and SIGTERM."""
+"""When the workers stop: at the time limit, Ctrl-C or SIGTERM."""
 
 import math
 import signal

@@ -1,4 +1,4 @@
-"""Native libraries in this process. Listing them while another thread loads one can deadlock, so the two take turns."""
+"""A worker's native libraries. Listing them while another thread loads one can deadlock, so the two take turns."""
 
 import threading
 from importlib import import_module

@@ -1,4 +1,4 @@
-"""Numba compilation with a cache that cannot go stale and need not be writable.
+"""Compiles kernels by Numba, with a cache that cannot go stale and need not be writable.
 
 Numba only notices a change in the file of the function itself. Here the cache's folder is named by a hash of all
 the kernels, which import nothing else of the package.

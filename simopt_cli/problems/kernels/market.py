@@ -1,4 +1,4 @@
-"""The two-sided market's paths, many side by side in float32, each lane with a generator of its own."""
+"""The kernel of the two-sided market: many paths side by side in float32, each with a generator of its own."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""An M/M/1/c queue, event by event."""
+"""The kernel of an M/M/1/c queue, event by event."""
 
 import math
 from typing import Any

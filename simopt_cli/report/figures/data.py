@@ -1,4 +1,4 @@
-"""An input's histogram with the fitted density, and its Q-Q plot."""
+"""The figure of an input: its histogram with the fitted density, and its Q-Q plot."""
 
 from simopt_cli.inputs.account import Account
 from simopt_cli.report.figures.canvas import COLOURS, canvas, png

@@ -1,4 +1,4 @@
-"""The content of answers.json; docs/answers.md describes the keys."""
+"""answers.json, the page for programs; docs/answers.md describes the keys."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""report.html: one file, with its images inside and no scripts."""
+"""report.html: one page, with its images inside and no scripts."""
 
 import base64
 import json

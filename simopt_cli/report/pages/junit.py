@@ -1,4 +1,4 @@
-"""Checks as JUnit XML, which CI servers display."""
+"""A page of checks as JUnit XML, which CI servers display."""
 
 import re
 from xml.etree import ElementTree

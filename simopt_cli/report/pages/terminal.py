@@ -1,4 +1,4 @@
-"""A report on the terminal."""
+"""A report's page on the terminal."""
 
 import click
 

@@ -1,4 +1,4 @@
-"""The tables and the figure of a config that asks for none."""
+"""What to show of a summary, where a config asks for no table or figure."""
 
 import re
 from typing import Any

@@ -1,4 +1,4 @@
-"""Progress curves and solvability profiles, as in Eckman, Henderson and Shashaani's SimOpt.
+"""Summaries over problems: progress curves and solvability profiles, as in Eckman, Henderson and Shashaani.
 
 Both rest on the share of a problem's possible gain that is left. That gain is known where the optimum is, and is
 otherwise the largest `improvement` that any algorithm shows on the problem.

@@ -1,4 +1,4 @@
-"""Picks each cell's one recommended solution from its replications."""
+"""A summary's one recommended solution for each cell, picked from its replications."""
 
 import math
 from dataclasses import dataclass

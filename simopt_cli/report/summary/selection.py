@@ -1,4 +1,4 @@
-"""Turns a table's rows and columns, or a figure's lines and panels, into selections of single numbers."""
+"""Selects a summary's numbers for a table's rows and columns, or a figure's lines and panels."""
 
 from dataclasses import dataclass, field, replace
 

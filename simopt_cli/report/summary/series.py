@@ -1,4 +1,4 @@
-"""Statistics over replications, each with its standard error and, where one is known, its exact counterpart."""
+"""A summary's statistics over replications, each with its standard error and any exact counterpart."""
 
 import math
 from dataclasses import dataclass, field, replace

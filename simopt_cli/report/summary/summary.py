@@ -1,4 +1,4 @@
-"""All the numbers of one experiment, found by labels, checkpoint, quantity and metric."""
+"""The summary of one experiment: all its numbers, found by labels, checkpoint, quantity and metric."""
 
 import math
 from collections import defaultdict

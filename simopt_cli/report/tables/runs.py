@@ -1,4 +1,4 @@
-"""runs.csv: a row for each call of a user's model, in the order in which its replications asked for them."""
+"""The table runs.csv: each call of a user's model, in the order in which its replications asked for them."""
 
 from collections.abc import Iterator
 from itertools import islice

@@ -1,4 +1,4 @@
-"""Whether a solution can be trusted: if it has converged and, if not, what went wrong and what to do."""
+"""Diagnoses whether a solution has converged and, if not, what went wrong and what to do."""
 
 from dataclasses import dataclass, field
 from typing import NotRequired, TypedDict

@@ -1,4 +1,4 @@
-"""The closer look that the last answer on a user's model gets."""
+"""The whole diagnosis that the last answer on a user's model gets."""
 
 import math
 from dataclasses import dataclass

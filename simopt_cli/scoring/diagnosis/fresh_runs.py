@@ -1,4 +1,4 @@
-"""Scores an answer by runs that no algorithm has seen: its objective, its outputs, and the data's share."""
+"""A diagnosis's fresh runs, which no algorithm has seen: an answer's objective, outputs, and the data's share."""
 
 import math
 from collections.abc import Callable

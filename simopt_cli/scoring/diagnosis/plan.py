@@ -1,4 +1,4 @@
-"""The fresh runs that score an answer. The scoring follows this plan, and `simopt check` counts it."""
+"""The plan of a diagnosis's fresh runs. The scoring follows it, and `simopt check` counts it."""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""How the mean output at a point varies over the inputs' posterior.
+"""Diagnoses how the mean output at a solution varies over the inputs' posterior.
 
 Pairs of draws meet the same random numbers, and a regression on the parameters explains their differences. The spread
 and the risk measures are those of that regression, which has no inner noise to bias them. Its linear part is the

@@ -1,4 +1,4 @@
-"""The latest runs of a search, which may have met a rare event that its fresh runs miss."""
+"""What a diagnosis takes from a search: its latest runs, which may have met a rare event that fresh runs miss."""
 
 from collections import deque
 

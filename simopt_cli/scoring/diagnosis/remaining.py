@@ -1,4 +1,4 @@
-"""How much a survey shows to be left to gain near a solution."""
+"""Diagnoses from a survey how much is left to gain near a solution."""
 
 from dataclasses import dataclass, replace
 

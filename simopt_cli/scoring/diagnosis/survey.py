@@ -1,4 +1,4 @@
-"""Fresh runs about a solution, all on the same random numbers: along each decision, and along the way to it."""
+"""A diagnosis's survey: fresh runs on the same random numbers, along each decision and the way to the solution."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
