@@ -16,7 +16,7 @@ from simopt_cli.settings.budget import Budget
 from simopt_cli.settings.fields import Settings, scope_of
 from simopt_cli.settings.sequences import read_sequence, sequences_of
 from simopt_cli.space.region import Region
-from simopt_cli.stats.estimate import Estimate, from_shares
+from simopt_cli.stats.estimate import Estimate, from_shares, grouped
 from simopt_cli.theory.finding import Finding
 
 
@@ -40,18 +40,21 @@ class Answer:
     shares: dict[str, Array] = field(default_factory=dict)
     # By quantity: the likely size of its bias, which replications do not average out. It is added to `stderr`.
     biases: dict[str, Any] = field(default_factory=dict)
+    # By quantity: all that is known of its error, where a standard error alone would not give its interval.
+    estimates: dict[str, Estimate] = field(default_factory=dict)
 
 
 def add_estimates(answer: Answer, estimates: dict[str, Estimate]) -> Answer:
     for name, estimate in estimates.items():
         answer.quantities[name], answer.stderr[name] = estimate.value, estimate.stderr
-        if estimate.shares is not None:
-            answer.shares[name] = estimate.shares
+        answer.estimates[name] = grouped(estimate)
     return answer
 
 
 def estimate_in(answer: Answer, name: str) -> Estimate:
     """A quantity with no standard error is exact."""
+    if name in answer.estimates:
+        return answer.estimates[name]
     value, stderr = answer.quantities.get(name, math.nan), answer.stderr.get(name, 0.0)
     return from_shares(value, answer.shares[name], stderr) if name in answer.shares else Estimate(value, stderr)
 
@@ -90,6 +93,8 @@ class Algorithm(Settings):
     asks_for_runs: ClassVar[bool] = True
     # It reads its data epoch by epoch, and can continue from an answer's `state`.
     streams_data: ClassVar[bool] = False
+    # What it states a probability of, out of `value`, `gradient`, `x` and `selection`. `make coverage` tests each.
+    promises: ClassVar[frozenset[str]] = frozenset()
     # These have no effect, but plug-ins may set them.
     may_use_gradients: ClassVar[bool] = True
     keeps_a_margin: ClassVar[bool] = False

@@ -11,7 +11,7 @@ from simopt_cli import limits
 from simopt_cli.arrays import Array
 from simopt_cli.core.calls import Calls, Returned
 from simopt_cli.core.problem import Problem
-from simopt_cli.core.runs import RESERVED, Outputs, Request, judged
+from simopt_cli.core.runs import RESERVED, Outputs, Request, by_name, judged
 from simopt_cli.core.streams import generators
 from simopt_cli.errors import SettingError, SimulatorError
 from simopt_cli.objective.statement import Statement
@@ -146,9 +146,13 @@ class Model(Problem):
 
     def require_finite(self, outputs: Outputs, x: Array) -> None:
         """An output that no formula names may be missing."""
-        names = sorted(self.problem_statement.criteria.outputs) if outputs.named else ()
+        statement, value = self.problem_statement, outputs.values
+        names, objective = sorted(statement.criteria.outputs) if outputs.named else (), statement.criteria.objective
         checked = {f"output {name}": outputs.named.get(name, np.full((1, 1), np.nan)) for name in names}
-        for kind, values in (checked | {"value": outputs.values, "gradient": outputs.gradients}).items():
+        if objective and objective.terms and not np.isfinite(value).all():  # as a ratio may be, of a few runs alone
+            known = by_name(outputs) | statement.space.quantities(x[:, None])
+            value = np.sum(objective.runs_of_terms(known, value.shape), axis=0)
+        for kind, values in (checked | {"value": value, "gradient": outputs.gradients}).items():
             if values is not None and not np.isfinite(values).all():
                 where = tuple(np.argwhere(~np.isfinite(values))[0])
                 cause = f"the model returned {values[where]} as its {kind}"

@@ -51,8 +51,8 @@ class Simulator:
         self.details: dict[str, Any] = {}
         # A streaming algorithm's state from an earlier run over the start of the same data.
         self.resumed: Any = None
-        # Is told of each batch: its points, and the objective of their runs.
-        self.on_runs: Callable[[Array, Array], None] = lambda _x, _values: None
+        # Is told of each batch: its points, and what their runs gave.
+        self.on_runs: Callable[[Array, Outputs], None] = lambda _x, _outputs: None
         # Stands in for a vectorised model's own method.
         self.simulate: Simulate | None = None
         self._inputs = inputs
@@ -204,7 +204,7 @@ class Simulator:
             self._model.require_finite(outputs, x)
         else:  # a formula of the decisions alone would hide it
             outputs.values = np.where(failed, np.nan, outputs.values)
-        self.on_runs(x, outputs.values)
+        self.on_runs(x, outputs)
         if outputs.gradients is not None and not self.view.is_whole:
             stretch = self.view.transform.stretch(x).reshape(len(x), *[1] * (outputs.gradients.ndim - 2), -1)
             outputs.gradients = outputs.gradients[..., self.view.free] * stretch

@@ -57,6 +57,12 @@ def _generator() -> tuple[Generator, memoryview | None]:
     return _CallGenerator(bits), memory if memory == expected else None
 
 
+def was_drawn_from(seed: int) -> bool:
+    """Whether the latest call, which had this seed, drew from its generator."""
+    after = str(_generator()[0].bit_generator.state)
+    return after != str(generators(np.array([seed]))(0).bit_generator.state)
+
+
 def generators(seeds: Array) -> Callable[[int], Generator]:
     """The generator of call i. It is one object whose state is set anew: making one costs more than a cheap model."""
     (rng, memory), starts = _generator(), scrambled(seeds, 5)

@@ -1,44 +1,26 @@
-"""The objective, and the constraints on outputs, as one number for each run."""
+"""The objective, and the constraints on outputs, as one number for each run, or one estimate from them all."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from simopt_cli.arrays import Array
 from simopt_cli.settings.evaluate import derivative, evaluate
-from simopt_cli.settings.formula import COMPARISONS, CONSTANTS, STATISTICS, Node, named
-
-# The runs that a block puts into the tail of a quantile or CVaR, or that stand behind a ratio of means.
-_TAIL_RUNS = 5
-_MEAN_RUNS = 20
+from simopt_cli.settings.formula import COMPARISONS, CONSTANTS, Node, apply, named
+from simopt_cli.stats.estimate import Change, Estimate, combined
+from simopt_cli.stats.statistics import STATISTICS, Statistic
 
 
 @dataclass(frozen=True)
-class Statistic:
-    kind: str
+class Term:
+    """A statistic of a formula's runs."""
+
+    statistic: Statistic
     of: Node
-    level: float = 0.5
-
-    def shares(self, runs: Array, harm: Array) -> Array:
-        """Each run's value, such that their mean is the statistic and their spread gives its standard error.
-
-        These are the statistic plus its influence function. `harm` is negative where low values are the bad ones.
-        """
-        if self.kind == "cvar":
-            side = np.where(harm < 0, -1.0, 1.0)
-            tail = min(self.level, 1 - self.level) if (harm < 0).all() else 1 - self.level
-            edge = np.quantile(side * runs, 1 - tail, axis=1, keepdims=True, method="inverted_cdf")
-            return np.asarray(side * (edge + np.maximum(side * runs - edge, 0) / tail))
-        if self.kind == "quantile":
-            reach = min(2 * math.sqrt(self.level * (1 - self.level) / runs.shape[1]), self.level, 1 - self.level)
-            levels = [self.level - reach, self.level, self.level + reach]
-            low, value, high = np.quantile(runs, levels, axis=1, keepdims=True, method="median_unbiased")
-            above = 1.0 * (runs > value)
-            return np.asarray(value + (above - above.mean(axis=1, keepdims=True)) * (high - low) / (2 * reach))
-        return runs
 
 
 @dataclass(frozen=True)
@@ -49,59 +31,97 @@ class Criterion:
     tree: Node
     # 1 if it should be small.
     sign: float
-    statistics: tuple[Statistic, ...] = ()
+    terms: tuple[Term, ...] = ()
 
     @classmethod
     def of(cls, text: str, tree: Node, sign: float, outputs: frozenset[str]) -> "Criterion":
-        found: list[Statistic] = []
+        found: list[Term] = []
         outer = _without_statistics(tree, found)
         slopes = [derivative(outer, f"#{number}").names for number in range(len(found))]
         random = outputs | {f"#{number}" for number in range(len(found))}
-        are_means = all(one.kind in ("mean", "probability") for one in found)
+        are_means = all(one.statistic.is_mean for one in found)
         if are_means and _is_smooth(outer) and not any(names & random for names in slopes):  # then it is a mean itself
             return cls(text, as_runs(tree), sign)
         return cls(text, outer, sign, tuple(found))
 
+    def negated(self) -> "Criterion":
+        return replace(self, tree=apply("negate", self.tree), sign=-self.sign)
+
     @property
     def block(self) -> int:
         """The fewest runs at one point from which it can be told without much bias."""
-        tails = [min(one.level, 1 - one.level) for one in self.statistics if one.kind in ("quantile", "cvar")]
-        return max([math.ceil(_TAIL_RUNS / tail - 1e-9) for tail in tails] + [_MEAN_RUNS if self.statistics else 1])
+        return max([one.statistic.block for one in self.terms] + [Statistic().block if self.terms else 1])
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        return self.tree.names.union(*(one.of.names for one in self.terms))
+
+    @cached_property
+    def _derivatives(self) -> dict[str, Node]:
+        return {f"#{number}": derivative(self.tree, f"#{number}") for number in range(len(self.terms))}
+
+    def runs_of_terms(self, values: Mapping[str, Any], shape: tuple[int, ...]) -> list[Array]:
+        return [np.broadcast_to(evaluate(one.of, values), shape) for one in self.terms]
+
+    def _slopes(self, values: Mapping[str, Any], shape: tuple[int, ...], at: list[Any]) -> list[Array]:
+        """In each term, where the terms have the values `at`."""
+        point = {**values, **dict(zip(self._derivatives, at, strict=True))}
+        each = (evaluate(slope, point) for slope in self._derivatives.values())
+        return [np.broadcast_to(slope, shape).mean(axis=-1, keepdims=True) for slope in each]
 
     def each(self, values: Mapping[str, Any], shape: tuple[int, ...]) -> Array:
         """Of shape (rows, runs). Where there are statistics, those of a row come from its own runs."""
-        if not self.statistics:
+        if not self.terms:
             return np.broadcast_to(evaluate(self.tree, values), shape)
-        names = [f"#{number}" for number in range(len(self.statistics))]
-        runs = [np.broadcast_to(evaluate(one.of, values), shape) for one in self.statistics]
-
-        def slopes(at: list[Array]) -> list[Array]:
-            point = {**values, **{name: part.mean(axis=1, keepdims=True) for name, part in zip(names, at, strict=True)}}
-            each = (evaluate(derivative(self.tree, name), point) for name in names)
-            return [np.broadcast_to(slope, shape).mean(axis=1, keepdims=True) for slope in each]
-
+        runs = self.runs_of_terms(values, shape)
         with np.errstate(all="ignore"):
-            harms = [self.sign * slope for slope in slopes(runs)]
-            shares = [one.shares(*pair) for one, *pair in zip(self.statistics, runs, harms, strict=True)]
-            means = [part.mean(axis=1, keepdims=True) for part in shares]
-            level = evaluate(self.tree, {**values, **dict(zip(names, means, strict=True))})
-            changes = (slope * (part - mean) for slope, part, mean in zip(slopes(shares), shares, means, strict=True))
+            first = self._slopes(values, shape, [part.mean(axis=1, keepdims=True) for part in runs])
+            parts = [
+                one.statistic.each(own, self.sign * slope)
+                for one, own, slope in zip(self.terms, runs, first, strict=True)
+            ]
+            means = [part.mean(axis=1, keepdims=True) for part in parts]
+            level = evaluate(self.tree, {**values, **dict(zip(self._derivatives, means, strict=True))})
+            slopes = self._slopes(values, shape, means)
+            changes = (slope * (part - mean) for slope, part, mean in zip(slopes, parts, means, strict=True))
             return np.asarray(level + sum(changes))
 
+    def estimate(self, values: Mapping[str, Any], count: int) -> Estimate:
+        """From all of `count` runs at one point, with a share for each."""
+        runs = self.runs_of_terms(values, (count,))
+        with np.errstate(all="ignore"):
+            first = self._slopes(values, (count,), [part.mean() for part in runs])
+            parts = [
+                one.statistic.estimate(own, self.sign * slope.item())
+                for one, own, slope in zip(self.terms, runs, first, strict=True)
+            ]
+            point = {**values, **{name: part.value for name, part in zip(self._derivatives, parts, strict=True)}}
+            # Outputs may also stand outside any statistic.
+            level = Statistic().estimate(np.broadcast_to(evaluate(self.tree, point), count))
+            slopes = [slope.item() for slope in self._slopes(values, (count,), [part.value for part in parts])]
 
-def _without_statistics(tree: Node, found: list[Statistic]) -> Node:
+            def change(name: str, moved: Array) -> Array:
+                levels = np.atleast_2d(evaluate(self.tree, point | {name: moved[:, None]}))
+                return np.asarray(levels.mean(axis=1) - level.value)
+
+            changes: list[Change] = [partial(change, name) for name in self._derivatives]
+            changes.append(lambda moved: moved - level.value)
+            return combined([*parts, level], [*slopes, 1], level.value, changes)
+
+
+def _without_statistics(tree: Node, found: list[Term]) -> Node:
     if tree.kind not in STATISTICS:
         return tree.mapped(lambda part: _without_statistics(part, found))
     inner, level = tree.operands[0], 0.5
     if as_runs(inner) != inner:
         raise ValueError(f"{tree.kind} cannot hold another statistic")
-    if tree.kind == "probability" and inner.kind not in (*COMPARISONS, "all", "name"):
-        raise ValueError("probability takes a comparison, such as probability(wait > 30)")
+    if STATISTICS[tree.kind].takes_comparison and inner.kind not in (*COMPARISONS, "all", "name"):
+        raise ValueError(f"{tree.kind} takes a comparison, such as {tree.kind}(wait > 30)")
     if len(tree.operands) > 1:
         level = math.nan if tree.operands[1].names - set(CONSTANTS) else float(evaluate(tree.operands[1], {}))
         if not 0 < level < 1:
             raise ValueError(f"the level of {tree.kind} must be a number between 0 and 1, such as 0.9")
-    found.append(Statistic(tree.kind, inner, level))
+    found.append(Term(STATISTICS[tree.kind](level), inner))
     return named(f"#{len(found) - 1}")
 
 

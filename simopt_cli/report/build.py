@@ -1,6 +1,7 @@
 """Builds a report: from stored replications to the files of a results folder."""
 
 import json
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, cast
@@ -30,6 +31,7 @@ from simopt_cli.settings.fields import Scope
 _FAILED_CALLS = "calls failed, and leaving them out may bias the result if their outputs would have been unusual"
 _FAILED_CELL = "a cell failed. Any numbers for it are partial: the answers of one replication before the fault"
 _MOST_BRIEFS = 12
+_ADVICE = re.compile(r"(?<=about )[0-9,]+")
 _IN_LATEX = f"in the .tex files: {table.UNICODE_LATEX}"
 
 
@@ -46,7 +48,7 @@ def notes(described: Manifest) -> list[str]:
     places: dict[str, list[str]] = {}
     for cell in cells:
         where = describe_labels(cell["labels"])
-        for warning, count in cell["warnings"].items():
+        for warning, count in _merged(cell["warnings"]).items():
             share = f", in {count} of {total} replications" if total > 1 and count else ""
             places.setdefault(warning, []).append(where + share)
         if failed := cell.get("failed_calls"):
@@ -58,6 +60,19 @@ def notes(described: Manifest) -> list[str]:
         more = f"; and {len(where_found) - 3} more cells" if len(where_found) > 3 else ""
         result.append(f"{warning} ({'; '.join(where_found[:3])}{more})")
     return result
+
+
+def _merged(counts: dict[str, int]) -> dict[str, int]:
+    """Warnings that differ only in the runs that they advise count as one, with the median advice."""
+    alike: dict[str, list[str]] = {}
+    for warning in counts:
+        alike.setdefault(_ADVICE.sub("", warning), []).append(warning)
+    merged = {}
+    for warnings in alike.values():
+        ordered = sorted(warnings, key=lambda warning: (len(warning), warning))
+        each = [warning for warning in ordered for _ in range(max(counts[warning], 1))]
+        merged[each[len(each) // 2]] = sum(counts[warning] for warning in warnings)
+    return merged
 
 
 def planned_files(experiment: Experiment, latex: bool) -> list[str]:
@@ -82,6 +97,11 @@ def build(
     report = Report(described, summary, answers=[answer_content(one) for one in recommended])
     report.briefs = [brief(one, len(recommended) == 1) for one in recommended[:_MOST_BRIEFS]]
     described |= {"title": presentation.title or described["name"], "notes": notes(described)}
+    described["notes"] += [
+        f"{warning} (the recommendation of {describe_labels(one.entry['labels'])})"
+        for one in recommended[:_MOST_BRIEFS]
+        for warning in one.confirmation_warnings
+    ]
     described |= {"tables": {}, "figures": {}}
     files: dict[str, bytes | str] = {"summary.csv": text.as_csv(summary.rows())}
     files["rates.csv"] = text.as_csv(summary.rate_rows())

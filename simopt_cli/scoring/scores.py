@@ -19,7 +19,8 @@ from simopt_cli.scoring.diagnosis.plan import ScoringPlan
 from simopt_cli.scoring.diagnosis.recent_runs import RecentRuns
 from simopt_cli.scoring.exact.goal import Goal
 from simopt_cli.space.decisions import as_json
-from simopt_cli.stats.constraints import Verdict, verdict
+from simopt_cli.stats.constraints import Verdict, runs_to_settle, verdict
+from simopt_cli.stats.estimate import Estimate
 
 
 @dataclass(frozen=True)
@@ -35,8 +36,13 @@ class Scorer:
     def __init__(
         self, cell: Cell, data: InputData, new_simulator: Callable[[], Simulator], warn: Callable[[str], None]
     ) -> None:
-        self.cell, self.data, self.new_simulator, self.warn = cell, data, new_simulator, warn
+        self.cell, self.data, self.new_simulator, self._warn = cell, data, new_simulator, warn
+        self.warnings: list[str] = []
         self.goal = Goal(cell, cell.problem, data) if isinstance(cell.problem, Model) else None
+
+    def warn(self, message: str) -> None:
+        self.warnings.append(message)
+        self._warn(message)
 
     def score(self, answer: Answer, runs: int, history: RunHistory | None) -> Diagnosis | None:
         """Adds to an answer in natural units. What has no exact value takes `runs` fresh runs.
@@ -64,10 +70,13 @@ class Scorer:
             quantities |= goal.scores(x, value, quantities)
         elif not goal.measure and goal.theta is not None:
             quantities |= goal.truth.facts(x, goal.theta)
-        self._judge_constraints(statement, x, answer, history is not None)
+        self._judge_constraints(statement, x, answer, runs, history is not None)
         if not (history and is_diagnosed):
             return None
         quantities.setdefault("feasible", 1)
+        diagnosis["runners_up"] = []
+        if self.warnings:
+            diagnosis["fresh_warnings"] = list(self.warnings)
         if plan.survey and "converged" not in quantities:
             found = Examination(goal, self._simulator("survey"), answer, diagnosis, history.trail).convergence(plan)
             quantities["converged"], diagnosis["is_warned_of"] = found.converged, bool(found.warnings)
@@ -77,24 +86,42 @@ class Scorer:
                 self.warn(warning)
         return diagnosis
 
+    def confirm(self, answer: Answer, runs: int) -> None:
+        """Scores a solution once more, on runs that took no part in choosing it."""
+        goal, x = self.goal, answer.quantities["x"]
+        assert goal is not None
+        plan = ScoringPlan.of(self.cell, goal.problem, runs, False, True, goal.value(x) is not None)
+        unused = Diagnosis(x=[], decisions={}, sign=goal.problem.sign)
+        FreshRuns(goal, self._simulator("confirmation"), answer, unused, self.warn).follow(plan, x, RecentRuns())
+        self._judge_constraints(goal.problem.problem_statement, x, answer, runs, True)
+        answer.quantities.setdefault("feasible", 1)
+
     def _simulator(self, purpose: str) -> Simulator:
         sim = self.new_simulator()
         sim.branch(purpose)
         return sim
 
-    def _judge_constraints(self, statement: Statement, x: Array, answer: Answer, is_last: bool) -> None:
-        warnings = [] if statement.feasible_set.allows(x) else ["the answer breaks a constraint on the decisions"]
+    def _judge_constraints(self, statement: Statement, x: Array, answer: Answer, runs: int, is_last: bool) -> None:
+        broken = [] if statement.feasible_set.allows(x) else ["the answer breaks a constraint on the decisions"]
+        unconfirmed = []
         for number, constraint in enumerate(statement.criteria.constraints, 1):
             if f"slack_{number}" not in answer.quantities:
                 return
-            found = verdict(estimate_in(answer, f"slack_{number}"))
+            found = verdict(slack := estimate_in(answer, f"slack_{number}"))
             if found == Verdict.IS_BROKEN:
-                warnings.append(f"the answer breaks '{constraint.text}'")
+                broken.append(f"the answer breaks '{constraint.text}'")
             elif found != Verdict.HOLDS:
-                warnings.append(
-                    f"fresh runs cannot confirm '{constraint.text}'; raise `post_replications` or the budget"
-                )
+                unconfirmed.append(self._unconfirmed(constraint.text, slack, runs, answer))
         if statement.criteria.constraints or statement.feasible_set.relations:
-            answer.quantities["feasible"] = answer.quantities.get("feasible", 1) * (not warnings)
-        for warning in warnings if is_last and self.cell.algorithm.solves else ():
+            answer.quantities["feasible"] = answer.quantities.get("feasible", 1) * (not broken and not unconfirmed)
+        # A scenario that breaks a constraint is a finding, and no fault.
+        for warning in [*broken * self.cell.algorithm.solves, *unconfirmed] if is_last else ():
             self.warn(warning)
+
+    def _unconfirmed(self, text: str, slack: Estimate, runs: int, answer: Answer) -> str:
+        is_fresh = self.cell.algorithm.solves or not self.cell.algorithm.sees_all_decisions
+        runs, key = (runs, "`post_replications`") if is_fresh else (answer.calls or answer.step, "the budget")
+        needed = runs_to_settle(slack, runs)
+        count = f"about {needed:,}" if needed else f"more than {runs:,}"
+        outcome = "would" if slack.value >= 0 else "would tell, and may well show it to be broken"
+        return f"{'fresh' if is_fresh else 'the'} runs cannot confirm '{text}'; {count} {outcome}, so raise {key}"

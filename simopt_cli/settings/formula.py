@@ -7,13 +7,11 @@ from decimal import Decimal, InvalidOperation
 
 from simopt_cli import limits
 from simopt_cli.errors import suggest
+from simopt_cli.stats.statistics import STATISTICS
 
 FUNCTIONS = ("abs", "ceil", "cos", "exp", "floor", "log", "log10", "log2", "max", "min", "sin", "sqrt")
 CONSTANTS = ("e", "pi")
-# Only an objective or a constraint may use these.
-STATISTICS = ("cvar", "mean", "probability", "quantile")
 COMPARISONS = ("<", "<=", "==", ">=", ">")
-_ARGUMENTS = {"cvar": 2, "quantile": 2}
 _DIGITS = r"[0-9]+(?:_[0-9]+)*"
 NUMBER = rf"(?:{_DIGITS}\.?(?:{_DIGITS})?|\.{_DIGITS})(?:[eE][+-]?[0-9]+)?"
 _TOKEN = re.compile(rf"""\s*({NUMBER}|[^\W\d]\w*|`[^`]+`|"[^"]+"|'[^']+'|\*\*|[<>=]=|\S)""")
@@ -163,11 +161,12 @@ class _Parser:
             self.take()
             operands.append(self.sum())
         self.close()
+        takes_level = function in STATISTICS and STATISTICS[function].takes_level
         if function in ("min", "max"):
             if len(operands) == 1 and not self.of_outputs:
                 raise self.error(f"{function} takes two or more arguments")
-        elif len(operands) != _ARGUMENTS.get(function, 1):
-            wanted = "an output and a level, such as 0.9" if function in _ARGUMENTS else "one argument"
+        elif len(operands) != 1 + takes_level:
+            wanted = "an output and a level, such as 0.9" if takes_level else "one argument"
             raise self.error(f"{function} takes {wanted}")
         return self.node(function, *operands)
 

@@ -1,90 +1,81 @@
-"""Estimates of the means of named outputs, with what a paired comparison of two needs."""
+"""The mean of runs that come in batches, with what a paired comparison of two needs."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+import math
+from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
 from simopt_cli.arrays import Array
-from simopt_cli.stats.estimate import Estimate, from_shares, mean_of
+from simopt_cli.stats.estimate import GROUPS, Estimate
+from simopt_cli.stats.events import chance_limits, is_yes_or_no
 
-# Run i belongs to group i modulo this. Cells on the same random numbers have the same runs in each group.
-_GROUPS = 64
-_KEPT = 200_000
-# A mean rests on a few runs if their skewness passes the first, and that of the mean itself passes the second.
-_SKEWED_RUNS, _SKEWED_MEAN = 3.3, 0.25
+# Fewer runs than this often take just two values by chance.
+_FEWEST_TWO_VALUED = 8
 
 
-@dataclass
-class _Sums:
-    """About the first value, so that a large mean loses no digits of the spread."""
-
-    origin: float
-    counts: Array = field(default_factory=lambda: np.zeros(_GROUPS))
-    totals: Array = field(default_factory=lambda: np.zeros(_GROUPS))
-    squares: float = 0.0
-    # The first values, as many as can show that a few runs decide the mean.
-    first: list[Array] = field(default_factory=list)
-
-    def estimate(self, groups: int) -> Estimate:
-        count, total = self.counts.sum(), self.totals.sum()
-        mean, scatter = self.origin + total / count, max(self.squares - total**2 / count, 0)
-        stderr = float(np.sqrt(scatter / (count * (count - 1)))) if count > 1 else np.nan
-        if groups < 2:
-            return Estimate(mean, stderr)
-        shares = ((self.totals - self.counts * total / count) / count)[:groups] * np.sqrt(groups / (groups - 1))
-        return from_shares(mean, shares, stderr)
-
-
-class Means:
-    """A run in which an output is NaN is left out of that output's mean."""
+class RunningMean:
+    """A run that is NaN is left out."""
 
     def __init__(self) -> None:
         self.runs = 0
-        self._sums: dict[str, _Sums] = {}
+        # The sums are about the first value, so that a large mean loses no digits of the spread.
+        self._origin = math.nan
+        self._counts, self._totals = np.zeros((2, GROUPS))
+        self._squares = self._cubes = 0.0
+        # How often each value came, for as long as there are no more than two.
+        self._tally: Counter[float] | None = Counter()
 
-    def add(self, columns: Mapping[str, Array]) -> "Means":
-        count = 0
-        for name, values in columns.items():
-            count, present = len(values), np.flatnonzero(np.isfinite(values))
-            if len(present):
-                sums = self._sums.setdefault(name, _Sums(float(values[present[0]])))
-                groups, offsets = (self.runs + present) % _GROUPS, values[present] - sums.origin
-                sums.counts += np.bincount(groups, minlength=_GROUPS)
-                sums.totals += np.bincount(groups, offsets, _GROUPS)
-                sums.squares += float(offsets @ offsets)
-                if self.runs < _KEPT:
-                    sums.first.append(offsets + sums.origin)
-        self.runs += count
+    @property
+    def count(self) -> int:
+        """Of the runs that gave a number."""
+        return int(self._counts.sum())
+
+    def add(self, runs: Array) -> "RunningMean":
+        present = np.flatnonzero(np.isfinite(runs))
+        if len(present):
+            self._origin = float(runs[present[0]]) if math.isnan(self._origin) else self._origin
+            groups, offsets = (self.runs + present) % GROUPS, runs[present] - self._origin
+            self._counts += np.bincount(groups, minlength=GROUPS)
+            self._totals += np.bincount(groups, offsets, GROUPS)
+            self._squares += float(offsets @ offsets)
+            with np.errstate(over="ignore", invalid="ignore"):
+                self._cubes += float(offsets**2 @ offsets)
+            if self._tally is not None:
+                values, counts = (part[:3].tolist() for part in np.unique(runs[present], return_counts=True))
+                self._tally.update(dict(zip(values, counts, strict=True)))
+                self._tally = self._tally if len(self._tally) <= 2 else None
+        self.runs += len(runs)
         return self
 
     @property
-    def incomplete(self) -> list[str]:
-        return [name for name, sums in self._sums.items() if sums.counts.sum() < self.runs]
-
-    @property
-    def resting_on_few_runs(self) -> list[str]:
-        sums = self._sums.items() if self.runs <= _KEPT else ()
-        return [name for name, one in sums if _rests_on_few_runs(np.concatenate(one.first))]
-
-    @property
-    def estimates(self) -> dict[str, Estimate]:
-        return {name: sums.estimate(min(self.runs, _GROUPS)) for name, sums in self._sums.items()}
-
-
-def _rests_on_few_runs(values: Array) -> bool:
-    """Then runs that are rarer still may well be missing, and no interval can allow for them."""
-    if np.ptp(values) <= 1e-9 * np.abs(values).max():
-        return False
-    skewness = abs(mean_of(values).skewness)
-    return bool(skewness > _SKEWED_MEAN and skewness * np.sqrt(len(values)) > _SKEWED_RUNS)
+    def estimate(self) -> Estimate:
+        count, groups = self.count, min(self.runs, GROUPS)
+        shift = self._totals.sum() / max(count, 1)
+        if count < 2:
+            return Estimate(self._origin + shift, math.nan)
+        scatter = max(self._squares - count * shift**2, 0)
+        with np.errstate(all="ignore"):
+            skewness = (self._cubes - 3 * shift * scatter - count * shift**3) / np.float64(scatter) ** 1.5
+        found = Estimate(
+            self._origin + shift,
+            math.sqrt(scatter / (count * (count - 1))),
+            freedom=count - 1,
+            skewness=float(np.clip(skewness, -1, 1)) if np.isfinite(skewness) else 0.0,
+            shares=((self._totals - self._counts * shift) / count)[:groups] * math.sqrt(groups / (groups - 1)),
+        )
+        return _as_chance(found, self._tally) if self._tally and len(self._tally) == 2 else found
 
 
-def few_runs_warning(names: list[str], key: str) -> str:
-    return (
-        f"a few extreme runs decide the mean of {', '.join(names[:4])}, so its interval may be too narrow; raise {key}"
-    )
+def _as_chance(estimate: Estimate, tally: Counter[float]) -> Estimate:
+    """Of runs with two values. One odd run does not show that the next would be of its size, unless that is 1."""
+    (low, misses), (high, hits) = sorted(tally.items())
+    is_event = hits + misses >= _FEWEST_TWO_VALUED and (min(hits, misses) > 1 or math.isclose(high - low, 1))
+    if not (is_event or is_yes_or_no(np.array([low, high]))):
+        return estimate
 
+    def limits(tail: float) -> tuple[float, float]:
+        least, most = chance_limits(hits, hits + misses, tail)
+        return low + (high - low) * least, low + (high - low) * most
 
-def missing_warning(names: list[str]) -> str:
-    return f"some runs gave no number for {', '.join(names[:4])}; the mean is over the runs that did"
+    return replace(estimate, limits=limits)

@@ -5,7 +5,7 @@ from support import least_share
 
 from simopt_cli.stats.estimate import Estimate, combined, mean_of, paired_difference
 from simopt_cli.stats.jackknife import jackknifed, subsets
-from simopt_cli.stats.means import Means
+from simopt_cli.stats.means import RunningMean
 
 
 def test_the_interval_of_symmetric_runs_is_students():
@@ -32,11 +32,11 @@ def test_one_run_has_no_interval_and_equal_runs_have_a_point():
 def test_every_route_to_a_paired_difference_agrees_with_scipy():
     common, first, second = np.random.default_rng(2).normal(size=(3, 40))
     first, second = first + 10 * common, second + 10 * common
-    expected, means = stats.ttest_rel(first, second), Means().add({"a": first, "b": second}).estimates
+    expected = stats.ttest_rel(first, second)
     for found in (
         paired_difference(np.append(first, 1e6), second),
         mean_of(first).minus(mean_of(second)),
-        means["a"].minus(means["b"]),
+        RunningMean().add(first).estimate.minus(RunningMean().add(second).estimate),
     ):
         assert (found.value / found.stderr, found.freedom) == pytest.approx((expected.statistic, expected.df))
 
@@ -50,7 +50,7 @@ def test_estimates_from_other_runs_are_independent():
 def test_means_in_batches_are_those_of_all_the_runs_that_gave_a_number():
     runs = 1e9 + np.random.default_rng(4).normal(size=500)
     runs[::7] = np.nan
-    found = Means().add({"a": runs[:123]}).add({"a": runs[123:]}).estimates["a"]
+    found = RunningMean().add(runs[:123]).add(runs[123:]).estimate
     assert found.value == pytest.approx(np.nanmean(runs), abs=1e-6)
     assert found.stderr == pytest.approx(stats.sem(runs, nan_policy="omit"))
 

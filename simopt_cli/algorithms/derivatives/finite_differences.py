@@ -102,6 +102,7 @@ class FiniteDifferences(Algorithm):
     unit: ClassVar[str] = "pairs"
     solves: ClassVar[bool] = False
     default_budget: ClassVar[Any] = [100, 1000, 10_000]
+    promises: ClassVar[frozenset[str]] = frozenset({"gradient"})
 
     scheme: Scheme = setting("central", "Which two points are compared.")
     random_numbers: RandomNumbers = setting("independent", "Whether the two sides share their random numbers.")

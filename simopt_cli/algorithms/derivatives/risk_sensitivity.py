@@ -39,6 +39,7 @@ class RiskSensitivity(NestedSettings, GradientSettings):
     unit: ClassVar[str] = "estimates"
     solves: ClassVar[bool] = False
     default_budget: ClassVar[Any] = 20
+    promises: ClassVar[frozenset[str]] = frozenset({"value", "gradient"})
 
     risk: RiskName = setting("cvar", "The measure over the posterior; plug_in uses the MLE alone.")
 

@@ -50,6 +50,19 @@ class Observer:
         return self.on_paths(points, [self.sim.new_path() for _ in range(count)])
 
     def on_paths(self, points: Array, paths: list[int]) -> Array:
+        """A statistic is that of all the runs at a point, so that its bias fades; each block adds its influence."""
+        if self.block == 1:
+            return self._separately(points, paths)
+        sides = self.sim.run_each(points, self.block * len(paths), self.theta, path=paths[0])
+        empty = np.zeros((1, self.block * len(paths), 0))
+        runs = [
+            np.dstack([self.sim.sign * one.values, empty if one.constraints is None else one.constraints])
+            for one in sides
+        ]
+        rows = np.reshape(runs, (len(points), len(paths), self.block, -1)).mean(axis=2)
+        return np.where(np.isfinite(rows).all(axis=2, keepdims=True), rows, np.inf)
+
+    def _separately(self, points: Array, paths: list[int]) -> Array:
         rows = self.observe(points.repeat(len(paths), axis=0), paths * len(points))
         return rows.reshape(len(points), len(paths), -1)
 
@@ -65,6 +78,9 @@ class PosteriorObserver(Observer):
             self._draws = math.ceil(_TAIL_DRAWS / (1 - risk.level) - 1e-9)
         self._runs = max(self.block, 2 if self._draws > 1 else 1)
         self.block = self._draws * self._runs
+
+    def on_paths(self, points: Array, paths: list[int]) -> Array:
+        return self._separately(points, paths)
 
     def _rows(self, points: Array, paths: Sequence[int], count: int) -> Array:
         """Both sample sizes grow with `count`, so that the bias of the nested estimate fades."""

@@ -42,6 +42,7 @@ class Retrospective(Algorithm):
     """
 
     default_budget: ClassVar[Any] = [5, 10, 15, 20]
+    promises: ClassVar[frozenset[str]] = frozenset({"x"})
 
     solver: Literal["newton", "gradient_descent", "diminishing"] = setting(
         "newton", "The inner solver: of polynomial, linear or sublinear convergence."

@@ -1,21 +1,30 @@
 """Plain Monte Carlo sampling: averages at one point."""
 
+import math
 from collections.abc import Iterator
+from functools import partial
 from typing import ClassVar, Literal
 
 import numpy as np
 
-from simopt_cli.algorithms.sampling.rare_events import Mixture, Sampling
-from simopt_cli.arrays import Array
-from simopt_cli.core.algorithm import Answer, Setup, add_estimates
-from simopt_cli.core.runs import Outputs, by_name, columns_of, has_objective, judged
+from simopt_cli.algorithms.estimators.pool import Pool
+from simopt_cli.algorithms.sampling.precision import PrecisionField
+from simopt_cli.algorithms.sampling.rare_events import FEW_HITS, Mixture, Sampling
+from simopt_cli.core.algorithm import Answer, Setup, add_estimates, estimate_in
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.errors import SettingError
 from simopt_cli.objective.statement import DEMANDS
 from simopt_cli.settings.budget import Budget
 from simopt_cli.settings.fields import setting
-from simopt_cli.stats.means import Means, few_runs_warning, missing_warning
+from simopt_cli.stats.estimate import Estimate
 from simopt_cli.stats.moments import Moments
+
+# The least and the greatest factor by which the runs grow between two answers.
+_BETWEEN_LOOKS = (1.05, 2.0)
+# No precision is trusted on fewer runs than this, whose spread may be small by chance; or than the second, if they
+# draw a warning.
+_FEWEST, _FEWEST_IN_DOUBT = 100, 3000
+_ROUND = 16
 
 
 class MonteCarlo(Sampling):
@@ -29,6 +38,9 @@ class MonteCarlo(Sampling):
 
     gradient: Literal["auto", "pathwise"] = setting(
         "auto", "Report your model's own gradient only if differences confirm it, or in any case."
+    )
+    precision: PrecisionField | None = setting(
+        None, "Stop once every 95% interval is this narrow: a half-width, or a share such as 2%. The budget is the cap."
     )
 
     @property
@@ -46,37 +58,48 @@ class MonteCarlo(Sampling):
             raise SettingError((), f"it runs at the start, and {point} breaks '{text}'; give a `start` that meets it")
 
     def run(self, sim: Simulator, budget: Budget) -> Iterator[Answer]:
-        if "gaussian_event" in sim.offers:
-            event = sim.structure("gaussian_event")
-            yield from self.estimate(sim, budget, event, Mixture(np.zeros((1, event.dimension))))
+        if "gaussian_event" not in sim.offers:
+            yield from self._averages(sim, budget)
             return
-        sim.needs_objective = False
-        order, slopes = int("gradients" in sim.offers), None
-        means, kept = Means(), list[Outputs]()
-        for first, last in budget.batches(sim.batch_size):
-            outputs = sim.run(sim.x, last - first + 1, order=order)
-            if order and outputs.gradients is not None:
-                slopes = Moments.of(outputs.gradients[0]).after(slopes)
-            if sim.statement.criteria.block > 1:  # a statistic needs all the runs at once
-                kept.append(outputs)
-                means, outputs = Means(), _together(sim, kept)
-            value = {"value": outputs.values[0]} if has_objective(outputs, sim.statement) else {}
-            means.add(value | columns_of(outputs, sim.statement.space))
-            if last == budget.last and means.incomplete:
-                sim.warn(missing_warning(means.incomplete))
-            if last == budget.last and (lopsided := means.resting_on_few_runs):
-                sim.warn(few_runs_warning(lopsided, "the budget"))
-            answer = add_estimates(Answer(last, {}), means.estimates)
-            if slopes is not None:
-                answer.quantities["gradient"], answer.stderr["gradient"] = slopes.mean, slopes.stderr
+        event = sim.structure("gaussian_event")
+        for answer in self.estimate(sim, budget, event, Mixture(np.zeros((1, event.dimension)))):
+            estimates = {name: estimate_in(answer, name) for name in ("value", "probability")}
+            answer.final = self._stops(sim, budget, answer.step, estimates, answer.quantities["hits"] >= FEW_HITS)
             yield answer
 
+    def _averages(self, sim: Simulator, budget: Budget) -> Iterator[Answer]:
+        sim.needs_objective = False
+        pool, order, slopes, due = Pool(sim, sim.x, "value"), int("gradients" in sim.offers), None, 0.0
+        for first, last in budget.batches(partial(self._batch_size, sim)):
+            outputs = sim.run(sim.x, last - first + 1, order=order)
+            pool.add(outputs)
+            if order and outputs.gradients is not None:
+                slopes = Moments.of(outputs.gradients[0]).after(slopes)
+            if last < due and last not in budget.checkpoints:  # an estimate may have to sort all the runs
+                continue
+            answer = add_estimates(Answer(last, {}), estimates := pool.estimates())
+            if slopes is not None:
+                answer.quantities["gradient"], answer.stderr["gradient"] = slopes.mean, slopes.stderr
+            outputs_alone = {name: one for name, one in estimates.items() if not name.startswith("slack_")}
+            excess = max(map(self.precision.excess, outputs_alone.values()), default=0) if self.precision else math.inf
+            due = last * min(max(excess, _BETWEEN_LOOKS[0]), _BETWEEN_LOOKS[1])
+            is_due = excess <= 1 or last == budget.last
+            warnings = pool.warnings(estimates, estimates, "the budget") if is_due else []
+            is_exact = "no_draws" in sim.offers and pool.shows_no_noise
+            may_stop = is_exact or last >= (_FEWEST_IN_DOUBT if warnings else _FEWEST)
+            answer.final = self._stops(sim, budget, last, outputs_alone, may_stop)
+            for warning in warnings if answer.final else ():
+                sim.warn(warning)
+            yield answer
 
-def _together(sim: Simulator, parts: list[Outputs]) -> Outputs:
-    """An output that some of them lack is NaN there."""
+    def _batch_size(self, sim: Simulator, done: int) -> int:
+        """With a precision, short enough that few runs are made past it."""
+        size = sim.batch_size(done)
+        return min(size, _ROUND * max(done // (8 * _ROUND), 1)) if self.precision else size
 
-    def runs(name: str) -> Array:
-        return np.hstack([by_name(part).get(name, np.full(part.values.shape, np.nan)) for part in parts])
-
-    names = dict.fromkeys(name for part in parts for name in by_name(part))
-    return judged(Outputs({name: runs(name) for name in names}), sim.statement, sim.x[None])
+    def _stops(self, sim: Simulator, budget: Budget, runs: int, estimates: dict[str, Estimate], may: bool) -> bool:
+        """At the precision if it `may`, or else at the end of the budget."""
+        shortfall = self.precision.shortfall(estimates, runs) if self.precision else None
+        if shortfall and runs == budget.last:
+            sim.warn(shortfall)
+        return runs == budget.last or bool(self.precision and may and not shortfall)

@@ -16,7 +16,7 @@ from simopt_cli.core.simulator import Simulator
 from simopt_cli.errors import ConfigError
 from simopt_cli.settings.budget import Budget
 
-_FEW_HITS = 30
+FEW_HITS = 30
 _EXAMINED_HITS = 200
 
 
@@ -50,6 +50,7 @@ class Sampling(Algorithm):
     unit: ClassVar[str] = "samples"
     solves: ClassVar[bool] = False
     default_budget: ClassVar[Any] = [1000, 10_000, 100_000]
+    promises: ClassVar[frozenset[str]] = frozenset({"value"})
 
     def calls(self, setup: Setup) -> float:
         return setup.budget.last
@@ -82,8 +83,8 @@ class Sampling(Algorithm):
         remedy = "raise the budget" + ", or use importance_sampling" * (not isinstance(self, ImportanceSampling))
         if not hits:
             sim.warn(f"no sample hit the event, so there is no estimate; {remedy}")
-        elif sums[0, 0] ** 2 < _FEW_HITS * sums[1, 0]:
-            sim.warn(f"fewer than {_FEW_HITS} effective hits: the estimate and its interval are unreliable; {remedy}")
+        elif sums[0, 0] ** 2 < FEW_HITS * sums[1, 0]:
+            sim.warn(f"fewer than {FEW_HITS} effective hits: the estimate and its interval are unreliable; {remedy}")
         if mixture.log_unit < -690:
             sim.warn("the event is too rare for floating point; read `log10_probability`")
 

@@ -25,12 +25,10 @@ class Seeder:
             self._before = _state()
             return call
         self._before = None
-        # Not the call's own seed, from which the model may start a generator of the same kind.
-        own = (scrambled(seeds + 2**31, 1)[:, 0] >> np.uint64(32)).tolist()
+        own = _own_seeds(seeds)
 
         def seeded(position: int) -> Any:
-            random.seed(own[position])
-            np.random.seed(own[position])  # noqa: NPY002
+            _seed(own[position])
             return call(position)
 
         return seeded
@@ -42,6 +40,23 @@ class Seeder:
             self._uses_them = True
             return False
         return True
+
+
+def _own_seeds(seeds: Array) -> Any:
+    """Not the calls' own, from which the model may start a generator of the same kind."""
+    return (scrambled(seeds + 2**31, 1)[:, 0] >> np.uint64(32)).tolist()
+
+
+def _seed(seed: int) -> None:
+    random.seed(seed)
+    np.random.seed(seed)  # noqa: NPY002
+
+
+def were_drawn_from(seed: int) -> bool:
+    """Whether the latest call, which was made alone with this seed, drew from either generator."""
+    after = _state()
+    _seed(*_own_seeds(np.array([seed])))
+    return after != _state()
 
 
 def _state() -> object:

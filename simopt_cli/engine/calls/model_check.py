@@ -11,8 +11,9 @@ from simopt_cli.algorithms.estimators.gradient_audit import followed_for, gradie
 from simopt_cli.arrays import for_all_rows
 from simopt_cli.core.calls import SEED_END, Calls, Returned
 from simopt_cli.core.model import Model
-from simopt_cli.core.streams import Streams
+from simopt_cli.core.streams import Streams, was_drawn_from
 from simopt_cli.engine.calls.attempt import call_directly, simulator_of
+from simopt_cli.engine.calls.global_random import were_drawn_from
 from simopt_cli.engine.calls.journal import ReferenceCall, by_column, call_of
 from simopt_cli.engine.workers.messages import Channel
 from simopt_cli.errors import ConfigError, SimulatorError, UnknownOutputError
@@ -89,6 +90,9 @@ class ModelCheck:
                 unsteady = _differing(by_column(returned), by_column(make(call)))
                 traits.changed |= bool(unlike - unsteady)
                 traits.repeats &= not unsteady
+        # `draws` and `no_draws` are both certain, so a model may have neither.
+        traits.offers -= {"no_draws"} if were_drawn_from(call.seeds[0]) else set()
+        traits.offers |= {"draws"} if "takes_rng" in traits.offers and was_drawn_from(call.seeds[0]) else set()
         if returned.are_named or (not model.derives_on_request and model.outputs_of(returned).gradients is None):
             traits.offers -= {"gradients"}
         traits.offers |= model.offers_after(replace(call, size=1))
@@ -172,6 +176,6 @@ def seed_warnings(cell: Cell, channel: Channel) -> list[str]:
     first = outputs()
     # Another seed may give the same output by chance.
     while sim.calls < 16 and time.monotonic() - started < 10:
-        if "no_seed" in cell.offers or outputs() != first:
+        if cell.offers & {"no_seed", "draws"} or outputs() != first:
             return []
     return [f"the model may ignore its `rng` (or seed): {sim.calls} different ones gave the same output at the start"]

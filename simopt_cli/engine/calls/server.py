@@ -174,10 +174,13 @@ class CallServer:
             for row, (key, values) in enumerate(zip(batch.keys, batch.returned.values, strict=True)):
                 if row in batch.faults:
                     return True
-                first, seeds = seen.setdefault(key[2:].tobytes(), (values[0].tobytes(), set()))
-                if first != values[0].tobytes():
+                # Calls may return different numbers of runs.
+                longest, seeds = seen.get(point := key[2:].tobytes(), (b"", set()))
+                shorter, longest = sorted([values.tobytes(), longest], key=len)
+                if not longest.startswith(shorter):
                     return True
                 seeds.add(key[0])
+                seen[point] = longest, seeds
             if len(seen) > _POINTS_EXAMINED:
                 break
         return False if any(len(seeds) >= SEEDS_COMPARED for _, seeds in seen.values()) else None

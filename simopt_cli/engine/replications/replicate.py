@@ -13,11 +13,11 @@ from simopt_cli.engine.calls.attempt import simulator_of
 from simopt_cli.engine.calls.journal import Batch, Entry
 from simopt_cli.engine.calls.server import SEEDS_COMPARED, CallServer, Executor
 from simopt_cli.engine.replications.recorder import Recorder
-from simopt_cli.engine.replications.records import Record, ResumePoint, Row
+from simopt_cli.engine.replications.records import Confirmation, Record, ResumePoint, Row, add_to_row
 from simopt_cli.engine.workers.messages import Channel
 from simopt_cli.errors import BudgetSpent, SettingError, Stopped
 from simopt_cli.experiment.cell import Cell
-from simopt_cli.scoring.diagnosis.plan import post_replications
+from simopt_cli.scoring.diagnosis.plan import confirming_runs, post_replications
 from simopt_cli.scoring.diagnosis.recent_runs import RecentRuns
 from simopt_cli.scoring.scores import RunHistory, Scorer
 from simopt_cli.space.naming import with_names
@@ -28,7 +28,8 @@ from simopt_cli.user_code.function import LOADED
 _REPORT_SECONDS = 0.4
 _NO_NOISE = (
     "the model may ignore its `rng` (or seed): different ones gave the same output. If it sets a seed of its own, "
-    "every run meets the same random numbers, and the answer holds for that one sample only"
+    "every run meets the same random numbers, and the answer holds for that one sample only. If a rare event "
+    "changes the output, these runs may have missed it"
 )
 
 
@@ -40,6 +41,8 @@ class Past:
     record: Record | None = None
     calls: list[Batch] = field(default_factory=list)
     fatal: dict[bytes, str] = field(default_factory=dict)
+    # It is finished, and all that is left is to confirm it.
+    to_confirm: Record | None = None
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,7 @@ class Replication:
         simulate: Simulate | None = None,
     ) -> None:
         """With no `executor` the model is called directly, and its first fault is raised as it is."""
-        self.cell, self.index, self.channel = cell, index, channel
+        self.cell, self.index, self.channel, self._to_confirm = cell, index, channel, past.to_confirm
         self.server = CallServer(executor, past.calls, past.fatal, self._tick) if executor else None
         self.sim = self._simulator(cell.budget.last if cell.budget.in_simulations else math.inf, cell.view)
         self._recent: RecentRuns | None = None
@@ -86,6 +89,8 @@ class Replication:
     def run(self) -> Record:
         """A record with `stopped` set is incomplete."""
         budget, recorder = self.cell.budget, self.recorder
+        if self._to_confirm:
+            return self._confirmed(self._to_confirm)
         if not self.cell.algorithm.streams_data and not self.cell.algorithm.measure(1):
             self.sim.data.warn_of_estimates()
         try:
@@ -99,6 +104,19 @@ class Replication:
         if not any(answer.step for _, answer in recorder.kept):
             raise SettingError((), f"the budget of {budget.last:,} is too small for one step")
         return self._scored(recorder.kept, stopped=False)
+
+    def _confirmed(self, record: Record) -> Record:
+        calls = int(record["rows"][-1]["values"]["simulations"] or 0)
+        answer = Answer(self.cell.budget.last, {"x": np.array(record["diagnosis"]["x"])}, calls=calls)
+        if self.server:
+            self.server.purpose = "scoring"
+        try:
+            Scorer(self.cell, self.sim.data, self._simulator, self.sim.warn).confirm(
+                answer, confirming_runs(self.cell, calls)
+            )
+        except Stopped:
+            return self.so_far()
+        return record | {"confirmation": Confirmation(row=self._row(answer.step, answer), warnings=self.sim.warnings)}
 
     def _counted(self, answer: Answer) -> Answer:
         if self.server and self.server.goes_on_after_faults:
@@ -143,7 +161,7 @@ class Replication:
 
     def _look_for_noise(self, answer: Answer) -> None:
         """Mostly the calls already made settle it. Else the first replication makes a few more."""
-        if self.server is None or "no_seed" in self.cell.offers or self.index > 1:
+        if self.server is None or self.cell.offers & {"no_seed", "draws"} or self.index > 1:
             return
         sim = self._simulator()
         sim.needs_objective = False
@@ -161,7 +179,7 @@ class Replication:
         if self.cell.view:
             biases = self.cell.view.in_natural_units(quantities, biases)[1]
             quantities, errors = self.cell.view.in_natural_units(quantities, errors)
-        return replace(answer, quantities=quantities, stderr=errors, shares=dict(answer.shares), biases=biases)
+        return replace(answer, quantities=quantities, stderr=errors, estimates=dict(answer.estimates), biases=biases)
 
     def _row(self, checkpoint: int, answer: Answer) -> Row:
         space = self.cell.space
@@ -170,11 +188,8 @@ class Replication:
         if answer.biases:
             row["bias"] = flatten(with_names(answer.biases, space, errors=True))
         # Several replications are paired by themselves, but any may be the one that is recommended.
-        if answer.shares and (self.index == 1 or "converged" in values):
-            row["shares"] = {name: shares.tolist() for name, shares in answer.shares.items()}
-        elif answer.shares:
-            estimates = {name: estimate_in(answer, name) for name in answer.shares}
-            row["shape"] = {name: [one.freedom, float(one.skewness)] for name, one in estimates.items()}
+        for name in answer.shares | answer.estimates:
+            add_to_row(row, name, estimate_in(answer, name), with_shares=self.index == 1 or "converged" in values)
         return row
 
     def _record(self, rows: list[Row], stopped: bool) -> Record:
@@ -216,7 +231,11 @@ class Replication:
         """The listing of its calls. That is all the journal needs of a replication that was over in a moment."""
         if self._has_reported or not finished or time.monotonic() - self._reported > _REPORT_SECONDS:
             self._save_calls()
-        return self.server.listing(self.index, self.cell.key, bool(self.resumed_at)) if self.server else None
+        return (
+            self.server.listing(self.index, self.cell.key, bool(self.resumed_at or self._to_confirm))
+            if self.server
+            else None
+        )
 
 
 def replicate(cell: Cell, index: int, channel: Channel | None = None) -> Record:

@@ -17,7 +17,7 @@ _MOST_SLICES = 48
 
 
 def _level(one: Recommendation) -> float:
-    return one.row["values"].get("objective") or 0.0
+    return float(objective.value) if (objective := one.estimate("objective")) else 0.0
 
 
 def _numbers(curve: Curve, level: float) -> Any:

@@ -2,16 +2,14 @@
 
 from typing import Any
 
-from simopt_cli.arrays import flatten
+from simopt_cli.algorithms.selection.runners_up import as_interval
 from simopt_cli.report.summary.recommendation import Recommendation
 
 
 def answer_content(one: Recommendation) -> dict[str, Any]:
     def interval(name: str) -> dict[str, float | None] | None:
-        if (estimate := one.estimate(name)) is None:
-            return None
-        low, high = estimate.interval()
-        return flatten({"value": estimate.value, "stderr": estimate.stderr, "low": low, "high": high})
+        estimate = one.estimate(name)
+        return None if estimate is None else as_interval(estimate)
 
     values, slacks = one.row["values"], enumerate(one.entry.get("constraints", ()), 1)
     content = {
@@ -26,6 +24,8 @@ def answer_content(one: Recommendation) -> dict[str, Any]:
         "feasible": one.flag("feasible"),
         "converged": one.flag("converged"),
     }
+    if "runners_up" in one.diagnosis:
+        content["runners_up"] = one.runners_up
     if "objective_data_sd" in values:
         content["objective_data_sd"] = values["objective_data_sd"]
         content["true_objective"] = {end: values[f"true_objective_{end}"] for end in ("low", "high")}

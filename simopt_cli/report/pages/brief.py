@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from simopt_cli.errors import listing
 from simopt_cli.experiment.cell import describe_labels
 from simopt_cli.report import text
 from simopt_cli.report.manifest import ShownTable
@@ -10,6 +11,8 @@ from simopt_cli.report.summary.recommendation import Recommendation
 from simopt_cli.space.decisions import label_of
 from simopt_cli.stats.constraints import Verdict, verdict
 from simopt_cli.stats.estimate import Estimate
+
+_RUNNERS_UP_SHOWN = 5
 
 
 @dataclass(frozen=True)
@@ -31,9 +34,10 @@ class Brief:
 def brief(one: Recommendation, is_alone: bool) -> Brief:
     title = "Recommendation" + ("" if is_alone else f" of {describe_labels(one.entry['labels'])}")
     if one.candidates > 1:
-        title += f" (replication {one.record['replication']} of {one.candidates})"
+        runs = ", on new runs" if "confirmation" in one.record else ""
+        title += f" (replication {one.record['replication']} of {one.candidates}{runs})"
     decisions = {name: _shown(value) for name, value in one.diagnosis["decisions"].items()}
-    facts = [*_objective(one), *_constraints(one), ("Diagnosis", _diagnosis(one)), *_data(one)]
+    facts = [*_objective(one), *_constraints(one), ("Diagnosis", _diagnosis(one)), *_runners_up(one), *_data(one)]
     is_sound = bool(one.flag("converged") and one.flag("feasible"))
     return Brief(title, decisions, facts, one.warnings, is_sound, _outputs(one))
 
@@ -46,9 +50,13 @@ def _shown(value: object) -> str:
 
 def _with_interval(estimate: Estimate) -> str:
     value, error, (low, high) = estimate.value, estimate.stderr, estimate.interval()
-    if not error > 1e-9 * abs(value):
+    if not error > 1e-9 * abs(value) and not high - low > 1e-9 * abs(value):
         return text.number(value)
-    return f"{text.number(value, error)} (95%: {text.number(low, error)} to {text.number(high, error)})"
+    # A count, or a quantile of counts, has no decimals to show.
+    digits = math.nan if all(one == round(one) for one in (value, low, high) if math.isfinite(one)) else error
+    shown, least, most = (text.number(one, digits) for one in (value, low, high))
+    ends = f"{least} to {most}" if least and most else f"at least {least}" if least else most and f"at most {most}"
+    return f"{shown} (95%: {ends})" if ends else f"{shown} (no interval)"
 
 
 def _objective(one: Recommendation) -> list[tuple[str, str]]:
@@ -68,6 +76,7 @@ def _constraints(one: Recommendation) -> list[tuple[str, str]]:
     for number, constraint in enumerate(one.entry.get("constraints", ()), 1):
         if slack := one.estimate(f"slack_{number}"):
             state = Verdict(verdict(slack)).name.lower().replace("_", " ")
+            state += " on the runs that chose it" * one.is_unconfirmed
             facts.append((constraint, f"{state}, with a slack of {_with_interval(slack)}"))
     return facts
 
@@ -84,6 +93,17 @@ def _diagnosis(one: Recommendation) -> str:
         return "not converged, or not shown to be; see the warnings"
     guess = f" Perhaps {text.number(left, digits=2)} is left to gain." if left else ""
     return f"not shown to have converged, though no point nearby is clearly better.{guess} More runs would tell"
+
+
+def _runners_up(one: Recommendation) -> list[tuple[str, str]]:
+    own, told = one.diagnosis["decisions"], []
+    for other in one.runners_up:
+        changed = [f"{name} = {_shown(value)}" for name, value in other["decisions"].items() if value != own[name]]
+        value, error = (math.nan if (part := other["difference"][key]) is None else part for key in ("value", "stderr"))
+        told.append(
+            f"{', '.join(changed) or 'the same decisions'} ({'+' * (value > 0)}{text.with_error(value, error)})"
+        )
+    return [("Cannot be told from it", listing(told, _RUNNERS_UP_SHOWN, "; "))] if told else []
 
 
 def _data(one: Recommendation) -> list[tuple[str, str]]:

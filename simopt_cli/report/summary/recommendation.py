@@ -1,8 +1,9 @@
 """A summary's one recommended solution for each cell, picked from its replications."""
 
-import math
 from dataclasses import dataclass
 
+from simopt_cli.algorithms.selection.runners_up import RunnerUp
+from simopt_cli.engine.replications.choice import chosen
 from simopt_cli.engine.replications.records import Record, Row, estimate_in_row
 from simopt_cli.report.manifest import CellEntry, Stored
 from simopt_cli.scoring.diagnosis.convergence import Diagnosis
@@ -21,12 +22,28 @@ class Recommendation:
     def row(self) -> Row:
         return self.record["rows"][-1]
 
+    @property
+    def is_unconfirmed(self) -> bool:
+        """The run was stopped before the new runs that it needs."""
+        return self.entry.get("confirms", False) and self.candidates > 1 and "confirmation" not in self.record
+
     def flag(self, name: str) -> bool | None:
-        value = self.row["values"].get(name)
-        return None if value is None else bool(value)
+        if self.is_unconfirmed:
+            return None
+        value = self._row_with(name)["values"].get(name)
+        return None if value is None else bool(value) and (name == "feasible" or self.flag("feasible") is not False)
+
+    def _row_with(self, name: str) -> Row:
+        confirmation = self.record.get("confirmation")
+        return confirmation["row"] if confirmation and name in confirmation["row"]["values"] else self.row
 
     def estimate(self, name: str) -> Estimate | None:
-        return None if self.row["values"].get(name) is None else estimate_in_row(self.row, name)
+        row = self._row_with(name)
+        return None if row["values"].get(name) is None else estimate_in_row(row, name)
+
+    @property
+    def runners_up(self) -> list[RunnerUp]:
+        return self.diagnosis.get("runners_up") or self.record.get("details", {}).get("runners_up", [])
 
     @property
     def outputs(self) -> list[str]:
@@ -37,22 +54,25 @@ class Recommendation:
     def warnings(self) -> list[str]:
         of_cell = [warning for warning, count in self.entry["warnings"].items() if not count]
         failed = [f"{count:,} calls failed"] if (count := self.record.get("failed_calls")) else []
-        return [*self.record["warnings"], *of_cell, *failed]
+        replaced = self.diagnosis.get("fresh_warnings", ()) if "confirmation" in self.record else ()
+        own = [warning for warning in self.record["warnings"] if warning not in replaced]
+        return [*own, *self.confirmation_warnings, *of_cell, *failed]
+
+    @property
+    def confirmation_warnings(self) -> list[str]:
+        if self.is_unconfirmed:
+            return ["new runs have yet to confirm the recommended replication; the same command makes them"]
+        return self.record["confirmation"]["warnings"] if "confirmation" in self.record else []
 
 
 _NO_OUTPUTS = ("objective", "improvement")
 
 
 def recommendations(cells: list[Stored]) -> list[Recommendation]:
-    """Of several replications: a feasible one, with the least loss on runs that its reported objective does not use."""
-
-    def standing(record: Record) -> tuple[bool, float]:
-        return not record["rows"][-1]["values"].get("feasible"), record["diagnosis"].get("rank", math.inf)
-
     found = {}
     for cell in cells:
-        if records := [record for record in cell.records if "diagnosis" in record and not cell.entry["failure"]]:
-            best = min(records, key=standing)
+        records = [record for record in cell.records if "diagnosis" in record and not cell.entry["failure"]]
+        if best := chosen(records):
             # Cells with the same labels differ in their budget, and the largest comes last.
             found[tuple(cell.entry["labels"].values())] = Recommendation(
                 cell.entry, best, best["diagnosis"], len(records)

@@ -37,6 +37,8 @@ class Slot:
         for change, operation in ((self.minus, Metric.minus), (self.over, Metric.over)):
             if change:
                 other = summary.find(self.where(**change).filters)
+                if self.where(**change).filters == self.filters and isinstance(found, Metric):
+                    found = other = replace(found, limits=None)  # no error sets a number apart from itself
                 found = operation(found, other) if isinstance(found, Metric) and isinstance(other, Metric) else None
         return found
 

@@ -2,15 +2,16 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from simopt_cli.arrays import Array
-from simopt_cli.stats.estimate import Estimate, Numbers, combined, length
+from simopt_cli.stats.estimate import TAIL, Estimate, Numbers, combined, from_shares, length
 
 # With an error from the scatter of the replications alone.
 _PLAIN_MEAN = "plain mean"
+AnEstimate = TypeVar("AnEstimate", bound=Estimate)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,11 +32,12 @@ class Metric(Estimate):
     sharper: "Metric | None" = None
 
     def at(self, row: int) -> "Metric":
-        names = ("value", "stderr", "exact", "exact_sd", "freedom", "skewness")
+        names = ("value", "stderr", "exact", "exact_sd", "freedom", "skewness", "bias")
         numbers: Any = {name: float(np.broadcast_to(getattr(self, name), len(self.value))[row]) for name in names}
         count, sharper = int(self.count[row]), self.sharper and self.sharper.at(row)
         shares = self.shares[row] if count > 1 and self.shares is not None else self.run_shares.get(row)
-        return replace(self, **numbers, count=count, shares=shares, sharper=sharper)
+        found = replace(self, **numbers, count=count, shares=shares, sharper=sharper, limits=None)
+        return with_limits(found, np.array(self.interval())[:, row]) if self.limits else found
 
     def minus(self, other: Estimate) -> "Metric":
         assert isinstance(other, Metric)
@@ -50,6 +52,12 @@ class Metric(Estimate):
         return replace(_combined([self, other], slopes, ratio, exact, spread), limit=limit)
 
 
+def with_limits(estimate: AnEstimate, ends: Array) -> AnEstimate:
+    """A summary states 95% intervals alone. Their lower and upper `ends` are NaN where Student's hold."""
+    usual = np.array(estimate.interval())
+    return replace(estimate, limits={TAIL: tuple(np.where(np.isnan(ends), usual, ends))}.__getitem__)
+
+
 def _quotient(a: float, b: float) -> float:
     return a / b if b else math.nan
 
@@ -57,9 +65,8 @@ def _quotient(a: float, b: float) -> float:
 def _combined(parts: list[Metric], slopes: Any, value: float, exact: float, exact_sd: float) -> Metric:
     count, found = min(part.count for part in parts), combined(parts, slopes, value)
     freedom = min(part.freedom for part in parts)
-    return Metric(
-        value, float(found.stderr), freedom=freedom, shares=found.shares, exact=exact, exact_sd=exact_sd, count=count
-    )
+    errors: Any = {"freedom": freedom, "shares": found.shares, "limits": found.limits}
+    return Metric(value, float(found.stderr), **errors, exact=exact, exact_sd=exact_sd, count=count)
 
 
 def log_log_fit(budgets: list[int], estimates: list[Metric]) -> dict[str, Metric]:
@@ -132,9 +139,7 @@ class Series:
         unknown, bias = np.full(len(centre), np.nan), centre - self.target
         match name:
             case "mean":
-                mean = self.metric(_PLAIN_MEAN)
-                shared = 0 if self.own is None else self.own.bias.sum(axis=1) / mean.count
-                return replace(mean, stderr=np.where(mean.count > 1, np.hypot(mean.stderr, shared), mean.stderr))
+                return self._with_own_limits(self.metric(_PLAIN_MEAN))
             case "plain mean":
                 mean = self._average(self.values, centre, sd)
                 exact = mean.exact if math.isnan(self.target) else np.full(len(centre), self.target)
@@ -152,10 +157,15 @@ class Series:
             case "coverage":
                 low, high = (self.own or Estimate(self.values, np.nan)).interval()
                 covers = (low <= self.target) & (self.target <= high)
-                return self._average(np.where(np.isnan(self.values), np.nan, covers), unknown, unknown)
+                # A sample that missed a rare event altogether counts as a miss.
+                is_stated = np.isfinite(low) | np.isfinite(high) | (self.values == 0) & np.isnan(low)
+                return self._average(np.where(is_stated, covers, np.nan), unknown, unknown)
             case "ci_low" | "ci_high":
                 mean = self.metric("mean")
-                return replace(mean, value=mean.interval()[name == "ci_high"], stderr=unknown, exact=unknown)
+                end = mean.interval()[name == "ci_high"]
+                return replace(
+                    mean, value=np.where(np.isinf(end), np.nan, end), stderr=unknown, exact=unknown, limits=None
+                )
             case "sd":
                 return self._spread(1, 1)
             case "variance":
@@ -170,6 +180,22 @@ class Series:
         own["stderr"] = np.fmax.reduce(self.own.stderr, axis=1)
         changes: Any = {name: np.where(mean.count > 1, getattr(mean, name), own[name]) for name in own}
         return replace(mean, **changes, run_shares=self.run_shares)
+
+    def _with_own_limits(self, mean: Metric) -> Metric:
+        """With what the scatter of the replications cannot show: a bias, an open end, or any error if they agree."""
+        if self.own is None:
+            return mean
+        is_one, own = mean.count == 1, self.own
+        bias = own.bias.sum(axis=1) / mean.count
+        noise = np.where(mean.stderr == 0, length(np.nan_to_num(own.stderr)) / mean.count, mean.stderr)
+        mean = replace(mean, stderr=np.where(is_one, mean.stderr, np.hypot(noise, bias)), bias=bias)
+        if np.isfinite(own.freedom).any() and mean.shares is not None:  # they are averages of runs, and may be skewed
+            mean = replace(mean, skewness=np.where(is_one, mean.skewness, from_shares(0, mean.shares).skewness))
+        if not own.limits:
+            return mean
+        low, high = own.interval()
+        widest = np.array([np.fmin.reduce(low, axis=1), np.fmax.reduce(high, axis=1)])
+        return with_limits(mean, np.where(is_one | np.isinf(widest), widest, np.nan))
 
     @property
     def _membership(self) -> Array:

@@ -14,7 +14,7 @@ from simopt_cli.engine.replications.records import estimate_in_row
 from simopt_cli.errors import SettingError, blamed, suggest
 from simopt_cli.experiment.presentation import FITS, as_number, same_label
 from simopt_cli.report.manifest import CellEntry, Stored
-from simopt_cli.report.summary.series import Metric, Series, log_log_fit
+from simopt_cli.report.summary.series import Metric, Series, log_log_fit, with_limits
 from simopt_cli.settings.fields import Formula, Scope
 from simopt_cli.stats.estimate import Estimate
 
@@ -179,17 +179,20 @@ def _group(cells: list[Stored], replications: int) -> Group:
         kind: defaultdict(partial(np.full, (len(budgets), replications), blank)) for kind, blank in blanks.items()
     }
     run_shares: dict[str, dict[int, Array]] = defaultdict(dict)
+    limits: dict[str, Array] = defaultdict(partial(np.full, (2, len(budgets), replications), np.nan))
     for column, row in found:
         place = position[row["budget"]], column
         for kind, numbers in (("values", row["values"]), ("stderr", row["stderr"]), ("bias", row.get("bias", {}))):
             for quantity, value in numbers.items():
                 arrays[kind][quantity][place] = blanks[kind] if value is None else value
-        for quantity in (*row.get("shares", ()), *row.get("shape", ())):
+        for quantity in (*row.get("shares", ()), *row.get("shape", ()), *row.get("limits", ())):
             estimate = estimate_in_row(row, quantity)
             if not column and estimate.shares is not None:
                 run_shares[quantity][place[0]] = estimate.shares
             arrays["freedom"][quantity][place] = estimate.freedom
             arrays["skewness"][quantity][place] = estimate.skewness
+            if estimate.limits:
+                limits[quantity][:, *place] = estimate.interval()
     exact = [cell.exact for cell in cells if cell.exact]
     targets = {name: value for known in exact for name, value in known["targets"].items() if value is not None}
     moments = {int(budget): rows for known in exact for budget, rows in known["moments"].items()}
@@ -199,7 +202,12 @@ def _group(cells: list[Stored], replications: int) -> Group:
         benchmark = (targets.get("value") or math.nan) if averaged else math.nan
         own = None
         if quantity in arrays["stderr"]:
-            own = Estimate(values, **{kind: arrays[kind][quantity] for kind in blanks if kind != "values"})
+            parts: dict[str, Any] = {kind: arrays[kind][quantity] for kind in blanks if kind != "values"}
+            own = (
+                with_limits(Estimate(values, **parts), limits[quantity])
+                if quantity in limits
+                else Estimate(values, **parts)
+            )
         target, shared_by = targets.get(quantity, math.nan), group.entry.get("shared_by", 1)
         group.series[quantity] = Series(
             budgets, values, own, target, table, benchmark, shared_by, averaged, run_shares[quantity]

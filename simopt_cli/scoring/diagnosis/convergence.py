@@ -5,6 +5,7 @@ from typing import NotRequired, TypedDict
 
 import numpy as np
 
+from simopt_cli.algorithms.selection.runners_up import RunnerUp
 from simopt_cli.arrays import Array
 from simopt_cli.errors import listing
 from simopt_cli.scoring.diagnosis.remaining import Remaining, remaining
@@ -47,6 +48,9 @@ class Diagnosis(TypedDict):
     remaining: NotRequired[float]
     # A warning says why it has not converged.
     is_warned_of: NotRequired[bool]
+    # The warnings of its fresh runs, which those of a confirmation replace.
+    fresh_warnings: NotRequired[list[str]]
+    runners_up: NotRequired[list[RunnerUp]]
     # Against calls; and by a decision's name, against its value.
     progress: NotRequired[Curve]
     slices: NotRequired[dict[str, Curve]]

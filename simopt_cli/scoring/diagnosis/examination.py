@@ -8,6 +8,7 @@ import numpy as np
 
 from simopt_cli.algorithms.estimators.observer import Observer, PosteriorObserver
 from simopt_cli.algorithms.search.auto import Auto
+from simopt_cli.algorithms.selection.runners_up import runners_up
 from simopt_cli.arrays import Array, for_all_rows
 from simopt_cli.core.algorithm import Answer, estimate_in
 from simopt_cli.core.simulator import Simulator
@@ -93,6 +94,7 @@ class Examination:
             return Convergence()
         found = surveyed(survey, gain, way[-1][1], self._more, looks_onward)
         self._keep_curves(survey, dict(way))
+        self.diagnosis["runners_up"] = runners_up(layout.space, self.sim.sign, survey.tied())
         return found
 
     def _exactly(self, points: Array) -> Array:

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from simopt_cli.algorithms.estimators.pool import FEW_RUNS, Pool
 from simopt_cli.arrays import Array, flatten, for_all_rows
 from simopt_cli.core.algorithm import Answer, add_estimates, estimate_in
-from simopt_cli.core.runs import columns_of
+from simopt_cli.core.runs import by_name
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.core.streams import Streams
 from simopt_cli.errors import ConfigError, SimulatorError
@@ -21,11 +22,12 @@ from simopt_cli.scoring.diagnosis.recent_runs import RecentRuns
 from simopt_cli.scoring.exact.goal import Goal
 from simopt_cli.stats.constraints import verdict
 from simopt_cli.stats.estimate import Estimate
-from simopt_cli.stats.means import Means, few_runs_warning, missing_warning
+from simopt_cli.stats.events import are_discrete, is_yes_or_no, with_unseen
 
 # A run of the search is close to the solution within this share of the way from the start. It is extreme if it lies
 # this many times as far from their median as the fresh runs do, and as all but this share of the close ones.
 _CLOSE, _EXTREME, _RARE = 0.3, 10.0, 0.05
+_KEY = "`post_replications`"
 
 
 @dataclass
@@ -54,51 +56,69 @@ class FreshRuns:
                 self.warn(f"the data's share of the uncertainty is unknown: {str(error).splitlines()[0]}")
 
     def _average(self, plan: ScoringPlan, x: Array, seen: RecentRuns | None) -> None:
-        sim, answer, start = self.sim, self.answer, self.goal.problem.start
-        sim.needs_objective = with_objective = plan.mean_objective
-        theta = for_all_rows(self.goal.theta)
-        outputs, *others = sim.run_each([x, start][: plan.averaged], plan.runs, theta, path=sim.new_path())
-        columns = {"objective": outputs.values[0]} if with_objective else {}
-        for first in others:
-            before = Means().add({"objective": first.values[0]} | columns_of(first, sim.statement.space)).estimates
-            self.diagnosis["start"] = {
-                name: [*flatten({"value": mean.value, "error": mean.stderr}).values()]
-                for name, mean in before.items()
-                if with_objective or name != "objective"
-            }
-            holds = all(verdict(mean) > 0 for name, mean in before.items() if name.startswith("slack_"))
-            self.diagnosis["start_is_feasible"] = bool(holds and not np.isnan(first.values).any())
-            columns |= {"improvement": sim.sign * (first.values - outputs.values)[0]} if with_objective else {}
-        means = Means().add(columns | columns_of(outputs, sim.statement.space))
-        add_estimates(answer, means.estimates)
-        if np.isnan(outputs.values).any():
-            answer.quantities["feasible"] = 0
+        sim, points = self.sim, [x, self.goal.problem.start][: plan.averaged]
+        sim.needs_objective = plan.mean_objective
+        sides = sim.run_each(points, plan.runs, for_all_rows(self.goal.theta), path=sim.new_path())
+        zeros = [name for name, runs in by_name(sides[0]).items() if not runs.any()]
+        sizes = {name: size for name in zeros if (size := (seen or RecentRuns()).event_size(name, sides[-1]))}
+        objective = "objective" if plan.mean_objective else None
+        pool, *others = (
+            Pool(sim, point, objective, sizes).add(side) for point, side in zip(points, sides, strict=True)
+        )
+        found = pool.estimates()
+        warnings = pool.warnings(
+            found, [name for name in found if name == objective or name.startswith("slack_")], _KEY
+        )
+        for start in others:
+            self._describe_start(start)
+            if objective in found and (x != points[1]).any():
+                found["improvement"] = self._improvement(start, pool, sides[0].values[0])
+            elif objective in found:
+                found["improvement"] = Estimate(0.0, 0.0)
+        if seen and "objective" in found and (added := self._missed_variance(x, sides[0].values[0], seen)):
+            own = found["objective"]
+            found["objective"] = replace(own, stderr=math.sqrt(own.stderr**2 + added), limits=None)
+            warnings.append(FEW_RUNS.format("objective", key=_KEY))
+        add_estimates(
+            self.answer, {name: found[name] for name in ("objective", "improvement") if name in found} | found
+        )
+        if pool.failed:
+            self.answer.quantities["feasible"] = 0
             self.warn("some fresh runs of the answer failed, and its scores leave them out")
-        elif missing := [name for name in means.incomplete if name != "improvement"]:
-            self.warn(missing_warning(missing))
-        if seen:
-            lopsided = [name for name in means.resting_on_few_runs if not name.startswith(("slack_", "improvement"))]
-            if "objective" in means.estimates and self._allow_for_rare_runs(x, outputs.values[0], seen):
-                lopsided = list(dict.fromkeys(["objective", *lopsided]))
-            if lopsided:
-                self.warn(few_runs_warning(lopsided, "`post_replications`"))
+        for warning in warnings if seen else ():
+            self.warn(warning)
 
-    def _allow_for_rare_runs(self, x: Array, fresh: Array, seen: RecentRuns) -> bool:
-        """Whether the search met a kind of run that the fresh ones missed. The standard error then takes it in."""
+    def _describe_start(self, start: Pool) -> None:
+        before = start.estimates()
+        self.diagnosis["start"] = {
+            name: [*flatten({"value": one.value, "error": one.stderr}).values()] for name, one in before.items()
+        }
+        holds = all(verdict(one) > 0 for name, one in before.items() if name.startswith("slack_"))
+        self.diagnosis["start_is_feasible"] = bool(holds and not start.failed)
+
+    def _improvement(self, start: Pool, solution: Pool, runs: Array) -> Estimate:
+        before, after = (pool.estimate("objective") for pool in (start, solution))
+        gain = before.minus(after) if self.sim.sign > 0 else after.minus(before)
+        if solution.criteria["objective"].terms or not are_discrete(runs):
+            return gain
+        # Discrete runs that have kept in step so far may yet part, by as much as two of them differ.
+        step = np.diff(np.unique(runs[np.isfinite(runs)])).max(initial=0)
+        return with_unseen(gain, np.array([-step, step]), len(runs))
+
+    def _missed_variance(self, x: Array, fresh: Array, seen: RecentRuns) -> float:
+        """What a kind of run adds to the variance of the objective, if the search met it and the fresh runs did not."""
         statement = self.sim.statement
         reach = np.where(statement.space.discrete, 0, _CLOSE * np.abs(x - statement.start))
         close = seen.near(x, reach)
-        if len(close := close[np.isfinite(close)]) < len(fresh) or statement.criteria.block > 1:
-            return False
+        is_counted = is_yes_or_no(close) or not fresh.any()  # then the interval allows for it
+        if len(close := close[np.isfinite(close)]) < len(fresh) or statement.criteria.block > 1 or is_counted:
+            return 0.0
         deviations = np.abs(close - np.median(close))
         usual = max(np.quantile(deviations, 1 - _RARE), np.nanmax(np.abs(fresh - np.median(close))))
         extreme = deviations[deviations > _EXTREME * usual]
         # So many of them would not all have been missed, unless they come from another x.
-        if not 0 < len(extreme) / len(close) * len(fresh) < 10:
-            return False
-        added = float(extreme @ extreme) / len(close) / len(fresh)
-        self.answer.stderr["objective"] = math.sqrt(self.answer.stderr["objective"] ** 2 + added)
-        return True
+        is_missed = len(extreme) / len(close) * len(fresh) < 10
+        return float(extreme @ extreme) / len(close) / len(fresh) if is_missed else 0.0
 
     def _over_posterior(self, plan: ScoringPlan, x: Array, data: InputData, with_data_share: bool) -> None:
         posterior, risk = PosteriorResponse(self.sim, data, plan.pairs), self.goal.risk

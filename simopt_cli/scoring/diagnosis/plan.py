@@ -15,6 +15,8 @@ _FEWEST, _MOST, _FEWEST_PAIRS = 2, 2000, 12
 _MOST_CHECKPOINTS = 20
 # The survey about a solution takes this many times its post-replications.
 _SURVEY = 2
+# So does this confirm the recommended one of several replications.
+_CONFIRMATION = 4
 
 
 @dataclass(frozen=True)
@@ -77,9 +79,17 @@ def post_replications(cell: Cell, checkpoint: int, calls: float) -> int:
     if cell.post_replications is not None:
         return cell.post_replications
     calls = cell.budget.last if cell.budget.in_simulations else calls
-    runs = min(max(math.ceil(_SHARE_OF_BUDGET * calls), min(int(calls) // 4, _ENOUGH)), _MOST)
+    runs = max(math.ceil(min(_SHARE_OF_BUDGET * calls, _MOST)), int(min(calls, 4 * _ENOUGH)) // 4)
     fewest = cell.problem.problem_statement.criteria.block if isinstance(cell.problem, Model) else 1
     return max(runs if checkpoint == cell.budget.last else runs // len(checkpoints), _FEWEST, fewest)
+
+
+def confirming_runs(cell: Cell, calls: float) -> int:
+    """For the recommended one of several replications. Only a choice that looks at their fresh runs needs any."""
+    problem, runs = cell.problem, post_replications(cell, cell.budget.last, calls)
+    if not (isinstance(problem, Model) and cell.is_users_model and cell.algorithm.solves and runs >= _FEWEST):
+        return 0
+    return _CONFIRMATION * runs if problem.demands() & {"output_constraints", "infeasible_runs"} else 0
 
 
 def _has_data_share(cell: Cell) -> bool:

@@ -106,6 +106,17 @@ class Survey:
         rise = self.constraint_rises(points)
         return np.asarray(verdict(replace(rise, value=self.slack - rise.value, skewness=-rise.skewness)))
 
+    def tied(self) -> list[tuple[Array, Estimate]]:
+        """The other whole-number and listed choices that seem feasible, and whose rise may be zero."""
+        lines = [*(line for line in self.axes if line.lattice), *self.choices]
+        found = []
+        for point in (point for line in lines for point in line.points[line.positions != 0]):
+            rise = paired_difference(self.observations(point[None])[0, 0], self.at_solution[:, 0])
+            low, high = rise.interval()
+            if low <= 0 <= high and (self.verdicts(point[None]) > 0).all():
+                found.append((point, rise))
+        return found
+
 
 def _failures_as_infinite(rise: Estimate) -> Estimate:
     return replace(rise, value=np.nan_to_num(rise.value, nan=np.inf, posinf=np.inf), stderr=np.nan_to_num(rise.stderr))
