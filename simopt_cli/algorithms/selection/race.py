@@ -4,18 +4,27 @@ With an indifference zone it is KN++: Kim and Nelson, "On the asymptotic validit
 procedures for steady-state simulation". Without one, the boundary has the form of Fan, Hong and Nelson,
 "Indifference-zone-free selection of the best". Only an alternative that is known to be feasible eliminates another, as
 in Andradottir and Kim, "Fully sequential procedures for comparing constrained systems via simulation".
+
+Those assume normal runs. Here a variance is raised by as much as the runs' skewness and ties suggest that it may be too
+small, which leaves the procedures all but unchanged on normal ones.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from simopt_cli.arrays import Array
 from simopt_cli.stats.constraints import HOLDS_TAIL, Verdict, shortfall, verdict
-from simopt_cli.stats.estimate import Estimate, mean_of, paired_difference, student
+from simopt_cli.stats.estimate import Estimate, lengthening, mean_of, paired_difference, student
+from simopt_cli.stats.events import are_discrete
 
-# Alternatives that have given the very same numbers this many times count as one.
-_IDENTICAL_AFTER = 100
+# Alternatives that have given the very same numbers this many times count as one; the second is for discrete runs.
+_IDENTICAL_AFTER, _DISCRETE_IDENTICAL_AFTER = 100, 1000
+# A boundary lies about this many standard errors away.
+_BOUNDARY = 4.0
+# Normal runs seldom reach further than this many times as far to one side of their median as to the other.
+_LOPSIDED = 2.0
 
 
 def anytime_tail(count: int, alpha: float) -> float:
@@ -31,7 +40,9 @@ class Race:
         error = (1 - confidence) / (2 if constraints else 1)
         self._comparison_error = error / max(alternatives - 1, 1)
         self._constraint_error = error / max(alternatives * constraints, 1)
-        self._observations: list[list[Array]] = [[] for _ in range(alternatives)]
+        self._observations = [np.zeros((0, 1 + constraints))] * alternatives
+        # The widest range of any alternative's discrete losses.
+        self._step = 0.0
         self.contenders = np.arange(alternatives)
         self.verdicts = np.full((alternatives, constraints), Verdict.MAY_BE_BROKEN)
         self.failed = np.zeros(alternatives, dtype=bool)
@@ -48,40 +59,58 @@ class Race:
 
     def observed(self, alternative: int) -> Array:
         """Of shape (observations, 1 + constraints)."""
-        parts = self._observations[alternative]
-        parts[:] = [np.concatenate(parts)]
-        return parts[0]
+        return self._observations[alternative]
+
+    def tails(self, count: int) -> list[float]:
+        """Of the limits that a look at `count` runs needs: for the loss, then for each constraint."""
+        errors = [self._comparison_error, *[self._constraint_error] * self.verdicts.shape[1]]
+        return [anytime_tail(count, error) for error in errors]
 
     def add(self, observations: Array) -> None:
         """One more round, of shape (contenders, count, 1 + constraints)."""
+        whole = np.concatenate([[self.observed(one) for one in self.contenders], observations], axis=1)
+        self.review(whole, np.zeros((len(whole), whole.shape[2], 2)))
+
+    def review(self, observations: Array, margins: Array) -> None:
+        """All that the contenders have given. `margins` are the errors that those do not show, below and above."""
         for alternative, own in zip(self.contenders, observations, strict=True):
-            self._observations[alternative].append(own)
-        self.count += observations.shape[1]
-        self.failed[self.contenders] = np.isinf(observations).any(axis=(1, 2))
-        self.contenders = self.contenders[~self.failed[self.contenders]]
-        if len(self.contenders):
-            self._check_constraints(np.array([self.observed(one)[:, 1:] for one in self.contenders]))
-        self.is_decided = not len(self.contenders) or self._screen()
+            self._observations[alternative] = own.copy()
+        self.count = observations.shape[1]
+        self.failed[self.contenders] = ~np.isfinite(observations).all(axis=(1, 2))
+        kept = ~self.failed[self.contenders]
+        if kept.any() and self.verdicts.size:
+            self._check_constraints(self.contenders[kept], -observations[kept, :, 1:], margins[kept, 1:])
+            kept &= ~self.broken[self.contenders].any(axis=1)
+        self.contenders = self.contenders[kept]
+        self.is_decided = not kept.any() or self._screen(observations[kept, :, 0], margins[kept, 0])
 
-    def _check_constraints(self, values: Array) -> None:
+    def _check_constraints(self, checked: Array, slacks: Array, margins: Array) -> None:
         # An event that has not happened yet may still: every spread counts one more run of the widest seen.
-        widest = np.ptp(values, axis=1).max(axis=0)
-        errors = np.sqrt((values.var(axis=1, ddof=1) + widest**2 / self.count) / self.count)
-        slack = Estimate(-values.mean(axis=1), errors, freedom=self.count - 1)
-        tail, known = anytime_tail(self.count, self._constraint_error), self.verdicts[self.contenders]
-        self.verdicts[self.contenders] = np.where(known == Verdict.HOLDS, known, verdict(slack, tail, tail))
-        self.contenders = self.contenders[~self.broken[self.contenders].any(axis=1)]
+        seen, widest = mean_of(slacks.swapaxes(1, 2)), np.ptp(slacks, axis=1).max(axis=0)
 
-    def _screen(self) -> bool:
+        def limits(tail: float) -> tuple[Array, Array]:
+            errors = [
+                np.hypot(seen.stderr * lengthening(side * seen.skewness, _BOUNDARY), widest / self.count)
+                for side in (-1, 1)
+            ]
+            below, above = student(seen.freedom, tail) * np.array(errors) + [margins[..., 1], margins[..., 0]]
+            return seen.value - below, seen.value + above
+
+        tail, known = self.tails(self.count)[-1], self.verdicts[checked]
+        found = verdict(replace(seen, limits=limits), tail, tail)
+        self.verdicts[checked] = np.where(known == Verdict.HOLDS, known, found)
+
+    def _screen(self, losses: Array, margins: Array) -> bool:
         """Drops those that are beaten, and says whether the rest need no more runs."""
-        if not len(self.contenders):
-            return True
-        losses = np.array([self.observed(one)[:, 0] for one in self.contenders])
-        losses = losses - losses[0]
-        covariance = np.atleast_2d(np.cov(losses))
-        variances = np.maximum(np.add.outer(np.diag(covariance), np.diag(covariance)) - 2 * covariance, 0)
-        excess = np.subtract.outer(losses.mean(axis=1), losses.mean(axis=1))
-        allowance = self._allowance(variances)
+        self._step = max(self._step, np.ptp(losses[are_discrete(losses)], axis=1).max(initial=0))
+        losses = losses - losses[losses.var(axis=1).argmin()]
+        excess, variances = np.subtract.outer(losses.mean(axis=1), losses.mean(axis=1)), _cautious_variances(losses)
+        unseen = max(self._step, _beyond_normal(losses)) ** 2 / self.count
+        hidden = np.add.outer(margins[:, 0], margins[:, 1])
+        allowance = np.maximum(self._allowance(variances + unseen) + hidden, 0)
+        np.fill_diagonal(allowance, 0)
+        if self.count >= _DISCRETE_IDENTICAL_AFTER and self.indifference is None:
+            allowance[(variances == 0) & (excess == 0)] = 0
         feasible = self.feasible[self.contenders]
         kept = ~((excess > allowance) & feasible).any(axis=1)
         self.contenders = self.contenders[kept]
@@ -89,7 +118,7 @@ class Race:
         return bool(feasible[kept].all() and may_tie and not allowance[np.ix_(kept, kept)].any())
 
     def _allowance(self, variances: Array) -> Array:
-        """By how much a mean may pass another's, for each pair's variance of differences."""
+        """By how much a mean may pass another's, for each pair's variance of differences. It may be below zero."""
         count, delta = self.count, self.indifference
         if delta is None:
             return np.asarray(
@@ -97,7 +126,7 @@ class Race:
             )
         eta = ((2 * self._comparison_error) ** (-2 / (count - 1)) - 1) / 2
         h_squared = 2 * eta * (count - 1)
-        return np.asarray(np.maximum(delta / (2 * count) * (h_squared * variances / delta**2 - count), 0))
+        return np.asarray(delta / (2 * count) * (h_squared * variances / delta**2 - count))
 
     def leader(self, tail: float = HOLDS_TAIL) -> int:
         """The least loss among those whose constraints hold, else the least shortfall. A tail of 0.5 takes means."""
@@ -124,3 +153,21 @@ class Race:
             if one != leader and (one in self.contenders or is_close):
                 tied.append(one)
         return tied
+
+
+def _cautious_variances(losses: Array) -> Array:
+    """Of one row's losses less another's. It is raised where a long tail may yet favour the first."""
+    count, centred = losses.shape[1], losses - losses.mean(axis=1, keepdims=True)
+    second, third = centred @ centred.T, centred**2 @ centred.T
+    squares = np.maximum(np.add.outer(np.diag(second), np.diag(second)) - 2 * second, 0)
+    cubes = np.subtract.outer(np.diag(third), np.diag(third)) - 3 * (third - third.T)
+    with np.errstate(all="ignore"):
+        skewness = np.clip(np.nan_to_num(cubes / squares**1.5), -1, 1)
+    return np.asarray(squares / (count - 1) * lengthening(-skewness, _BOUNDARY) ** 2)
+
+
+def _beyond_normal(losses: Array) -> float:
+    """The size of the most lopsided run. What one alternative has shown, any other may have yet to show."""
+    middle = np.median(losses, axis=1)
+    reaches = np.sort([losses.max(axis=1) - middle, middle - losses.min(axis=1)], axis=0)
+    return float((reaches[1] - _LOPSIDED * reaches[0]).max(initial=0))

@@ -1,5 +1,6 @@
 """`select_best`: a race among the alternatives that a config lists, or among all that its decisions allow."""
 
+import math
 from collections.abc import Iterator
 from itertools import compress
 from typing import Annotated, Any, ClassVar
@@ -8,8 +9,9 @@ import numpy as np
 from pydantic import PlainSerializer, WithJsonSchema
 
 from simopt_cli import limits
-from simopt_cli.algorithms.estimators.observer import Observer
+from simopt_cli.algorithms.estimators.pool import Pool
 from simopt_cli.algorithms.selection.race import Race
+from simopt_cli.algorithms.selection.runners_up import runners_up
 from simopt_cli.arrays import Array
 from simopt_cli.core.algorithm import Algorithm, Answer, Setup
 from simopt_cli.core.simulator import Simulator
@@ -21,6 +23,8 @@ from simopt_cli.space.decisions import label_of
 
 # A round adds about this share to the observations so far: few wasted runs, and batches that keep workers busy.
 _GROWTH = 1 / 16
+# So many equal runs leave a chance of 1% for any other.
+_EQUAL_RUNS = 300
 _NAMED_IN_A_WARNING = 5
 _TIED = "cannot be told from the best"
 _Alternatives = Annotated[FreeValue, PlainSerializer(label_of), WithJsonSchema({"type": ["array", "object", "null"]})]
@@ -41,6 +45,7 @@ class SelectBest(Algorithm):
     default_budget: ClassVar[Any] = {"simulations": 10_000}
     sees_all_decisions: ClassVar[bool] = True
     honours: ClassVar[frozenset[str]] = frozenset(DEMANDS)
+    promises: ClassVar[frozenset[str]] = frozenset({"selection"})
 
     alternatives: _Alternatives = setting(
         None, "A list of {decision: value}, or a mapping from labels to such. By default, all that the decisions allow."
@@ -85,25 +90,35 @@ class SelectBest(Algorithm):
         return result
 
     def run(self, sim: Simulator, budget: Budget) -> Iterator[Answer]:
-        listed, observer = self._listed(sim.statement), Observer(sim)
+        listed = self._listed(sim.statement)
         points = np.array(list(listed.values()))
         race = Race(len(points), len(sim.statement.criteria.constraints), self.confidence, self.indifference)
-        count = self.first_stage
+        pools = [Pool(sim, x, "objective", most_kept=math.inf) for x in points]
+        # Equal runs are no proof that a model which draws random numbers has no noise.
+        may_hide_noise = sim.is_foreign and "no_draws" not in sim.offers
+        patience = min(_EQUAL_RUNS, budget.last // 4 // len(points)) * may_hide_noise
+        count = self.first_stage * sim.statement.criteria.block
         while count:
-            race.add(observer.on_common_paths(points[race.contenders], count))
-            affordable = (budget.last - sim.calls) // (observer.block * max(len(race.contenders), 1))
-            count = 0 if race.is_decided else min(next_round(race.count), affordable)
+            running = [pools[place] for place in race.contenders]
+            sides = sim.run_each(points[race.contenders], count, path=sim.new_path())
+            done = max(pool.add(side).runs for pool, side in zip(running, sides, strict=True))
+            if not race.count and done < patience and all(pool.shows_no_noise for pool in pools):
+                count = min(done, patience - done)
+                continue
+            race.review(*map(np.array, zip(*(_observed(sim, pool, race.tails(done)) for pool in running), strict=True)))
+            affordable = (budget.last - sim.calls) // max(len(race.contenders), 1)
+            count = 0 if race.is_decided else min(next_round(done), affordable)
             leader = race.leader()
             quantities: dict[str, Any] = {"x": points[leader], "contenders": len(race.contenders)}
             quantities["converged"] = race.is_decided and bool(len(race.contenders))
             if isinstance(self.alternatives, dict):
                 quantities |= {f"alternative={label}": place == leader for place, label in enumerate(listed)}
             if not count:
-                self._report(sim, race, list(listed), leader)
+                self._report(sim, race, listed, leader)
             yield Answer(sim.calls, quantities, final=not count)
 
-    def _report(self, sim: Simulator, race: Race, labels: list[str], leader: int) -> None:
-        constraints = sim.statement.criteria.constraints
+    def _report(self, sim: Simulator, race: Race, listed: dict[str, Array], leader: int) -> None:
+        constraints, labels = sim.statement.criteria.constraints, list(listed)
         if race.failed.all():
             sim.warn("every alternative had a run that failed")
             return
@@ -122,6 +137,8 @@ class SelectBest(Algorithm):
                 row["verdict"] = verdict
             rows.append(row)
         sim.details["alternatives"] = sorted(rows, key=_rank)
+        rises = [(listed[labels[place]], race.difference(place, leader)) for place in tied]
+        sim.details["runners_up"] = runners_up(sim.statement.space, sim.sign, rises)
         if not len(race.contenders):
             worst = constraints[race.broken.sum(axis=0).argmax()].text
             sim.warn(f"no alternative is feasible; '{worst}' rules out the most. The answer is the nearest to feasible")
@@ -132,6 +149,19 @@ class SelectBest(Algorithm):
             )
             remedy = "Raise the budget, or set `indifference`"
             sim.warn(f"the budget ended before the selection was sure; {cause}. {remedy}")
+
+
+def _observed(sim: Simulator, pool: Pool, tails: list[float]) -> tuple[Array, Array]:
+    """What a race reviews of one alternative: its loss and its constraints, and their margins."""
+    if pool.failed:
+        return np.full((pool.runs, len(tails)), np.inf), np.zeros((len(tails), 2))
+    signs = {"objective": sim.sign} | {f"slack_{number}": -1.0 for number in range(1, len(tails))}
+    columns, margins = [], []
+    for (name, sign), tail in zip(signs.items(), tails, strict=True):
+        runs, own = pool.each(name, tail)
+        columns.append(sign * runs)
+        margins.append(own[:: int(sign)])
+    return np.column_stack(columns), np.array(margins)
 
 
 def _rank(row: dict[str, Any]) -> tuple[int, float]:
