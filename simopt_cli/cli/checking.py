@@ -17,7 +17,7 @@ from simopt_cli.experiment.cell import Cell, describe_labels
 from simopt_cli.experiment.config import Experiment, load
 from simopt_cli.report import text
 from simopt_cli.runner import Options, Runner, explain
-from simopt_cli.scoring.diagnosis.plan import expected_calls
+from simopt_cli.scoring.diagnosis.plan import confirming_runs, expected_calls
 
 _MODELS_TRIED = 8
 
@@ -77,6 +77,8 @@ def _cost(experiment: Experiment, seconds: float | None) -> str:
     cells = {cell.key: cell for cell in experiment.cells}.values()
     each = [expected_calls(cell) for cell in cells]
     search, scoring = (experiment.config.replications * sum(calls[part] for calls in each if calls) for part in (0, 1))
+    if experiment.config.replications > 1:  # at the recommended solution and at the start
+        scoring += sum(2 * confirming_runs(cell, calls[0]) for cell, calls in zip(cells, each, strict=True) if calls)
     total = search + scoring
     message = f"about {total:,.0f} simulator calls" + f" ({scoring:,} of them to score the answers)" * bool(scoring)
     if seconds and not any("batches" in cell.offers for cell in cells):

@@ -57,6 +57,8 @@ class CellEntry(TypedDict):
     # The text of each constraint on outputs, in the order of slack_1, slack_2...
     constraints: NotRequired[list[str]]
     decision_constraints: NotRequired[list[str]]
+    # The recommended replication is not called feasible until new runs have confirmed it.
+    confirms: NotRequired[bool]
     # Neighbouring replications share their posterior's chains in groups of this many.
     shared_by: NotRequired[int]
     # The name of its journal, and of each number in a call's key from x on; None for the checksum of an array.
@@ -149,6 +151,7 @@ def _entry(cell: Cell, results: CellResults) -> CellEntry:
         "decision_constraints": [*dict.fromkeys(one.text for one in statement.feasible_set.relations)]
         if statement
         else [],
+        "confirms": results.confirms,
         "shared_by": math.lcm(*(one.settings.mcmc.shared_by for one in sampled)),
         "journal": cell.journal_key,
         "arguments": _arguments(cell),

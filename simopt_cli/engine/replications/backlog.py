@@ -35,13 +35,17 @@ class Backlog:
 
     def _past(self, index: int) -> Past:
         calls = self.results.journal.calls(index) if self.results.journal else []
-        return Past(self.results.earlier.get(index), calls, self._fatal.get(index, {}))
+        return Past(
+            self.results.earlier.get(index), calls, self._fatal.get(index, {}), self.results.finished.get(index)
+        )
 
     def take_back(self, batch: ReplicationBatch) -> int:
-        """What a batch left undone. Returns the number of those replications."""
+        """What a batch left undone, or after the last the replication to confirm. Returns their number."""
         if batch.with_exact and self.results.exact is None:
             self._exact_asked = False
         left = [index for index in batch.indices if index not in self.results.finished]
+        if record := self.results.unconfirmed:
+            left = [record["replication"]]
         self.pending.extendleft(reversed(left))
         return len(left)
 

@@ -39,12 +39,13 @@ class ProgressMeter:
 
     def finish(self, cell: Cell, record: Record, calls: int) -> None:
         self._running.pop((cell.key, record["replication"]), None)
-        self._finished, self._calls, self._latest = self._finished + 1, self._calls + calls, record
-        self._done += self._weights[cell.key]
+        self._calls, self._latest = self._calls + calls, record
+        if "confirmation" not in record:  # it has been counted
+            self._finished, self._done = self._finished + 1, self._done + self._weights[cell.key]
 
     def show(self) -> None:
         calls = self._calls + sum(calls for calls, _ in self._running.values())
-        share = (self._done + sum(done for _, done in self._running.values())) / (self._total or 1)
+        share = min((self._done + sum(done for _, done in self._running.values())) / (self._total or 1), 1)
         parts = [f"{calls:,} of about {self._total:,.0f} calls" if self._known else f"{calls:,} calls"]
         if self._replications > 1:
             parts.append(f"{self._finished:,} of {self._replications:,} replications")

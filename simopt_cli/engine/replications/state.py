@@ -1,5 +1,6 @@
 """The replications that a run holds of one cell, kept in step with the store."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,10 +8,12 @@ from simopt_cli import limits
 from simopt_cli.engine.calls.journal import Entry
 from simopt_cli.engine.calls.remote_cell import RemoteCell
 from simopt_cli.engine.replications.batch import BatchResult
+from simopt_cli.engine.replications.choice import chosen
 from simopt_cli.engine.replications.records import Record
 from simopt_cli.engine.replications.store import Store
 from simopt_cli.engine.workers.messages import Failure
 from simopt_cli.experiment.cell import Cell
+from simopt_cli.scoring.diagnosis.plan import confirming_runs
 from simopt_cli.scoring.exact.targets import ExactAnswers
 from simopt_cli.user_code import imports
 
@@ -58,12 +61,27 @@ class CellResults:
         self._load()
 
     @property
+    def confirms(self) -> bool:
+        """Whether the replication that is recommended gets new runs."""
+        return self.replications > 1 and confirming_runs(self.cell, math.inf) > 0
+
+    @property
+    def unconfirmed(self) -> Record | None:
+        """The recommended replication, once all are finished, for as long as it waits for those runs."""
+        if len(self.finished) < self.replications or not self.confirms:
+            return None
+        best = chosen(self.finished.values())
+        return best if best and "confirmation" not in best else None
+
+    @property
     def missing(self) -> list[int]:
+        if record := self.unconfirmed:
+            return [record["replication"]]
         return [index for index in range(1, self.replications + 1) if index not in self.finished]
 
     @property
     def is_complete(self) -> bool:
-        return len(self.finished) == self.replications and self.exact is not None
+        return len(self.finished) == self.replications and self.exact is not None and not self.unconfirmed
 
     @property
     def shown(self) -> list[Record]:

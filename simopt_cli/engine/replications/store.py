@@ -49,10 +49,13 @@ class Store:
         return entry["content"] if intact else None
 
     def records(self, key: str) -> Iterator[Record]:
-        """Every intact finished replication. One index may come twice, from different data or imported modules."""
-        for path in self._own_files(key):
-            if path.stem[0].isdecimal():
-                yield from self.read(key, path.stem) or ()
+        """Every intact finished replication. One index may come twice, from different data or imported modules.
+
+        It also comes again with its confirmation, and then last.
+        """
+        names = (path.stem for path in self._own_files(key) if path.stem[0].isdecimal())
+        records = (record for name in names for record in self.read(key, name) or ())
+        return iter(sorted(records, key=lambda record: "confirmation" in record))
 
     def forget(self, key: str, name: str | None = None) -> None:
         for path in self._own_files(key):
