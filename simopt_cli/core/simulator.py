@@ -79,6 +79,11 @@ class Simulator:
     def _nominal(self) -> Theta:
         return for_all_rows(nominal_parameters(self._inputs))
 
+    @property
+    def may_hide_noise(self) -> bool:
+        """Runs that are all equal are then no proof that the next will be."""
+        return self.is_foreign and "no_draws" not in self.offers
+
     def structure(self, capability: str) -> Any:
         """The object behind a capability that is more than outputs, such as `gaussian_event`."""
         return getattr(self._problem, capability)()

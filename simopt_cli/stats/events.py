@@ -6,7 +6,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from simopt_cli.arrays import Array
-from simopt_cli.stats.estimate import Estimate
+from simopt_cli.stats.estimate import Estimate, Numbers
 
 # Runs are discrete if at least this share of them repeat another's value.
 _REPEATS = 0.25
@@ -52,3 +52,23 @@ def are_discrete(runs: Array) -> Array:
 
 def is_yes_or_no(values: Array) -> bool:
     return bool(((values == 0) | (values == 1)).all())
+
+
+class WholeSteps:
+    """Follows runs for as long as they are whole numbers, which can only change by a whole step."""
+
+    def __init__(self) -> None:
+        self._divisor: int | None = 0
+
+    def add(self, runs: Array) -> None:
+        if self._divisor is not None:
+            runs = runs[np.abs(runs) < 2**53]
+            is_whole = (runs == np.rint(runs)).all()
+            self._divisor = int(np.gcd.reduce(runs.astype(np.int64), initial=self._divisor)) if is_whole else None
+
+    def stderr(self, weight: Numbers) -> Numbers:
+        """What to add, in squares, for steps that the runs may have missed. One run has this `weight` in the estimate.
+
+        With 1.96 of them, it then reaches about as far as the exact limit for a count of a few events or none.
+        """
+        return 0.0 if self._divisor is None else 2 * max(self._divisor, 1) * weight

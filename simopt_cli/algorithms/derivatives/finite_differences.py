@@ -29,6 +29,7 @@ from simopt_cli.settings.budget import Budget
 from simopt_cli.settings.fields import Count, setting
 from simopt_cli.settings.sequences import PositiveSequence
 from simopt_cli.space.region import Region
+from simopt_cli.stats.events import WholeSteps
 from simopt_cli.theory import differences as theory
 from simopt_cli.theory.finding import Finding
 
@@ -77,12 +78,15 @@ class Responses:
         self.sim, self.is_central, self.names = sim, is_central, list[str]()
         # The first response at each side of the latest differences.
         self.sides: list[Array] = []
+        self.steps: dict[str, WholeSteps] = defaultdict(WholeSteps)
 
     def read(self, outputs: Outputs) -> Array:
         """Of shape (rows, runs, responses)."""
         columns = {"gradient": outputs.values} if has_objective(outputs, self.sim.statement) else {}
         columns |= {f"{output_name(name)}_gradient": values for name, values in outputs.named.items()}
         self.names = self.names or list(columns)
+        for name, values in columns.items() if self.sim.may_hide_noise else ():
+            self.steps[name].add(values)
         if outputs.named:
             missing = np.full(outputs.values.shape, np.nan)
             result = np.stack([columns.get(name, missing) for name in self.names], axis=-1)
@@ -137,11 +141,16 @@ class FiniteDifferences(Algorithm):
                 steps = tuned if tuned is not None and self.tunes_gains else self.gains(done + 1, last)[:, None]
                 for place, name in enumerate(responses.names):
                     estimates[name].update(steps, quotients[:, place])
+                span = widths[-1] * (2 if self.scheme == "central" else 1)
             if tuner:
                 tuner.observe(last, widths, quotients[:, 0], responses.levels())
             done = last
             values = {name: estimate.value for name, estimate in estimates.items()}
             errors = {name: estimate.stderr for name, estimate in estimates.items()}
+            for name in (
+                responses.steps.keys() & errors.keys()
+            ):  # the squares of an average's weights add up to one of them
+                errors[name] = np.hypot(errors[name], responses.steps[name].stderr(estimates[name].squares / span))
             answer = Answer(done, values, errors)
             if tuner:  # the other responses are taken to have the first one's ratio of bias to noise
                 first, bias = errors[responses.names[0]], tuner.bias

@@ -48,6 +48,8 @@ class PerturbationTuner:
         self.first_end = self.stage_end = max(_FIRST_STAGE, _FIRST_STEPS + 2 * self.grid.size)
         # `slope` is a cautious |B|, and `mean_power` the mean of w^p in the estimate. Their product is its bias.
         self.weight, self.slope, self.mean_power = np.zeros((3, sim.dimension))
+        # Of quotients that may have stepped over a kink.
+        self.hidden_bias = np.zeros(sim.dimension)
         self.is_visible = np.zeros(sim.dimension, dtype=bool)
         self.wider = np.full(sim.dimension, _WIDER)
         # For each part of each stage, the moments of (width^p, quotient) for each coordinate.
@@ -88,7 +90,7 @@ class PerturbationTuner:
 
     @property
     def bias(self) -> Array:
-        return np.asarray(self.slope * self.mean_power)
+        return np.asarray(np.maximum(self.slope * self.mean_power, self.hidden_bias))
 
     def warning(self) -> str | None:
         """Why the interval may not hold the derivative."""
@@ -138,7 +140,9 @@ class PerturbationTuner:
         # Quotients taken at the old width are worth less, by the MSE that this width would have cost. Those that
         # stepped over a feature are worth nothing.
         self.weight = self.weight * (self.power + 1) / (ratio ** (2 * self.power) + self.power / ratio**2)
-        self.weight[before > self.scale * _SMOOTHEST] = 0
+        self.weight[(before > self.scale) & (self.scale < self.guess)] = 0
+        kept = np.where(self.weight > 0, self.mean_power ** (1 / self.power), before / ratio)
+        self.hidden_bias = np.array([self.grid.turn(*one) * self.grid.may_step_over(*one) for one in enumerate(kept)])
         self.stage_end *= 2
         constant = float(np.exp(np.log(self.constant).mean()))
         count = str(self.planned) if self.planned else "k"
@@ -196,10 +200,10 @@ class PerturbationTuner:
         # A bias as large as the derivative has stopped growing as w^p, so the slope is only a lower bound.
         saturated = (slope + error) * span > size / 2
         is_measured = self._is_measured(index)
-        feared = assumed * (_SMOOTHEST / _ROUGHEST) ** self.power
-        self.slope[index] = max(
-            np.nan_to_num(slope + error, posinf=0), feared if saturated or (is_measured and not shown) else 0
-        )
+        # Within a feature, a small slope may still change by as much as the curvature makes it.
+        turn = self.grid.turn(index, self.scale[index]) if is_measured else 0
+        feared = max(size, stderr, turn) / (_ROUGHEST * self.scale[index]) ** self.power
+        self.slope[index] = max(np.nan_to_num(slope + error, posinf=0), feared if saturated or is_measured else 0)
         if shown:
             return max(slope, assumed) if saturated else slope
         return assumed if saturated or not visible else min(assumed, slope + error)

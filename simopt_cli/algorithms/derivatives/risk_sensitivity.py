@@ -18,7 +18,9 @@ from simopt_cli.core.simulator import Simulator
 from simopt_cli.objective.risk import Risk, RiskName
 from simopt_cli.settings.budget import Budget
 from simopt_cli.settings.fields import setting
-from simopt_cli.stats.estimate import student
+from simopt_cli.stats.estimate import lengthening, student
+from simopt_cli.stats.events import WholeSteps
+from simopt_cli.stats.means import RunningMean
 from simopt_cli.stats.moments import Moments
 
 _INNER, _SCALE_RUNS = 100, 50
@@ -51,7 +53,7 @@ class RiskSensitivity(NestedSettings, GradientSettings):
         risk = Risk(self.risk, self.level, self.weight, sim.sign)
         estimator, samples = self.estimator(sim, risk), NestedSamples(self, sim, _INNER)
         corrects = self.inner.is_auto and self.jackknife is None and bool(risk.tail) and self.batches.at(1) == 1
-        moments = None
+        moments, steps, by_run = None, WholeSteps(), RunningMean()
         for k in count(1):
             sample = samples.draw(k)
             if k == 1:
@@ -76,6 +78,13 @@ class RiskSensitivity(NestedSettings, GradientSettings):
                 errors = errors * np.hypot(1, chains / (errors[0] or 1))
             if self.inner.is_auto and k > 1:  # so that 1.96 of them make Student's interval
                 errors = errors * student(k - 1) / student(np.inf)
+            if sample.rows_share:  # and reach as far as its longer side, since every draw has the same few runs
+                errors = errors * lengthening(abs(by_run.add(estimator.latest.mean(axis=0)).estimate.skewness))
+            if sim.may_hide_noise:
+                steps.add(estimator.latest)
+                spans = np.append(1, np.full(sim.dimension, np.inf) if estimator.method == "pathwise" else 2 * own)
+                runs = sample.runs * (1 if sample.rows_share else sample.rows)
+                errors = np.hypot(errors, steps.stderr(1 / (k * runs * spans)))
             if k == budget.last and abs(removed[0]) > moments.mean[-1]:
                 sim.warn(_NOISY)
             quantities = {"value": means[0], "gradient": means[1:]} | samples.summary()

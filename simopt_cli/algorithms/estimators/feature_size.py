@@ -34,6 +34,8 @@ class LocalScale:
     STATE = ("limit", "found_at")
 
     sim: Simulator
+    # A bias counts as far as it passes this many of its standard errors.
+    clear: float = 3.0
     # The limit that was found in each coordinate, and where. It fades with the distance from there.
     limit: Array = field(default_factory=lambda: np.array(np.inf))
     found_at: Array = field(default_factory=lambda: np.array(0.0))
@@ -44,14 +46,14 @@ class LocalScale:
     def examine(self, x: Array, scale: Array, share: float, runs: int, theta: Theta | None = None) -> Array:
         """Narrows the scale until differences over this `share` of it are sound.
 
-        Returns the bias that they had in the gradient as far as it stands out from noise, or NaN if they were unsound.
+        Returns the bias that they had in the gradient or NaN if they were unsound.
         """
         widths, path = share * scale, self.sim.new_path()
         sides = self._sides(x, widths)
         wide, bias = self._changes(x, widths, sides, runs, theta, path), np.zeros(len(x))
         for attempt in range(_MOST_NARROWINGS):
             narrow = self._changes(x, widths / _RATIO, sides, runs, theta, path)
-            scores, own_bias = _compare(wide, narrow, sides)
+            scores, own_bias = _compare(wide, narrow, sides, self.clear)
             misses = scores > np.where(np.isnan(bias), _SUSPECT, student(runs - 1, _FALSE_ALARM))
             is_cheap = runs < _SECOND_LOOK_RUNS and len(x) <= _SECOND_LOOK_DIMENSIONS
             if not attempt and is_cheap and (~misses & (scores > _SUSPECT)).any():
@@ -77,7 +79,7 @@ class LocalScale:
         return np.array([one.values[0] - here.values[0] for one in moved]).reshape(2, len(x), runs)
 
 
-def _compare(wide: Array, narrow: Array, sides: Array) -> tuple[Array, Array]:
+def _compare(wide: Array, narrow: Array, sides: Array, clear: float) -> tuple[Array, Array]:
     """By how many standard errors the wide parabola misses the narrow points; and its slope's bias, times the width."""
     first, second = sides[..., None]
 
@@ -92,8 +94,9 @@ def _compare(wide: Array, narrow: Array, sides: Array) -> tuple[Array, Array]:
     # Few runs jump within a narrow width, which is no less noisy for that.
     stderr = np.maximum(misses.stderr, mean_of(wide).stderr / _RATIO)
     gaps = mean_of((slope - _RATIO * parabola(narrow)[0]) / (1 - _RATIO**-2))
-    bias = np.sqrt(np.maximum(gaps.value**2 - (3 * gaps.stderr) ** 2, 0))
-    return _miss(misses.value, stderr, size, _MISS).max(axis=0), bias
+    return _miss(misses.value, stderr, size, _MISS).max(axis=0), np.sqrt(
+        np.maximum(gaps.value**2 - (clear * gaps.stderr) ** 2, 0)
+    )
 
 
 # The narrowest width of a grid is this share of the widest, or of 1 if that is less.
@@ -101,7 +104,11 @@ _DEPTH, _MOST_WIDTHS = 1e-3, 20
 # So many of the narrowest stand for the output at x itself.
 _AT_X = 3
 # As `_MISS` and `_FALSE_ALARM`, for a slope or a curvature. Every pair of widths is tested, again in every stage.
-_GRID_MISS, _GRID_FALSE_ALARM = 0.15, 1e-6
+_GRID_MISS, _GRID_FALSE_ALARM = 0.15, 1e-5
+# A false alarm that only widens an interval may be more frequent.
+_GRID_SUSPICION = 2e-3
+# A curvature has levelled off if it is less than this many times that of the next wider width.
+_LEVELLED = 2.0
 # In standard errors.
 _SEEN = 4.0
 
@@ -142,26 +149,54 @@ class WidthGrid:
         """The slope at each width, and the curvature at all but the narrowest."""
         widths, levels = self.widths[:, index], self._means(index, 1, np.ones(self.size), wider=self.size)
         rounding = 1e-12 * (0 if self._origin is None else self._origin[index])
-        variances = levels.stderr[_AT_X:] ** 2 + (levels.stderr[:_AT_X] ** 2).mean() / _AT_X + rounding**2
-        rises, squares = (one[_AT_X:] - one[:_AT_X].mean() for one in (levels.value, widths**2))
+        # Each width is set against all that are much narrower.
+        inner = np.arange(self.size) < np.maximum(np.arange(_AT_X, self.size) - 1, _AT_X)[:, None]
+        weights = np.eye(self.size)[_AT_X:] - inner / inner.sum(axis=1, keepdims=True)
+        rises, squares, variances = (
+            weights @ levels.value,
+            weights @ widths**2,
+            weights**2 @ levels.stderr**2 + rounding**2,
+        )
         curvatures = Estimate(rises / squares, np.sqrt(variances) / squares, freedom=levels.freedom[_AT_X:])
         return self._means(index, 0, widths, wider=1), curvatures
 
     def feature_size(self, index: int) -> float:
         """Infinite if no width has been seen to be too wide."""
         widths, (slopes, curvatures) = self.widths[:, index], self._derivatives(index)
-        return min(2 * _steady_up_to(widths, slopes), _steady_up_to(widths[_AT_X:], curvatures))
+        size = min(2 * _steady_up_to(widths, slopes), _steady_up_to(widths[_AT_X:], curvatures))
+        return size if size == math.inf else min(size, _inside_any_kink(widths[_AT_X:], curvatures, size))
+
+    def turn(self, index: int, width: float) -> float:
+        """How far a one-sided quotient of this width is from the central one. About a kink, the slope is nearer."""
+        widths = self.widths[_AT_X:, index]
+        return float(np.interp(width, widths, np.abs(self._derivatives(index)[1].value) * widths))
+
+    def may_step_over(self, index: int, width: float) -> bool:
+        widths, curvatures = self.widths[_AT_X:, index], self._derivatives(index)[1]
+        suspected = _steady_up_to(widths, curvatures, _GRID_SUSPICION)
+        return suspected < math.inf and width >= _inside_any_kink(widths, curvatures, suspected)
 
     def shows_a_change(self, index: int) -> bool:
         return any((np.abs(one.value) > _SEEN * one.stderr).any() for one in self._derivatives(index))
 
 
-def _steady_up_to(widths: Array, shown: Estimate) -> float:
+def _inside_any_kink(widths: Array, curvatures: Estimate, size: float) -> float:
+    """Beyond a kink, each narrower width shows three times the curvature. So a feature that was seen at this `size`
+    may be smaller still, unless that growth is shown to have ended, or is lost in the noise.
+    """
+    sizes, errors = np.abs(curvatures.value), _SUSPECT * curvatures.stderr
+    for place in np.flatnonzero(widths[:-1] <= size)[::-1]:
+        if sizes[place] <= errors[place] or sizes[place] + errors[place] < _LEVELLED * sizes[place + 1]:
+            return float(widths[place])
+    return float(widths[0])
+
+
+def _steady_up_to(widths: Array, shown: Estimate, false_alarm: float = _GRID_FALSE_ALARM) -> float:
     means, variances = shown.value, shown.stderr**2
     for wide in range(1, len(widths)):
         narrower = np.maximum(variances[:wide], variances[wide] * widths[wide] / widths[:wide])  # as in `_compare`
         size = np.maximum(np.abs(means[:wide]), abs(means[wide]))
         scores = _miss(means[:wide] - means[wide], np.sqrt(narrower + variances[wide]), size, _GRID_MISS)
-        if len(differing := np.flatnonzero(scores > student(shown.freedom[:wide], _GRID_FALSE_ALARM))):
+        if len(differing := np.flatnonzero(scores > student(shown.freedom[:wide], false_alarm))):
             return float(widths[differing[-1]])
     return math.inf

@@ -32,7 +32,9 @@ _TUNED_SIZES = {"start": 8, "next": "ceil(1.5 * previous)"}
 _FEWEST_VISITS = 30
 # The runs on which the width of the differences is tested.
 _FEWEST_EXAMINED, _EXAMINED_ONE_IN = 4, 8
-_LAST_FAILED = "the last inner solve failed, so x may not be a solution; see `failed_solves`, and try auto"
+_LAST_FAILED = (
+    "the last inner solve failed, so x may not be a solution and has no interval; see `failed_solves`, and try auto"
+)
 
 
 class Retrospective(Algorithm):
@@ -66,7 +68,7 @@ class Retrospective(Algorithm):
             method = "pathwise" if "gradients" in sim.offers else "central"
         x = trusted = sim.x
         failures, (divisor, thrifty) = 0, self._economies(sim, budget, method)
-        audit, local, interval = GradientAudit(sim, x), LocalScale(sim), Interval()
+        audit, local, interval = GradientAudit(sim, x), LocalScale(sim, clear=0), Interval(sim)
         examines = sim.is_foreign and "outputs" in sim.offers and not thrifty and divisor == 1
         yield Answer(0, {"x": x, "sample_size": 0, "failed_solves": 0})
         if examines:
@@ -85,14 +87,20 @@ class Retrospective(Algorithm):
                 tolerance = partial(self._tolerance, sim, k, size, scale)
                 solution = solve(path, start, self.solver, tolerance, reach, self.max_solver_steps)
                 runs, bias = max(size // _EXAMINED_ONE_IN, _FEWEST_EXAMINED), np.zeros(len(x))
-                if examines and method != "pathwise":
-                    bias = local.examine(solution.visit.x, scale, width_share(size), runs)
+                if examines:
+                    interval.look_for_jumps(solution)
+                if interval.has_jumps:  # narrower differences would only meet fewer of them
+                    local = LocalScale(sim)
+                elif examines:  # the width matters to a pathwise Jacobian too
+                    found = local.examine(solution.visit.x, scale, width_share(size), runs)
+                    bias = found if method != "pathwise" else 0 * found
             except BudgetSpent:
                 if self._is_tuned and path.visits and (k == 1 or thrifty):
                     yield Answer(k, {"x": unfinished(path, reach), "sample_size": size, "failed_solves": failures + 1})
                     sim.warn("the budget ended inside a solve, so x may be far from a solution; raise it, or use auto")
                 elif x is not trusted:
                     sim.warn(_LAST_FAILED)
+                interval.warn()
                 raise
             x = solution.visit.x
             trusted, failures = (x, failures) if solution.solved else (trusted, failures + 1)
@@ -103,6 +111,8 @@ class Retrospective(Algorithm):
                 answer.stderr["x"] = np.sqrt(np.abs(np.diag(solution.covariance())) / size)
             elif not thrifty:
                 answer.stderr["x"], answer.biases["x"] = interval.errors(solution, size, bias)
+            if k == budget.last and not budget.in_simulations:
+                interval.warn()
             yield answer
 
     @property

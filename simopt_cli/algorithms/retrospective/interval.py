@@ -4,16 +4,41 @@ from dataclasses import replace
 
 import numpy as np
 
+from simopt_cli.algorithms.estimators.gradient_audit import SPACING, followed_for, jumps_near
 from simopt_cli.algorithms.retrospective.solvers import Solution, newton
 from simopt_cli.arrays import Array
+from simopt_cli.core.simulator import Simulator
+from simopt_cli.stats.estimate import lengthening, mean_of, student
 
 # An earlier Jacobian that is off by more than this factor comes from another place.
 _ALIKE = 3.0
+_FEWEST_MOVING = 5
+_JUMPS = (
+    "x has no interval, since the output jumps near it and the method's interval needs runs that are continuous in x; "
+    "use `algorithm: auto`, which suits such a model"
+)
+_SPARSE = "x has no interval, since hardly any run changes with x there; raise the budget, or use `algorithm: auto`"
+_TOO_WIDE = "x has no interval, since the last differences stepped over a narrow feature; raise the budget"
 
 
 class Interval:
-    def __init__(self) -> None:
-        self._jacobian, self._runs = np.zeros(0), 0
+    def __init__(self, sim: Simulator) -> None:
+        self._sim, self._jacobian, self._runs = sim, np.zeros(0), 0
+        self.has_jumps, self._tested_at = False, 0
+        # Why the latest solution has no interval.
+        self._warning: str | None = None
+
+    def look_for_jumps(self, solution: Solution) -> None:
+        """Again each time the calls have grown enough; sooner and harder if the solve looks like one among jumps."""
+        calls, visit = self._sim.calls, solution.visit
+        is_suspect = not solution.solved or visit.moving < len(visit.runs) / 2
+        if not self.has_jumps and calls >= SPACING ** (0.5 if is_suspect else 1) * self._tested_at:
+            followed = followed_for(calls if is_suspect else calls / 3)
+            self.has_jumps, self._tested_at = jumps_near(self._sim, visit.x, followed), calls
+
+    def warn(self) -> None:
+        if self._warning:
+            self._sim.warn(self._warning)
 
     def errors(self, solution: Solution, size: int, gradient_bias: Array) -> tuple[Array, Array]:
         """The noise, and the bias.
@@ -21,7 +46,10 @@ class Interval:
         A Jacobian from differences rests on the few runs with a kink close by, so the iterations pool theirs.
         """
         jacobian, free = solution.visit.jacobian, solution.local.free
-        if not solution.local.regular:
+        is_sparse = self._sim.is_foreign and solution.visit.moving < min(_FEWEST_MOVING, len(solution.visit.runs) / 2)
+        reasons = {_JUMPS: self.has_jumps, _SPARSE: is_sparse, _TOO_WIDE: np.isnan(gradient_bias).any()}
+        self._warning = next((text for text, holds in reasons.items() if holds), None)
+        if self._warning or not (solution.solved if self._sim.is_foreign else solution.local.regular):
             return np.full(len(free), np.nan), np.zeros(len(free))
         norms = sorted(float(np.linalg.norm(one)) for one in (jacobian, self._jacobian))
         self._runs = size + self._runs * (norms[1] < _ALIKE * norms[0])
@@ -29,6 +57,9 @@ class Interval:
             jacobian if self._runs == size else self._jacobian + (jacobian - self._jacobian) * size / self._runs
         )
         pooled = replace(solution, visit=replace(solution.visit, jacobian=self._jacobian))
-        bias = np.abs(np.linalg.pinv(self._jacobian[np.ix_(free, free)])) @ gradient_bias[free]
-        variances = np.abs(np.diag(pooled.covariance())) / size + newton(solution.local, 1) ** 2
-        return np.sqrt(variances), solution.local.spread(bias)
+        inverse, runs = np.linalg.pinv(self._jacobian[np.ix_(free, free)]), solution.visit.runs
+        # So that 1.96 of them reach as far as the longer side of a mean's interval would.
+        skewness = solution.local.spread(mean_of(inverse @ runs[:, free].T).skewness) * np.sqrt(len(runs) / size)
+        factor = lengthening(np.abs(skewness)) * student(size - 1) / student(np.inf)
+        variances = factor**2 * np.abs(np.diag(pooled.covariance())) / size + newton(solution.local, 1) ** 2
+        return np.sqrt(variances), solution.local.spread(np.abs(inverse) @ gradient_bias[free])

@@ -24,6 +24,10 @@ class Visit:
     jacobian: Array
     # The covariance of one run's residual.
     noise: Array
+    # The residuals of the last piece's runs.
+    runs: Array
+    # How many of those runs change with x.
+    moving: int
 
 
 def width_share(size: int) -> float:
@@ -41,6 +45,8 @@ class SamplePath:
         self.sim, self.size, self.path = sim, size, sim.new_path()
         self.finds_root = "equations" in sim.offers
         self.order = 0 if method != "pathwise" else 2 if "hessians" in sim.offers else 1
+        # The runs of the latest piece that every difference left unchanged.
+        self._still = 0
         self.widths = scale * width_share(size)
 
     def visit(self, x: Array) -> Visit:
@@ -56,7 +62,9 @@ class SamplePath:
         merit = float(residuals.mean @ residuals.mean / 2) if self.finds_root else loss
         if self.thrifty and self.visits and not self.order:
             jacobian = _secant_update(self.visits[-1], x, residuals.mean, jacobian)
-        self.visits.append(Visit(x, merit, residuals.mean, jacobian, residuals.covariance))
+        self.visits.append(
+            Visit(x, merit, residuals.mean, jacobian, residuals.covariance, each, len(each) - self._still)
+        )
         return self.visits[-1]
 
     def _shifts(self, x: Array) -> Array:
@@ -97,6 +105,7 @@ class SamplePath:
         moves = [*shifts, *(others[:, None] * shifts), *(shifts[i] + shifts[j] for i, j in pairs)]
         here, *moved = self.sim.run_each([x, *(x + move for move in moves)], runs, path=path)
         changes = np.array([side.values[0] - here.values[0] for side in moved])
+        self._still = int((~changes.any(axis=0)).sum())
         ahead, third, diagonal = np.split(changes, [len(x), 2 * len(x)])
         gradients, hessian = np.empty((runs, len(x))), np.zeros((len(x), len(x)))
         for i, (step, other) in enumerate(zip(steps, others, strict=True)):

@@ -94,9 +94,7 @@ class SelectBest(Algorithm):
         points = np.array(list(listed.values()))
         race = Race(len(points), len(sim.statement.criteria.constraints), self.confidence, self.indifference)
         pools = [Pool(sim, x, "objective", most_kept=math.inf) for x in points]
-        # Equal runs are no proof that a model which draws random numbers has no noise.
-        may_hide_noise = sim.is_foreign and "no_draws" not in sim.offers
-        patience = min(_EQUAL_RUNS, budget.last // 4 // len(points)) * may_hide_noise
+        patience = min(_EQUAL_RUNS, budget.last // 4 // len(points)) * sim.may_hide_noise
         count = self.first_stage * sim.statement.criteria.block
         while count:
             running = [pools[place] for place in race.contenders]
