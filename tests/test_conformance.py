@@ -64,6 +64,8 @@ def test_an_algorithm_runs_on_every_problem_that_meets_its_needs(algorithm):
         assert replicate(copy.deepcopy(cell), 1) == record, cell.labels
         values = record["rows"][-1]["values"]
         assert values["simulations"] > 0 or values["observations"] == 1
+        with_errors = {name.rstrip("_0123456789") for name in record["rows"][-1]["stderr"]} & {"x", "value", "gradient"}
+        assert cell.algorithm.promises or not with_errors, "it states an interval, so `make coverage` must test it"
         if cell.algorithm.solves:
             x = np.array([values[f"x_{index + 1}"] for index in range(len(cell.problem.start))])
             assert cell.problem.feasible.project(x) == pytest.approx(x), cell.labels

@@ -1,1 +1,1 @@
-"""`make coverage`: how often intervals hold the truth, and how often a diagnosis is right."""
+"""`make coverage`: how often a stated probability is true, and how often a diagnosis is right."""

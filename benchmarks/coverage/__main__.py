@@ -13,27 +13,48 @@ import numpy as np  # noqa: E402
 from tabulate import tabulate  # noqa: E402
 
 from benchmarks.compare.suite import CASES  # noqa: E402
-from benchmarks.coverage import diagnoses, intervals  # noqa: E402
+from benchmarks.coverage import diagnoses, hard_cases, intervals, promise_table, promises  # noqa: E402
+from benchmarks.coverage.promise_table import kept, stated  # noqa: E402
 
 FILE = Path(__file__).parents[2] / "results/coverage.md"
-TRIALS, FIRST_SEED = int(os.environ.get("TRIALS", "200")), int(os.environ.get("FIRST_SEED", "1001"))
-studies = cache(intervals.studies)
+TRIALS, FIRST_SEED = int(os.environ.get("TRIALS", "400")), int(os.environ.get("FIRST_SEED", "10001"))
+# The studies of single models cost more, and get half as many seeds.
+SEEDS, STUDY_SEEDS = (range(FIRST_SEED, FIRST_SEED + count) for count in (TRIALS, TRIALS // 2))
 
 
-def interval_row(place: int) -> list:
+@cache
+def studies() -> list[intervals.Study]:
+    return [*hard_cases.studies(), *intervals.studies()]
+
+
+def is_chosen(name: str, words: list[str]) -> bool:
+    return not words or any(word in name for word in words)
+
+
+def promise_cell(cell: tuple[str, str, str]) -> list | None:
+    return promises.outcomes(*cell, SEEDS)
+
+
+def of_promises(pool: ProcessPoolExecutor, words: list[str]) -> str:
+    cells = [cell for cell in promises.cells() if is_chosen(", ".join(cell), words)]
+    table = {cell: found for cell, found in zip(cells, pool.map(promise_cell, cells), strict=True) if found}
+    return promise_table.markdown(table, TRIALS) if table else ""
+
+
+def study_row(place: int) -> list:
     study = studies()[place]
-    covers, warns = np.array([study.trial(FIRST_SEED + trial) for trial in range(TRIALS)]).T
-    return [study.name, covers.mean(), warns.mean(), (covers | warns).mean(), "yes" if study.ordinary else ""]
+    outcomes = [study.trial(seed) for seed in STUDY_SEEDS]
+    warns, share = np.mean([bool(one.warnings) for one in outcomes]), kept(outcomes) if stated(outcomes) else None
+    return [study.name, stated(outcomes), share, warns, "yes" if study.ordinary else ""]
 
 
-def of_intervals(pool: ProcessPoolExecutor, words: list[str]) -> str:
-    chosen = [place for place, study in enumerate(studies()) if not words or any(word in study.name for word in words)]
-    header = ["95% interval", "covers", "warns", "covers or warns", "ordinary model"]
-    table = tabulate(pool.map(interval_row, chosen), header, tablefmt="github", floatfmt=".2f")
-    error = (0.95 * 0.05 / TRIALS) ** 0.5
-    return (
-        f"## Intervals\n\n{TRIALS} trials of each, so a share of 0.95 has a standard error of {error:.3f}.\n\n{table}"
-    )
+def of_studies(pool: ProcessPoolExecutor, words: list[str]) -> str:
+    chosen = [place for place, study in enumerate(studies()) if is_chosen(study.name, words)]
+    header = ["promise", "made", "kept, where made", "warns", "ordinary model"]
+    table = tabulate(pool.map(study_row, chosen), header, tablefmt="github", floatfmt=".2f")
+    error = (0.95 * 0.05 / len(STUDY_SEEDS)) ** 0.5
+    lead = f"{len(STUDY_SEEDS)} runs of each, so a share of 0.95 has a standard error of {error:.3f}."
+    return f"## Single models\n\n{lead}\n\n{table}" if chosen else ""
 
 
 def of_diagnoses(pool: ProcessPoolExecutor, cases: list[str]) -> str:
@@ -60,8 +81,9 @@ if __name__ == "__main__":
     words = sys.argv[1:]
     exact = [name for name, case in CASES.items() if case.exact and not (case.set_aside and "tuning" in words)]
     with ProcessPoolExecutor() as pool:
-        parts = [of_intervals(pool, words), *([of_diagnoses(pool, exact)] if not words or "tuning" in words else [])]
-    print("\n\n".join(parts))
+        parts = [of_promises(pool, words), of_studies(pool, words)]
+        parts += [of_diagnoses(pool, exact)] if not words or "tuning" in words else []
+    print("\n\n".join(filter(None, parts)))
     if not words:
         lead = "# Coverage\n\nWritten by `make coverage`. [The method](../docs/answers.md#how-far-this-holds)."
         FILE.write_text("\n\n".join([lead, *parts]) + "\n", encoding="utf-8")

@@ -7,9 +7,7 @@ from pathlib import Path
 import numpy as np
 from scipy import integrate, optimize, stats
 
-from simopt_cli.engine.replications.records import estimate_in_row
-from simopt_cli.engine.replications.replicate import replicate
-from simopt_cli.experiment.config import load
+from benchmarks.coverage.trials import Judge, Outcome, covers, outcomes_of, prepared
 
 MODELS = Path(__file__).with_name("models.py")
 LEVEL = 0.9
@@ -19,33 +17,30 @@ LEVEL = 0.9
 class Study:
     name: str
     config: dict
-    quantity: str
+    quantity: str = ""
     # From the replication's own values and its data.
-    truth: Callable[[dict, np.ndarray], float]
+    truth: Callable[[dict, np.ndarray], float] | None = None
     data: Callable[[np.random.Generator], np.ndarray] | None = None
     # Nothing about the model should draw a warning.
     ordinary: bool = True
+    # For a promise that is no interval.
+    judge: Judge | None = None
 
-    def trial(self, seed: int) -> tuple[bool, bool]:
-        """Whether the interval covers, and whether the run gave a warning."""
+    def trial(self, seed: int) -> Outcome:
         config, data = self.config | {"seed": seed}, self.data and self.data(np.random.default_rng(seed))
         if self.data:
             config["inputs"] = {"d": config["inputs"]["d"] | {"data": data.tolist()}}
-        cell = load(config).cells[0]
-        # As the trial calls of a run would find.
-        cell.offers = cell.problem.offers_when_loaded() | (cell.offers & {"inputs"})
-        cell.offers -= set() if "gradient" in config["problem"]["python"].rpartition(":")[2] else {"gradients"}
-        record = replicate(cell, 1)
-        row = record["rows"][-1]
-        values, truth = row["values"], self.truth(row["values"], data)
-        if self.quantity == "true_objective":
-            low, high = values["true_objective_low"], values["true_objective_high"]
-        else:
-            low, high = estimate_in_row(row, self.quantity).interval()
-        return bool(low - 1e-9 <= truth <= high + 1e-9), bool(record["warnings"])
+
+        def holds_the_truth(row: dict) -> bool | None:
+            values, truth = row["values"], self.truth(row["values"], data)
+            if self.quantity == "true_objective":
+                return values["true_objective_low"] <= truth <= values["true_objective_high"]
+            return covers(self.quantity, truth)(row)
+
+        return outcomes_of([prepared(config)], self.judge or holds_the_truth)[0]
 
 
-def _model(function: str, x: float, bounds: list | None = None, sense: str = "minimize", **params) -> dict:
+def model(function: str, x: float, bounds: list | None = None, sense: str = "minimize", **params) -> dict:
     problem = {"python": f"{MODELS}:{function}", "x": [x], "sense": sense, "params": params}
     return problem | ({"bounds": bounds} if bounds else {})
 
@@ -67,7 +62,7 @@ def _solution(name: str, problem: dict, truth: float, calls: int = 10_000, ordin
 
 
 def _objective(noise: str, calls: int, ordinary: bool) -> Study:
-    config = {"problem": _model("bowl", 0, [-3, 3], noise=noise), "algorithm": "stochastic_approximation"}
+    config = {"problem": model("bowl", 0, [-3, 3], noise=noise), "algorithm": "stochastic_approximation"}
     config["budget"] = {"simulations": calls}
     name = f"objective: {noise}, {calls:,} calls"
     return Study(name, config, "objective", lambda values, _: (values["x_1"] - 1) ** 2, ordinary=ordinary)
@@ -96,7 +91,7 @@ def _risk_studies() -> list[Study]:
     for risk, size, shared in (("cvar", 30, True), ("cvar", 1000, True), ("var", 100, True), ("cvar", 100, False)):
         algorithm = {"name": "risk_sensitivity", "risk": risk, "outer": 200}
         config = normal | {
-            "problem": _model("linear_cost", 1, [0, 5], shared=shared),
+            "problem": model("linear_cost", 1, [0, 5], shared=shared),
             "algorithm": algorithm,
             "budget": 10,
         }
@@ -111,8 +106,8 @@ def _risk_studies() -> list[Study]:
                     lambda rng, size=size: rng.normal(-2, 1, size),
                 )
             )
-    stock, budget = {"problem": _model("uncertain_stock", 10, [0, 100])}, {"budget": {"simulations": 3000}}
-    cost = {"problem": _model("linear_cost", 3, [0, 5])}
+    stock, budget = {"problem": model("uncertain_stock", 10, [0, 100])}, {"budget": {"simulations": 3000}}
+    cost = {"problem": model("linear_cost", 3, [0, 5])}
     risky, plain = {"algorithm": "bayesian_risk", "budget": 3}, {"algorithm": "stochastic_approximation"} | budget
     return [
         *studies,
@@ -131,32 +126,32 @@ def _risk_studies() -> list[Study]:
 def studies() -> list[Study]:
     bottom, best_stock = optimize.minimize_scalar(_well_mean, (-1, 0, 1), tol=1e-10).x, 30 * np.log(2.5)
     return [
-        _slope("sine", _model("wave", 1, sd=1), np.cos(1)),
-        _slope("sine, 10,000 pairs", _model("wave", 1, sd=1), np.cos(1), 10_000),
-        _slope("sine, 100 pairs", _model("wave", 1, sd=1), np.cos(1), 100),
-        _slope("sine, noise 10", _model("wave", 1, sd=10), np.cos(1), 10_000),
-        _slope("sine, forward", _model("wave", 1, sd=1), np.cos(1), scheme="forward"),
-        _slope("sine, forward, noise 0.1", _model("wave", 1), np.cos(1), scheme="forward"),
-        _slope("sine, fixed_fd", _model("wave", 1, sd=1), np.cos(1), method="fixed_fd"),
-        _slope("sine on a bound", _model("wave", 1, [0, 1]), np.cos(1)),
-        _slope("sine on a bound, noise 1", _model("wave", 1, [-9, 1], sd=1), np.cos(1), 10_000),
-        _slope("sine at 1,000", _model("wave", 1000), np.cos(1000)),
-        _slope("sine at 300, near a peak", _model("wave", 300), np.cos(300)),
-        _slope("sine at 1,000, noise 1", _model("wave", 1000, sd=1), np.cos(1000), 10_000),
-        _slope("sine of length 0.01 at 50", _model("wave", 50.01, origin=50, length=0.01), 100 * np.cos(1)),
-        _slope("sine of length 1,000", _model("wave", 1000, length=1000, height=1e6), 1000 * np.cos(1)),
-        _slope("newsvendor", _model("stock", 10), 5 * np.exp(-1 / 3) - 2),
-        _slope("newsvendor, common numbers", _model("stock", 10), 5 * np.exp(-1 / 3) - 2, random_numbers="common"),
-        _slope("a sale or not, common numbers", _model("sale", 10), 2 / 3 * np.exp(-1 / 3), random_numbers="common"),
-        _solution("newsvendor", _model("stock", 10, [0, 100], "maximize"), best_stock),
+        _slope("sine", model("wave", 1, sd=1), np.cos(1)),
+        _slope("sine, 10,000 pairs", model("wave", 1, sd=1), np.cos(1), 10_000),
+        _slope("sine, 100 pairs", model("wave", 1, sd=1), np.cos(1), 100),
+        _slope("sine, noise 10", model("wave", 1, sd=10), np.cos(1), 10_000),
+        _slope("sine, forward", model("wave", 1, sd=1), np.cos(1), scheme="forward"),
+        _slope("sine, forward, noise 0.1", model("wave", 1), np.cos(1), scheme="forward"),
+        _slope("sine, fixed_fd", model("wave", 1, sd=1), np.cos(1), method="fixed_fd"),
+        _slope("sine on a bound", model("wave", 1, [0, 1]), np.cos(1)),
+        _slope("sine on a bound, noise 1", model("wave", 1, [-9, 1], sd=1), np.cos(1), 10_000),
+        _slope("sine at 1,000", model("wave", 1000), np.cos(1000)),
+        _slope("sine at 300, near a peak", model("wave", 300), np.cos(300)),
+        _slope("sine at 1,000, noise 1", model("wave", 1000, sd=1), np.cos(1000), 10_000),
+        _slope("sine of length 0.01 at 50", model("wave", 50.01, origin=50, length=0.01), 100 * np.cos(1)),
+        _slope("sine of length 1,000", model("wave", 1000, length=1000, height=1e6), 1000 * np.cos(1)),
+        _slope("newsvendor", model("stock", 10), 5 * np.exp(-1 / 3) - 2),
+        _slope("newsvendor, common numbers", model("stock", 10), 5 * np.exp(-1 / 3) - 2, random_numbers="common"),
+        _slope("a sale or not, common numbers", model("sale", 10), 2 / 3 * np.exp(-1 / 3), random_numbers="common"),
+        _solution("newsvendor", model("stock", 10, [0, 100], "maximize"), best_stock),
         _solution(
-            "newsvendor at 5,000", _model("stock", 5010, [5000, 5100], "maximize", origin=5000), 5000 + best_stock
+            "newsvendor at 5,000", model("stock", 5010, [5000, 5100], "maximize", origin=5000), 5000 + best_stock
         ),
-        _solution("well", _model("well", 1), bottom),
-        _solution("well at 1,000", _model("well", 1001, origin=1000), 1000 + bottom),
-        _solution("well of length 0.01 at 50", _model("well", 50.01, origin=50, length=0.01), 50 + bottom / 100),
-        _solution("lopsided, little noise", _model("lopsided", 3), np.log(3) - 0.05**2 / 2),
-        _solution("a sale or not", _model("sale_with_gradient", 10, [0, 200], "maximize"), 30, ordinary=False),
+        _solution("well", model("well", 1), bottom),
+        _solution("well at 1,000", model("well", 1001, origin=1000), 1000 + bottom),
+        _solution("well of length 0.01 at 50", model("well", 50.01, origin=50, length=0.01), 50 + bottom / 100),
+        _solution("lopsided, little noise", model("lopsided", 3), np.log(3) - 0.05**2 / 2),
+        _solution("a sale or not", model("sale_with_gradient", 10, [0, 200], "maximize"), 30, ordinary=False),
         _objective("normal", 200, True),
         _objective("exponential", 300, True),
         _objective("exponential", 2000, True),

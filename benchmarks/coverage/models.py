@@ -52,3 +52,46 @@ def linear_cost(x, rng, theta, size, shared=True):
 
 def uncertain_stock(x, rng, theta, size):
     return 2 * x[0] - 5 * np.minimum(x[0], rng.exponential(1 / theta["d"]["rate"], size))
+
+
+def newsvendor(x, rng, size):
+    """Demand varies by 2% of its mean."""
+    return 5 * np.minimum(x[0], rng.normal(1000, 20, size)) - 2 * x[0]
+
+
+def penalty(x, rng, size):
+    return x[0] + 4.0 * (rng.normal(size=size) > x[0])
+
+
+def counted(x, rng, size):
+    return {"loss": (x[0] - 1) ** 2 + rng.poisson(3, size)}
+
+
+def scaled_loss(x, rng, size):
+    return {"loss": rng.exponential(size=size) / x[0]}
+
+
+def pump(x, rng, size):
+    return {"cost": x[0] + rng.normal(size=size), "fail": 1.0 * (rng.random(size) < 0.005)}
+
+
+def success(plan, rng, size):
+    return 1.0 * (rng.random(size) < (0.55 if plan == 2 else 0.5))
+
+
+def steady_or_not(plan, rng, size, noise):
+    """Plan 2 costs 1 and hardly varies. The others cost 1.5."""
+    runs = NOISES[noise](rng, (11, size))[plan]
+    return 1 + 0.1 * runs if plan == 2 else 1.5 + 1.5 * runs
+
+
+def unit_cost(plan, rng, size):
+    """Each plan serves 1 on average."""
+    if plan == 2:
+        return {"cost": np.ones(size), "served": rng.exponential(size=size) ** 2 / 2}
+    return {"cost": np.full(size, 1.1), "served": np.ones(size)}
+
+
+def tail_or_not(plan, rng, size):
+    """The CVaR at 0.9 is 3.2 for plan 2, and 3.3026 for the others."""
+    return {"loss": np.full(size, 3.2) if plan == 2 else rng.exponential(size=size)}

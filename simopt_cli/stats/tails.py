@@ -9,6 +9,8 @@ from simopt_cli.stats.estimate import mean_of
 
 # From this index on, a tail has no variance.
 _HEAVY, _ONE_RUN = 0.5, 0.95
+# Over the root of the tail's runs, this is about 1.3 standard errors of the index.
+_DOUBT = 2.0
 # No test is needed below this skewness of the mean, which is that of 16 equal events.
 _SKEWED = 0.25
 _FEWEST_EVENTS, _FEWEST_IN_TAIL = 3, 5
@@ -30,7 +32,7 @@ def rests_on_few_runs(runs: Array) -> bool:
     if len(excesses) < _FEWEST_IN_TAIL:
         return False
     # The index cannot pass 1, so in a short sample only one that is close to that counts.
-    return _tail_index(excesses) > min(_HEAVY + (1 + _HEAVY) / math.sqrt(len(excesses)), _ONE_RUN)
+    return _tail_index(excesses) > min(_HEAVY + _DOUBT / math.sqrt(len(excesses)), _ONE_RUN)
 
 
 def _tail_index(ordered: Array) -> float:

@@ -44,7 +44,7 @@ class Backlog:
         if batch.with_exact and self.results.exact is None:
             self._exact_asked = False
         left = [index for index in batch.indices if index not in self.results.finished]
-        if record := self.results.unconfirmed:
+        if batch.indices and (record := self.results.unconfirmed):
             left = [record["replication"]]
         self.pending.extendleft(reversed(left))
         return len(left)

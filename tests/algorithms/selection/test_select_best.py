@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import Z, last, run, write
+from support import Z, last, least_share, run, write
 
 from simopt_cli.algorithms.selection.race import Race
 
@@ -77,3 +77,39 @@ def test_an_empty_feasible_set_and_a_tie_are_reported():
     results = run(CONFIG, overrides=["sweep.limit=99", plans, "problem.minimize=staff + wait", "budget=300"])
     assert "cannot be told from the one selected" in "".join(results.warnings)
     assert set(results.tables["alternatives"].alternative[:2]) == {"three", "four"}
+
+
+PLANS = """
+    def sure(plan, rng):
+        return (plan - 3) ** 2
+
+    def insured(plan, rng):
+        return 1.5 if plan == 1 else 1 + 100 * (rng.random() < 0.02)
+
+    def twins(plan, rng, size):
+        return rng.normal(size=(size, 6))[:, plan] + 5 * (plan not in (2, 4))
+"""
+
+
+def select(model, keys="", budget=10_000, more=""):
+    write("plans.py", PLANS)
+    problem = f"{{python: plans.py:{model}, decisions: {{plan: {{type: integer, bounds: [1, 5]}}}}}}"
+    return run(f"problem: {problem}\nalgorithm: {{name: select_best, {keys}}}\nbudget: {budget}\n{more}")
+
+
+def test_a_model_with_no_noise_needs_the_first_stage_alone():
+    (answer,) = select("sure").answers
+    assert (answer["decisions"], answer["simulations"], answer["runners_up"]) == ({"plan": 3}, 50, [])
+    assert answer["objective"]["low"] == answer["objective"]["high"] == 0
+
+
+def test_equal_first_runs_do_not_hide_a_rare_loss():
+    results = select("insured", "indifference: 0.5", 100_000, "replications: 20\npost_replications: 0")
+    assert (results.replications.query("quantity == 'plan'").value == 1).mean() >= least_share(0.95, 20)
+
+
+def test_a_tie_is_listed_as_a_runner_up():
+    (answer,) = select("twins", budget=500).answers
+    (other,) = answer["runners_up"]
+    assert {answer["decisions"]["plan"], other["decisions"]["plan"]} == {2, 4}
+    assert other["difference"]["value"] > 0 > other["difference"]["value"] - Z * other["difference"]["stderr"]

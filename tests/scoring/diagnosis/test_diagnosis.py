@@ -168,3 +168,28 @@ def test_the_default_search_gets_the_same_verdict_on_a_constraint_as_any_method(
     is_unsettled = (scores > 0) & (scores < stats.t.ppf(0.9, 9))
     assert is_unsettled.any()
     assert not any(answer["feasible"] for answer in compress(answers, is_unsettled))
+
+
+def test_the_runners_up_are_the_choices_that_make_no_difference():
+    write(
+        "desk.py",
+        """
+        def f(staff, rule, price, rng):
+            return abs(staff - 4.5) * 4 + 9 * (rule == "c") + (price - 2) ** 2 + rng.normal()
+        """,
+    )
+    write(
+        "c.yaml",
+        """
+        problem:
+          python: desk.py:f
+          decisions:
+            {staff: {type: integer, bounds: [1, 9], start: 9}, rule: {values: [c, a, b]}, price: {bounds: [0, 5]}}
+        budget: 2000
+        """,
+    )
+    assert "Cannot be told from it: " in simopt("run", "c.yaml", "-j1").stdout
+    (answer,) = json.loads(Path("results/c/answers.json").read_text())
+    own = answer["decisions"]
+    expected = [own | {"staff": 9 - own["staff"]}, own | {"rule": {"a": "b", "b": "a"}[own["rule"]]}]
+    assert sorted((one["decisions"] for one in answer["runners_up"]), key=str) == sorted(expected, key=str)

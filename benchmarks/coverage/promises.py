@@ -1,0 +1,205 @@
+"""The table of promises: each method that states a probability, with each statistic and each kind of output.
+
+The methods are the registered algorithms that have `promises`, and the statistics are those of STATISTICS.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+from scipy import optimize, stats
+
+from benchmarks.coverage.kinds import KINDS, PLANS, WEIGHT, on_grid
+from benchmarks.coverage.trials import Judge, Outcome, covers, outcomes_of, prepared
+from simopt_cli import ConfigError
+from simopt_cli.experiment import registry
+from simopt_cli.stats.statistics import STATISTICS
+
+MODELS = Path(__file__).with_name("kinds.py")
+LEVEL = 0.9
+COLUMNS = (*STATISTICS, "ratio")
+FRESH_RUNS = 200
+# In standard deviations of one run: the gap to the best plan, which is less where the first stage is longer; and the
+# precision that is asked for.
+GAP, POOLED_GAP, PRECISION = 0.3, 0.06, 0.1
+# A constraint is broken by this many standard errors of the fresh runs.
+BROKEN_BY = 0.2
+BUDGETS = {"value": 500, "gradient": 1000, "x": 10_000, "selection": 100_000}
+# Settings beside the defaults, each of which gets rows of its own.
+VARIANTS = {"iterative_fd": [{}, {"random_numbers": "common"}], "risk_sensitivity": [{"outer": 100}]}
+ESTIMATES_OF_RISK = 5
+
+
+@dataclass(frozen=True)
+class Subject:
+    """One statistic of one kind of output."""
+
+    statistic: str
+    kind: str
+
+    @property
+    def point(self) -> float:
+        return 1 + KINDS[self.kind].step
+
+    @property
+    def formula(self) -> str:
+        if self.statistic == "ratio":
+            return "mean(y) / mean(w)"
+        own = STATISTICS[self.statistic]
+        return (
+            f"{self.statistic}(y{f' > {_threshold(self.kind)}' * own.takes_comparison}{f', {LEVEL}' * own.takes_level})"
+        )
+
+    def each(self, outputs: dict[str, np.ndarray]) -> np.ndarray:
+        """The statistic, plus the influence of each run."""
+        if self.statistic == "ratio":
+            return (outputs["y"] - outputs["y"].mean() * (outputs["w"] / WEIGHT - 1)) / WEIGHT
+        own = STATISTICS[self.statistic]
+        runs = 1.0 * (outputs["y"] > _threshold(self.kind)) if own.takes_comparison else outputs["y"]
+        return own(LEVEL).each(runs[None], np.ones((1, 1)))[0]
+
+    def truth(self, x: float, points: int = 2**18) -> float:
+        return float(self.each(on_grid(self.kind, x, points)).mean())
+
+    @property
+    def spread(self) -> float:
+        """Of one run's influence; or of the output, or 1, where that has none."""
+        outputs = on_grid(self.kind, self.point)
+        return next(float(one) for one in (self.each(outputs).std(), outputs["y"].std(), 1) if one > 1e-9)
+
+    def problem(self, start: float, formula: str | None = None, **params) -> dict:
+        function = "model_without_noise" if self.kind == "constant" else "model"
+        return {
+            "python": f"{MODELS}:{function}",
+            "decisions": {"x": {"bounds": [0, KINDS[self.kind].upper_bound], "start": start}},
+            "params": {"kind": self.kind, "with_weight": self.statistic == "ratio"} | params,
+            "minimize": formula or self.formula,
+        }
+
+
+@cache
+def _threshold(kind: str) -> float:
+    """The upper quintile where estimates are made; or, if many runs lie on that, a value between it and the next."""
+    runs = on_grid(kind, 1 + KINDS[kind].step)["y"]
+    edge = np.quantile(runs, 0.8, method="inverted_cdf")
+    room = np.clip((runs[runs > edge].min(initial=np.inf) - edge) / 2, 0.25, 2)
+    return round(float(edge + room * ((runs == edge).mean() > 0.01)), 6)
+
+
+# A config, and what judges one of its runs.
+Question = Callable[[Subject], tuple[dict, Judge]]
+
+
+def _value(algorithm: dict, subject: Subject) -> tuple[dict, Judge]:
+    config = {"problem": subject.problem(subject.point), "budget": {"simulations": BUDGETS["value"]}}
+    if "precision" in algorithm:
+        widest = max(subject.spread, on_grid(subject.kind, subject.point)["y"].std())
+        algorithm, config["budget"] = algorithm | {"precision": PRECISION * float(widest)}, 100_000
+    return config | {"algorithm": algorithm}, covers("value", subject.truth(subject.point))
+
+
+def _gradient(algorithm: dict, subject: Subject) -> tuple[dict, Judge]:
+    x, width = subject.point, KINDS[subject.kind].step / 100
+    config = {"problem": subject.problem(x), "algorithm": algorithm, "budget": {"simulations": BUDGETS["gradient"]}}
+    slope = (subject.truth(x + width, 2**22) - subject.truth(x - width, 2**22)) / (2 * width)
+    return config | {"post_replications": 0}, covers("gradient_x", slope)
+
+
+def _solution(algorithm: dict, subject: Subject) -> tuple[dict, Judge]:
+    """Where the objective is flat at its least, an interval is right if it meets that stretch."""
+    kind = KINDS[subject.kind]
+    points = np.linspace(0, kind.upper_bound, 1001)
+    values = np.array([subject.truth(x, 2**14) for x in points])
+    least = points[values <= values.min() + 1e-12]
+    if np.ptp(least) < 0.2:  # a polynomial smooths the steps that the grid of runs makes
+        near = np.median(least) + np.linspace(-1, 1, 21) * max(0.2 * kind.step, points[1])
+        fit = np.polynomial.Polynomial.fit(near, [subject.truth(x) for x in near], 4)
+        least = np.clip([optimize.minimize_scalar(fit, bounds=near[[0, -1]], options={"xatol": 1e-10}).x], 0, None)
+    config = {"problem": subject.problem(1 + 3 * KINDS["normal"].step), "budget": {"simulations": BUDGETS["x"]}}
+    return config | {"algorithm": algorithm}, covers("x", least[0], least[-1])
+
+
+def _risk(quantity: str, algorithm: dict, subject: Subject) -> tuple[dict, Judge]:
+    """The input's mean shifts x. Its posterior is Student's."""
+    step, x = KINDS[subject.kind].step, subject.point
+    data = step * stats.norm.ppf((np.arange(30) + 0.5) / 30)[np.arange(30) * 7 % 30]
+    shifts = stats.t(len(data) - 1, 0, stats.sem(data)).ppf((np.arange(20_000) + 0.5) / 20_000)
+    points = x + np.linspace(-1, 1, 41) * step
+    mean = np.polynomial.Chebyshev.fit(points, [subject.truth(point) for point in points], 8)
+    worst = (x + shifts)[np.argsort(mean(x + shifts))[round(LEVEL * len(shifts)) :]]
+    config = {"problem": subject.problem(x), "algorithm": algorithm, "budget": ESTIMATES_OF_RISK}
+    config |= {"inputs": {"d": {"family": "normal", "data": data.tolist()}}, "post_replications": 0}
+    truth = (mean if quantity == "value" else mean.deriv())(worst).mean()
+    return config, covers(quantity if quantity == "value" else "gradient_x", truth, slack=1e-4 * abs(truth))
+
+
+def _selection(rivalry: str, algorithm: dict, subject: Subject) -> tuple[dict, Judge]:
+    """A cost of the first plan's own puts it ahead by the indifference, which is the least favourable case."""
+    x = 1.0 if rivalry == "common" else subject.point
+    gap = (
+        GAP if subject.statistic in STATISTICS and STATISTICS[subject.statistic].is_mean else POOLED_GAP
+    ) * subject.spread
+    steady = KINDS[subject.kind].output(x, np.full(100, 0.5))
+    own = subject.truth(x) if rivalry == "common" else subject.each({"y": steady, "w": np.full(100, WEIGHT)}).mean()
+    cost = subject.truth(subject.point) - gap - own
+    problem = subject.problem(x, f"{subject.formula} + ({cost:.12f}) * (plan < 1)", rivalry=rivalry)
+    problem["decisions"] = {"x": x, "plan": {"type": "integer", "bounds": [0, PLANS - 1]}}
+    config = {"problem": problem, "algorithm": algorithm | {"indifference": 0.999 * gap}, "post_replications": 0}
+
+    def judge(row: dict) -> bool | None:
+        return row["values"]["plan"] == 0 if row["values"]["converged"] else None
+
+    return config | {"budget": {"simulations": BUDGETS["selection"]}}, judge
+
+
+def _scored(quantity: str, subject: Subject) -> tuple[dict, Judge]:
+    """Every solver's answer is scored alike. This one has a single alternative, so that the answer is known."""
+    x, start = subject.point, 1 + 3 * KINDS[subject.kind].step
+    config = {"problem": subject.problem(start), "post_replications": FRESH_RUNS}
+    config |= {"algorithm": {"name": "select_best", "alternatives": [{"x": x}], "first_stage": 3}}
+    config["budget"], truth = 3 * max([one(LEVEL).block for one in STATISTICS.values()]), subject.truth(x)
+    if quantity != "feasible":
+        return config, covers(quantity, truth if quantity == "objective" else subject.truth(start) - truth)
+    limit = truth - BROKEN_BY * subject.spread / FRESH_RUNS**0.5
+    config["problem"] |= {"minimize": "x", "subject_to": [f"{subject.formula} <= {limit:.12f}"]}
+    return config, lambda row: not row["values"]["feasible"]
+
+
+def _questions_of(name: str) -> Iterator[tuple[str, Question]]:
+    method = registry.load("algorithm", name)
+    variants = VARIANTS.get(name, [{}]) + [{"precision": "given"}] * ("precision" in method.model_fields)
+    for promise, keys in product(sorted(method.promises), variants):
+        algorithm = {"name": name} | keys
+        label = ", ".join([f"{name}: {promise}", *(f"{key}: {value}" for key, value in keys.items())])
+        if promise == "selection":
+            yield f"{label}, a steady best", partial(_selection, "steady", algorithm)
+            yield f"{label}, common numbers", partial(_selection, "common", algorithm)
+        elif method.model_fields.get("risk") and method.model_fields["risk"].default:
+            yield label, partial(_risk, promise, algorithm)
+        else:
+            yield label, partial({"value": _value, "gradient": _gradient, "x": _solution}[promise], algorithm)
+
+
+@cache
+def questions() -> dict[str, Question]:
+    found = dict(pair for name in registry.entries("algorithm") for pair in _questions_of(name))
+    return found | {f"scoring: {one}": partial(_scored, one) for one in ("objective", "improvement", "feasible")}
+
+
+def cells() -> list[tuple[str, str, str]]:
+    return list(product(questions(), COLUMNS, KINDS))
+
+
+def outcomes(question: str, statistic: str, kind: str, seeds: range) -> list[Outcome] | None:
+    """None if the method refuses the problem, and so promises nothing."""
+    config, judge = questions()[question](Subject(statistic, kind))
+    try:
+        cell = prepared(config)
+    except ConfigError as error:
+        if " needs " not in str(error) and "cannot honour" not in str(error):
+            raise
+        return None
+    return outcomes_of((replace(cell, seed=seed) for seed in seeds), judge)
