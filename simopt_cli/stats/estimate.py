@@ -35,14 +35,14 @@ def length(vectors: Array) -> Numbers:
     return np.sqrt(((vectors / scale) ** 2).sum(axis=-1)) * scale[..., 0]
 
 
-def lengthening(skewness: Numbers, errors: float = 2.0) -> Numbers:
-    """The factor on a standard error above an estimate, for a limit about this many `errors` away.
+def lengthening(skewness: Numbers) -> Numbers:
+    """The factor on a standard error above an estimate that has this skewness.
 
     Runs that lack their share of a long tail have both a low mean and a small spread. So on that side the standard
     error is taken at its own upper limit, on a log scale. Hall's transformation, of the same order, is too short for
     lognormal runs.
     """
-    return np.exp(errors * np.maximum(skewness, 0))
+    return np.exp(2 * np.maximum(skewness, 0))
 
 
 @dataclass(frozen=True)

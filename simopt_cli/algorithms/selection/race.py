@@ -21,8 +21,9 @@ from simopt_cli.stats.events import are_discrete
 
 # Alternatives that have given the very same numbers this many times count as one; the second is for discrete runs.
 _IDENTICAL_AFTER, _DISCRETE_IDENTICAL_AFTER = 100, 1000
-# A boundary lies about this many standard errors away.
-_BOUNDARY = 4.0
+# Normal theory holds for a mean whose skewness is under this: Cochran's rule, in "Sampling techniques". Past it, a
+# standard error is soon lengthened by the exponential of the second.
+_COCHRAN, _MOST_LENGTHENED = 0.2, 4.0
 # Normal runs seldom reach further than this many times as far to one side of their median as to the other.
 _LOPSIDED = 2.0
 
@@ -90,8 +91,7 @@ class Race:
 
         def limits(tail: float) -> tuple[Array, Array]:
             errors = [
-                np.hypot(seen.stderr * lengthening(side * seen.skewness, _BOUNDARY), widest / self.count)
-                for side in (-1, 1)
+                np.hypot(seen.stderr * lengthening(side * seen.skewness), widest / self.count) for side in (-1, 1)
             ]
             below, above = student(seen.freedom, tail) * np.array(errors) + [margins[..., 1], margins[..., 0]]
             return seen.value - below, seen.value + above
@@ -162,8 +162,10 @@ def _cautious_variances(losses: Array) -> Array:
     squares = np.maximum(np.add.outer(np.diag(second), np.diag(second)) - 2 * second, 0)
     cubes = np.subtract.outer(np.diag(third), np.diag(third)) - 3 * (third - third.T)
     with np.errstate(all="ignore"):
-        skewness = np.clip(np.nan_to_num(cubes / squares**1.5), -1, 1)
-    return np.asarray(squares / (count - 1) * lengthening(-skewness, _BOUNDARY) ** 2)
+        adverse = np.clip(np.nan_to_num(-cubes / squares**1.5), 0, 1)
+    return np.asarray(
+        squares / (count - 1) * np.exp(2 * np.minimum(adverse + (adverse / _COCHRAN) ** 2, _MOST_LENGTHENED))
+    )
 
 
 def _beyond_normal(losses: Array) -> float:
