@@ -13,6 +13,7 @@ from simopt_cli.algorithms.estimators.feature_size import WidthGrid
 from simopt_cli.arrays import Array
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.space.region import Region
+from simopt_cli.stats.estimate import Estimate
 from simopt_cli.stats.moments import Moments
 
 _FIRST_STAGE = 32
@@ -50,6 +51,8 @@ class PerturbationTuner:
         self.weight, self.slope, self.mean_power = np.zeros((3, sim.dimension))
         # Of quotients that may have stepped over a kink.
         self.hidden_bias = np.zeros(sim.dimension)
+        # The scale that one-sided quotients have shown a kink to lie within.
+        self.kink = np.full(sim.dimension, np.inf)
         self.is_visible = np.zeros(sim.dimension, dtype=bool)
         self.wider = np.full(sim.dimension, _WIDER)
         # For each part of each stage, the moments of (width^p, quotient) for each coordinate.
@@ -132,7 +135,11 @@ class PerturbationTuner:
     def _retune(self) -> None:
         middle, coordinates = np.array([self.stage_end // 2]), range(self.sim.dimension)
         before = np.minimum(self._usual_widths(middle)[0], self.widest / 1.5)
-        scale = np.minimum(self.guess, [self.grid.feature_size(index) for index in coordinates])
+        if self.power == 1:  # the grid has no curvature to show a kink by
+            self.kink = np.where(
+                [*map(self._has_passed_a_kink, coordinates)], np.minimum(before / 1.5, self.kink), self.kink
+            )
+        scale = np.minimum(np.minimum(self.guess, self.kink), [self.grid.feature_size(index) for index in coordinates])
         # A feature that more runs no longer show was a false alarm.
         self.constant, self.scale = np.where(scale > _SMOOTHEST * self.scale, scale / 2, self.constant), scale
         self.constant = np.array([self._best_constant(index) for index in coordinates])
@@ -149,6 +156,12 @@ class PerturbationTuner:
         self.sim.choose("perturbation", f"{constant:.3g} / {count}^(1/{2 * self.power + 2})")
         if not self.planned:
             self.sim.choose("step", "1 / k")
+
+    def _has_passed_a_kink(self, index: int) -> bool:
+        parts = [moments[index] for moments in self.parts.values() if moments[index].count > 1]
+        errors = np.sqrt([max(self._noise_variance(part), 0) / part.count for part in parts])
+        widths, means = np.array([part.mean for part in parts]).T
+        return self.grid.lie_beyond_a_kink(index, widths, Estimate(means, errors))
 
     def _is_measured(self, index: int) -> bool:
         """The grid has found a feature that is smaller than the first guess."""

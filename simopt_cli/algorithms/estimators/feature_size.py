@@ -110,7 +110,7 @@ _GRID_SUSPICION = 2e-3
 # A curvature has levelled off if it is less than this many times that of the next wider width.
 _LEVELLED = 2.0
 # In standard errors.
-_SEEN = 4.0
+_SEEN, _CHANGING = 4.0, 3.0
 
 
 class WidthGrid:
@@ -176,8 +176,26 @@ class WidthGrid:
         suspected = _steady_up_to(widths, curvatures, _GRID_SUSPICION)
         return suspected < math.inf and width >= _inside_any_kink(widths, curvatures, suspected)
 
+    def lie_beyond_a_kink(self, index: int, widths: Array, quotients: Estimate) -> bool:
+        """Of one-sided quotients, which then near their limit as 1 / width. Else they leave the slope as the width."""
+        slopes = self._derivatives(index)[0]
+        own, grid = [widths, quotients.value, quotients.stderr], [self.widths[:, index], slopes.value, slopes.stderr]
+        points = np.hstack([own, grid])
+        is_near = (points[0] >= widths.min()) & (points[0] <= _RATIO**3 * widths.min())
+        widths, means, errors = points[:, is_near & (points[2] > 1e-9 * np.abs(points[1]))]
+        if len(widths) < 4:
+            return False
+        level, kinked, smooth = (_misfit(widths**power, means, errors) for power in (0, -1, 1))
+        return kinked < min(smooth, level - _CHANGING**2)
+
     def shows_a_change(self, index: int) -> bool:
         return any((np.abs(one.value) > _SEEN * one.stderr).any() for one in self._derivatives(index))
+
+
+def _misfit(regressor: Array, means: Array, errors: Array) -> float:
+    """The chi-square that a straight line leaves."""
+    design = np.column_stack([np.ones(len(means)), regressor / regressor.max()]) / errors[:, None]
+    return float(((design @ np.linalg.lstsq(design, means / errors)[0] - means / errors) ** 2).sum())
 
 
 def _inside_any_kink(widths: Array, curvatures: Estimate, size: float) -> float:
