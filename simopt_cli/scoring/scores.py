@@ -86,15 +86,16 @@ class Scorer:
                 self.warn(warning)
         return diagnosis
 
-    def confirm(self, answer: Answer, runs: int) -> None:
-        """Scores a solution once more, on runs that took no part in choosing it."""
+    def confirm(self, answer: Answer, runs: int) -> dict[str, list[float | None]]:
+        """Scores a solution once more, on runs that took no part in choosing it. Returns the outputs at the start."""
         goal, x = self.goal, answer.quantities["x"]
         assert goal is not None
         plan = ScoringPlan.of(self.cell, goal.problem, runs, False, True, goal.value(x) is not None)
-        unused = Diagnosis(x=[], decisions={}, sign=goal.problem.sign)
-        FreshRuns(goal, self._simulator("confirmation"), answer, unused, self.warn).follow(plan, x, RecentRuns())
+        found = Diagnosis(x=[], decisions={}, sign=goal.problem.sign)
+        FreshRuns(goal, self._simulator("confirmation"), answer, found, self.warn).follow(plan, x, RecentRuns())
         self._judge_constraints(goal.problem.problem_statement, x, answer, runs, True)
         answer.quantities.setdefault("feasible", 1)
+        return found.get("start", {})
 
     def _simulator(self, purpose: str) -> Simulator:
         sim = self.new_simulator()

@@ -49,7 +49,7 @@ class PerturbationTuner:
         self.first_end = self.stage_end = max(_FIRST_STAGE, _FIRST_STEPS + 2 * self.grid.size)
         # `slope` is a cautious |B|, and `mean_power` the mean of w^p in the estimate. Their product is its bias.
         self.weight, self.slope, self.mean_power = np.zeros((3, sim.dimension))
-        # Of quotients that may have stepped over a kink.
+        # The most that the quotients may be off, if they seem to have stepped over a kink.
         self.hidden_bias = np.zeros(sim.dimension)
         # The scale that one-sided quotients have shown a kink to lie within.
         self.kink = np.full(sim.dimension, np.inf)
@@ -147,7 +147,7 @@ class PerturbationTuner:
         # Quotients taken at the old width are worth less, by the MSE that this width would have cost. Those that
         # stepped over a feature are worth nothing.
         self.weight = self.weight * (self.power + 1) / (ratio ** (2 * self.power) + self.power / ratio**2)
-        self.weight[(before > self.scale) & (self.scale < self.guess)] = 0
+        self.weight[(before > 1.5 * self.scale) & (self.scale < self.guess)] = 0
         kept = np.where(self.weight > 0, self.mean_power ** (1 / self.power), before / ratio)
         self.hidden_bias = np.array([self.grid.turn(*one) * self.grid.may_step_over(*one) for one in enumerate(kept)])
         self.stage_end *= 2
@@ -167,11 +167,17 @@ class PerturbationTuner:
         """The grid has found a feature that is smaller than the first guess."""
         return bool(self.scale[index] < self.guess[index])
 
+    def _feared(self, index: int, size: float) -> float:
+        """|B| for a slope of this size. Within a feature, the curvature may change even a small one by much."""
+        turn = self.grid.turn(index, self.scale[index]) if self._is_measured(index) else 0
+        return float(max(size, turn) / (_ROUGHEST * self.scale[index]) ** self.power)
+
     def _best_constant(self, index: int) -> float:
         widest = (_SMOOTHEST * self.scale[index]) ** self.power if self._is_measured(index) else np.inf
         keys = [key for key, moments in self.parts.items() if moments[index].mean[0] <= widest]
         parts, kept = [self.parts[key][index] for key in keys], np.array([not probing for _, probing in keys])
         if not kept.any():
+            self.slope[index] = self._feared(index, abs(self.parts[self.stage_end, False][index].mean[1]))
             return float(self.scale[index] / 2)
         powers, means = np.array([part.mean for part in parts]).T
         counts = np.array([part.count for part in parts])
@@ -213,9 +219,7 @@ class PerturbationTuner:
         # A bias as large as the derivative has stopped growing as w^p, so the slope is only a lower bound.
         saturated = (slope + error) * span > size / 2
         is_measured = self._is_measured(index)
-        # Within a feature, a small slope may still change by as much as the curvature makes it.
-        turn = self.grid.turn(index, self.scale[index]) if is_measured else 0
-        feared = max(size, stderr, turn) / (_ROUGHEST * self.scale[index]) ** self.power
+        feared = self._feared(index, float(max(size, stderr)))
         self.slope[index] = max(np.nan_to_num(slope + error, posinf=0), feared if saturated or is_measured else 0)
         if shown:
             return max(slope, assumed) if saturated else slope

@@ -104,11 +104,11 @@ _DEPTH, _MOST_WIDTHS = 1e-3, 20
 # So many of the narrowest stand for the output at x itself.
 _AT_X = 3
 # As `_MISS` and `_FALSE_ALARM`, for a slope or a curvature. Every pair of widths is tested, again in every stage.
-_GRID_MISS, _GRID_FALSE_ALARM = 0.15, 1e-5
+_GRID_MISS, _GRID_FALSE_ALARM = 0.15, 1e-6
 # A false alarm that only widens an interval may be more frequent.
 _GRID_SUSPICION = 2e-3
 # A curvature has levelled off if it is less than this many times that of the next wider width.
-_LEVELLED = 2.0
+_LEVELLED = 2.2
 # In standard errors.
 _SEEN, _CHANGING = 4.0, 3.0
 
@@ -164,7 +164,7 @@ class WidthGrid:
         """Infinite if no width has been seen to be too wide."""
         widths, (slopes, curvatures) = self.widths[:, index], self._derivatives(index)
         size = min(2 * _steady_up_to(widths, slopes), _steady_up_to(widths[_AT_X:], curvatures))
-        return size if size == math.inf else min(size, _inside_any_kink(widths[_AT_X:], curvatures, size))
+        return size if size == math.inf else min(size, _inside_any_kink(widths[_AT_X:], curvatures, size, 1))
 
     def turn(self, index: int, width: float) -> float:
         """How far a one-sided quotient of this width is from the central one. About a kink, the slope is nearer."""
@@ -174,7 +174,7 @@ class WidthGrid:
     def may_step_over(self, index: int, width: float) -> bool:
         widths, curvatures = self.widths[_AT_X:, index], self._derivatives(index)[1]
         suspected = _steady_up_to(widths, curvatures, _GRID_SUSPICION)
-        return suspected < math.inf and width >= _inside_any_kink(widths, curvatures, suspected)
+        return suspected < math.inf and 1.5 * width >= _inside_any_kink(widths, curvatures, suspected, _SEEN)
 
     def lie_beyond_a_kink(self, index: int, widths: Array, quotients: Estimate) -> bool:
         """Of one-sided quotients, which then near their limit as 1 / width. Else they leave the slope as the width."""
@@ -198,14 +198,16 @@ def _misfit(regressor: Array, means: Array, errors: Array) -> float:
     return float(((design @ np.linalg.lstsq(design, means / errors)[0] - means / errors) ** 2).sum())
 
 
-def _inside_any_kink(widths: Array, curvatures: Estimate, size: float) -> float:
+def _inside_any_kink(widths: Array, curvatures: Estimate, size: float, doubt: float) -> float:
     """Beyond a kink, each narrower width shows three times the curvature. So a feature that was seen at this `size`
-    may be smaller still, unless that growth is shown to have ended, or is lost in the noise.
+    may be smaller still, unless that growth is lost in the noise, or has ended by `doubt` standard errors.
     """
-    sizes, errors = np.abs(curvatures.value), _SUSPECT * curvatures.stderr
+    values, errors = curvatures.value, curvatures.stderr
     for place in np.flatnonzero(widths[:-1] <= size)[::-1]:
-        if sizes[place] <= errors[place] or sizes[place] + errors[place] < _LEVELLED * sizes[place + 1]:
+        if values[place] * np.sign(values[place + 1]) <= _SUSPECT * errors[place]:
             return float(widths[place])
+        if abs(values[place]) + doubt * errors[place] < _LEVELLED * abs(values[place + 1]):
+            return float(np.sqrt(widths[place] * widths[place + 1]))
     return float(widths[0])
 
 

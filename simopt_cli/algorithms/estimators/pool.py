@@ -67,6 +67,8 @@ class Pool:
             vars(self).pop("_outputs", None)
         self.failed += int(np.isnan([*own.values()]).all(axis=0).sum())
         self.runs += outputs.values.shape[1]
+        if self.runs - self._waiting[0][0] > self._most_kept:
+            self._means()
         return self
 
     def _find_criteria(self, outputs: Outputs) -> None:
@@ -79,7 +81,6 @@ class Pool:
         found |= {f"slack_{number}": one.negated() for number, one in enumerate(statement.criteria.constraints, 1)}
         self.criteria |= {name: found[name] for name in columns_of(outputs, statement.space)}
 
-    @property
     def _means(self) -> dict[str, RunningMean]:
         for before, outputs in self._waiting:
             columns = {self._objective: outputs.values[0]} | columns_of(outputs, self._sim.statement.space)
@@ -120,7 +121,7 @@ class Pool:
         """A statistic has a share for each run, and a mean for each group."""
         criterion = self.criteria[name]
         if not criterion.terms:
-            found, count = self._means[name].estimate, self._means[name].count
+            found, count = self._means()[name].estimate, self._means()[name].count
         else:
             outputs, worked = self._complete(criterion)
             if (count := int(worked.sum())) < 2:
@@ -146,7 +147,9 @@ class Pool:
     def estimates(self) -> dict[str, Estimate]:
         """Of all that gave a number. If a random model showed no noise, nothing says how large a rare event may be."""
         found = {
-            name: self.estimate(name) for name in self.criteria if name not in self._means or self._means[name].count
+            name: self.estimate(name)
+            for name in self.criteria
+            if name not in self._means() or self._means()[name].count
         }
         if "draws" in self._sim.offers and self.shows_no_noise:
             found |= {name: one.withheld() for name, one in found.items() if self._is_unbounded(name, one)}
@@ -166,7 +169,7 @@ class Pool:
         unbounded = [name for name in estimates if name not in bounded and name not in undefined]
         is_silent = "draws" in self._sim.offers and self.shows_no_noise
         faults = {
-            _MISSING: [name for name, mean in self._means.items() if 0 < mean.count < self.runs - self.failed],
+            _MISSING: [name for name, mean in self._means().items() if 0 < mean.count < self.runs - self.failed],
             _UNDEFINED: undefined,
             FEW_RUNS: [name for name in estimates if not name.startswith("slack_") and self._rests_on_few_runs(name)],
             _NO_NOISE if is_silent else _OPEN: unbounded,

@@ -89,6 +89,7 @@ class Confirmation(TypedDict):
     """New runs of the replication that is recommended. Its first ones helped to choose it, and so they flatter it."""
 
     row: Row
+    start: dict[str, list[float | None]]
     warnings: list[str]
 
 

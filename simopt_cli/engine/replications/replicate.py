@@ -110,13 +110,13 @@ class Replication:
         answer = Answer(self.cell.budget.last, {"x": np.array(record["diagnosis"]["x"])}, calls=calls)
         if self.server:
             self.server.purpose = "scoring"
+        scorer = Scorer(self.cell, self.sim.data, self._simulator, self.sim.warn)
         try:
-            Scorer(self.cell, self.sim.data, self._simulator, self.sim.warn).confirm(
-                answer, confirming_runs(self.cell, calls)
-            )
+            start = scorer.confirm(answer, confirming_runs(self.cell, calls))
         except Stopped:
             return self.so_far()
-        return record | {"confirmation": Confirmation(row=self._row(answer.step, answer), warnings=self.sim.warnings)}
+        row = self._row(answer.step, answer)
+        return record | {"confirmation": Confirmation(row=row, start=start, warnings=self.sim.warnings)}
 
     def _counted(self, answer: Answer) -> Answer:
         if self.server and self.server.goes_on_after_faults:

@@ -126,7 +126,7 @@ def _data(one: Recommendation) -> list[tuple[str, str]]:
 
 
 def _outputs(one: Recommendation) -> ShownTable | None:
-    start, rows = one.diagnosis.get("start", {}), []
+    start, rows = one.start, []
     for name in ("objective", *one.outputs):
         if name in start and (now := one.estimate(name)):
             before = [math.nan if part is None else part for part in start[name]]

@@ -62,6 +62,8 @@ def tables(summary: Summary) -> dict[str, TableSpec]:
         specs["estimates"] = {"title": "Estimates", "quantity": estimates, "columns": beside}
     if estimates and (spreads := _present(summary, "objective_data_sd", "true_objective_low", "true_objective_high")):
         specs["data_share"] = {"title": "What the data leave in doubt", "quantity": spreads, "columns": "quantity"}
+    if any(group.entry["settings"]["algorithm"].get("precision") for group in summary.groups):
+        specs["precision"] = {"title": "Runs made for the precision", "quantity": "simulations"}
     if diagnostics := _present(
         summary, "probability", "log10_probability", "hits", "effective_sample_size", "relative_error"
     ):

@@ -42,12 +42,17 @@ class Recommendation:
         return None if row["values"].get(name) is None else estimate_in_row(row, name)
 
     @property
+    def start(self) -> dict[str, list[float | None]]:
+        confirmation = self.record.get("confirmation")
+        return self.diagnosis.get("start", {}) | (confirmation["start"] if confirmation else {})
+
+    @property
     def runners_up(self) -> list[RunnerUp]:
         return self.diagnosis.get("runners_up") or self.record.get("details", {}).get("runners_up", [])
 
     @property
     def outputs(self) -> list[str]:
-        own = [*self.row.get("shares", {}), *self.diagnosis.get("start", {})]
+        own = [*self.row.get("shares", {}), *self.start]
         return [name for name in dict.fromkeys(own) if not name.startswith("slack_") and name not in _NO_OUTPUTS]
 
     @property
