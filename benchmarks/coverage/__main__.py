@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections import ChainMap
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
 from pathlib import Path
@@ -31,13 +32,18 @@ def is_chosen(name: str, words: list[str]) -> bool:
     return not words or any(word in name for word in words)
 
 
-def promise_cell(cell: tuple[str, str, str]) -> list | None:
-    return promises.outcomes(*cell, SEEDS)
+def promise_cells(cells: list[tuple[str, str, str]]) -> promise_table.Table:
+    found = {cell: promises.outcomes(*cell, SEEDS) for cell in cells}
+    print(f"{', '.join(cells[0][1:])}: done", file=sys.stderr)
+    return found
 
 
 def of_promises(pool: ProcessPoolExecutor, words: list[str]) -> str:
     cells = [cell for cell in promises.cells() if is_chosen(", ".join(cell), words)]
-    table = {cell: found for cell, found in zip(cells, pool.map(promise_cell, cells), strict=True) if found}
+    subjects = dict.fromkeys(cell[1:] for cell in cells)
+    parts = pool.map(promise_cells, [[cell for cell in cells if cell[1:] == subject] for subject in subjects])
+    found = ChainMap(*parts)
+    table = {cell: found[cell] for cell in cells if found[cell]}
     return promise_table.markdown(table, TRIALS) if table else ""
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from scipy import integrate, optimize, stats
 
-from benchmarks.coverage.trials import Judge, Outcome, covers, outcomes_of, prepared
+from benchmarks.coverage.trials import Judge, Outcome, covers, outcome, prepared, record_of
 
 MODELS = Path(__file__).with_name("models.py")
 LEVEL = 0.9
@@ -37,7 +37,7 @@ class Study:
                 return values["true_objective_low"] <= truth <= values["true_objective_high"]
             return covers(self.quantity, truth)(row)
 
-        return outcomes_of([prepared(config)], self.judge or holds_the_truth)[0]
+        return outcome(record_of(prepared(config)), self.judge or holds_the_truth)
 
 
 def model(function: str, x: float, bounds: list | None = None, sense: str = "minimize", **params) -> dict:

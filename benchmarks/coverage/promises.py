@@ -3,9 +3,10 @@
 The methods are the registered algorithms that have `promises`, and the statistics are those of STATISTICS.
 """
 
+import json
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from itertools import product
 from pathlib import Path
 
@@ -13,7 +14,7 @@ import numpy as np
 from scipy import optimize, stats
 
 from benchmarks.coverage.kinds import KINDS, PLANS, WEIGHT, on_grid
-from benchmarks.coverage.trials import Judge, Outcome, covers, outcomes_of, prepared
+from benchmarks.coverage.trials import Judge, Outcome, covers, outcome, prepared, record_of
 from simopt_cli import ConfigError
 from simopt_cli.experiment import registry
 from simopt_cli.stats.statistics import STATISTICS
@@ -52,6 +53,12 @@ class Subject:
         return (
             f"{self.statistic}(y{f' > {_threshold(self.kind)}' * own.takes_comparison}{f', {LEVEL}' * own.takes_level})"
         )
+
+    @property
+    def block(self) -> int:
+        if self.statistic == "ratio":
+            return STATISTICS["mean"]().block
+        return 1 if STATISTICS[self.statistic].is_mean else STATISTICS[self.statistic](LEVEL).block
 
     def each(self, outputs: dict[str, np.ndarray]) -> np.ndarray:
         """The statistic, plus the influence of each run."""
@@ -139,9 +146,7 @@ def _risk(quantity: str, algorithm: dict, subject: Subject) -> tuple[dict, Judge
 def _selection(rivalry: str, algorithm: dict, subject: Subject) -> tuple[dict, Judge]:
     """A cost of the first plan's own puts it ahead by the indifference, which is the least favourable case."""
     x = 1.0 if rivalry == "common" else subject.point
-    gap = (
-        GAP if subject.statistic in STATISTICS and STATISTICS[subject.statistic].is_mean else POOLED_GAP
-    ) * subject.spread
+    gap = (GAP if subject.block == 1 else POOLED_GAP) * subject.spread
     steady = KINDS[subject.kind].output(x, np.full(100, 0.5))
     own = subject.truth(x) if rivalry == "common" else subject.each({"y": steady, "w": np.full(100, WEIGHT)}).mean()
     cost = subject.truth(subject.point) - gap - own
@@ -160,7 +165,7 @@ def _scored(quantity: str, subject: Subject) -> tuple[dict, Judge]:
     x, start = subject.point, 1 + 3 * KINDS[subject.kind].step
     config = {"problem": subject.problem(start), "post_replications": FRESH_RUNS}
     config |= {"algorithm": {"name": "select_best", "alternatives": [{"x": x}], "first_stage": 3}}
-    config["budget"], truth = 3 * max([one(LEVEL).block for one in STATISTICS.values()]), subject.truth(x)
+    config["budget"], truth = 3 * subject.block, subject.truth(x)
     if quantity != "feasible":
         return config, covers(quantity, truth if quantity == "objective" else subject.truth(start) - truth)
     limit = truth - BROKEN_BY * subject.spread / FRESH_RUNS**0.5
@@ -196,10 +201,17 @@ def cells() -> list[tuple[str, str, str]]:
 def outcomes(question: str, statistic: str, kind: str, seeds: range) -> list[Outcome] | None:
     """None if the method refuses the problem, and so promises nothing."""
     config, judge = questions()[question](Subject(statistic, kind))
+    records = _records(json.dumps(config), seeds)
+    return records and [outcome(record, judge) for record in records]
+
+
+# Two questions in a row may judge the same runs.
+@lru_cache(maxsize=1)
+def _records(config: str, seeds: range) -> list[dict] | None:
     try:
-        cell = prepared(config)
+        cell = prepared(json.loads(config))
     except ConfigError as error:
         if " needs " not in str(error) and "cannot honour" not in str(error):
             raise
         return None
-    return outcomes_of((replace(cell, seed=seed) for seed in seeds), judge)
+    return [record_of(replace(cell, seed=seed)) for seed in seeds]

@@ -1,6 +1,6 @@
 """Runs one replication at each seed, and judges what it states."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,8 +43,10 @@ def prepared(config: dict) -> Cell:
     return cell
 
 
-def outcomes_of(cells: Iterable[Cell], judge: Judge) -> list[Outcome]:
-    records = (Replication(cell, 1, Channel(), Past(), Executor(cell.called_model)).run() for cell in cells)
-    return [
-        Outcome(judge(one["rows"][-1]), one["warnings"], one["rows"][-1]["values"]["simulations"]) for one in records
-    ]
+def record_of(cell: Cell) -> dict:
+    return Replication(cell, 1, Channel(), Past(), Executor(cell.called_model)).run()
+
+
+def outcome(record: dict, judge: Judge) -> Outcome:
+    row = record["rows"][-1]
+    return Outcome(judge(row), record["warnings"], row["values"]["simulations"])

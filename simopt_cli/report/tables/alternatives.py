@@ -22,6 +22,7 @@ def alternatives_table(summary: Summary) -> tuple[ShownTable, list[list[Any]]] |
         for row in group.details["alternatives"]:
             count, mean, difference, error = (row.get(key, math.nan) for key in _NUMBERS)
             numbers.append([*summary.label_values(group), row["label"], count, mean, difference, error, row["verdict"]])
+            error = error if error > 1e-9 * abs(difference) else 0  # what rounding leaves of perfect pairing
             written = [str(count), text.number(mean, error), text.with_error(difference, error)]
             shown.append([*where, row["label"], *written, row["verdict"]])
     header = ["cell"] * (len(groups) > 1) + ["alternative", "runs", "objective", "less the selected, paired", "verdict"]
