@@ -24,6 +24,9 @@ _BETWEEN_LOOKS = (1.05, 2.0)
 # No precision is trusted on fewer runs than this, whose spread may be small by chance; or than the second, if they
 # draw a warning.
 _FEWEST, _FEWEST_IN_DOUBT = 100, 3000
+# Skewed runs look precise just when their tail is missing. So they must stay precise for this many times the
+# skewness of their mean, as a share of the runs so far.
+_WAIT = 4.0
 _ROUND = 16
 
 
@@ -70,6 +73,7 @@ class MonteCarlo(Sampling):
     def _averages(self, sim: Simulator, budget: Budget) -> Iterator[Answer]:
         sim.needs_objective = False
         pool, order, slopes, due = Pool(sim, sim.x, "value"), int("gradients" in sim.offers), None, 0.0
+        settled = math.inf
         for first, last in budget.batches(partial(self._batch_size, sim)):
             outputs = sim.run(sim.x, last - first + 1, order=order)
             pool.add(outputs)
@@ -86,7 +90,9 @@ class MonteCarlo(Sampling):
             is_due = excess <= 1 or last == budget.last
             warnings = pool.warnings(estimates, estimates, "the budget") if is_due else []
             is_exact = "no_draws" in sim.offers and pool.shows_no_noise
-            may_stop = is_exact or last >= (_FEWEST_IN_DOUBT if warnings else _FEWEST)
+            skewness = max((abs(one.skewness) for one in outputs_alone.values()), default=0)
+            settled = min(settled, last * (1 + _WAIT * skewness)) if excess <= 1 else math.inf
+            may_stop = is_exact or last >= max(_FEWEST_IN_DOUBT if warnings else _FEWEST, settled)
             answer.final = self._stops(sim, budget, last, outputs_alone, may_stop)
             for warning in warnings if answer.final else ():
                 sim.warn(warning)
