@@ -42,7 +42,7 @@ class Simulator:
         self.offers = offers
         # Built-in problems are tested; anyone else's gradient is checked before `auto` relies on it.
         self.is_foreign = problem.runs_user_code
-        self.calls = 0
+        self.calls, self._has_drawn = 0, False
         # False for an algorithm that reports every output by itself.
         self.needs_objective = True
         self.warnings: list[str] = []
@@ -80,9 +80,14 @@ class Simulator:
         return for_all_rows(nominal_parameters(self._inputs))
 
     @property
+    def draws_nothing(self) -> bool:
+        """The model is known to have drawn no random number."""
+        return "no_draws" in self.offers or (self._model.vectorised and not self._has_drawn)
+
+    @property
     def may_hide_noise(self) -> bool:
         """Runs that are all equal are then no proof that the next will be."""
-        return self.is_foreign and "no_draws" not in self.offers
+        return self.is_foreign and not self.draws_nothing
 
     def structure(self, capability: str) -> Any:
         """The object behind a capability that is more than outputs, such as `gaussian_event`."""
@@ -157,7 +162,9 @@ class Simulator:
         self.charge(len(x) * runs)
         rng = self._noise if path is None else path_generator(path)
         request = Request(x, runs, rng, theta, order, path is not None, self.statement.space)
+        before = None if self._has_drawn else str(rng.bit_generator.state)
         outputs = (self.simulate or self._model.simulate)(request)
+        self._has_drawn = self._has_drawn or before != str(rng.bit_generator.state)
         if self.statement.criteria.outputs:
             self.statement.require_outputs(list(by_name(outputs)), None)
         return self._judged(outputs, x)

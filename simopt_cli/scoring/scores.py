@@ -122,7 +122,11 @@ class Scorer:
     def _unconfirmed(self, text: str, slack: Estimate, runs: int, answer: Answer) -> str:
         is_fresh = self.cell.algorithm.solves or not self.cell.algorithm.sees_all_decisions
         runs, key = (runs, "`post_replications`") if is_fresh else (answer.calls or answer.step, "the budget")
-        needed = runs_to_settle(slack, runs)
+        cause, needed = f"{'fresh' if is_fresh else 'the'} runs cannot confirm '{text}'", runs_to_settle(slack, runs)
+        if not slack.value:
+            return (
+                f"{cause}, which has no slack. No number of runs shows a chance to be 0; allow a little, or raise {key}"
+            )
         count = f"about {needed:,}" if needed else f"more than {runs:,}"
-        outcome = "would" if slack.value >= 0 else "would tell, and may well show it to be broken"
-        return f"{'fresh' if is_fresh else 'the'} runs cannot confirm '{text}'; {count} {outcome}, so raise {key}"
+        outcome = "would" if slack.value > 0 else "would tell, and may well show it to be broken"
+        return f"{cause}; {count} {outcome}, so raise {key}"

@@ -111,9 +111,13 @@ class Pool:
     def shows_no_noise(self) -> bool:
         return not any((runs != runs[0]).any() for runs in self._outputs.values())
 
+    @property
+    def is_exact(self) -> bool:
+        return self._sim.draws_nothing and self.shows_no_noise
+
     def _changes(self, criterion: Criterion) -> Array:
         outputs, worked = self._complete(criterion)
-        if not (outputs and worked.any()) or ("no_draws" in self._sim.offers and self.shows_no_noise):
+        if not (outputs and worked.any()) or self.is_exact:
             return np.zeros(0)
         return unseen_changes(criterion, outputs, self._decisions, self._sizes)
 

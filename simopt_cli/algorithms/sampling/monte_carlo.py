@@ -89,10 +89,9 @@ class MonteCarlo(Sampling):
             due = last * min(max(excess, _BETWEEN_LOOKS[0]), _BETWEEN_LOOKS[1])
             is_due = excess <= 1 or last == budget.last
             warnings = pool.warnings(estimates, estimates, "the budget") if is_due else []
-            is_exact = "no_draws" in sim.offers and pool.shows_no_noise
             skewness = max((abs(one.skewness) for one in outputs_alone.values()), default=0)
             settled = min(settled, last * (1 + _WAIT * skewness)) if excess <= 1 else math.inf
-            may_stop = is_exact or last >= max(_FEWEST_IN_DOUBT if warnings else _FEWEST, settled)
+            may_stop = pool.is_exact or last >= max(_FEWEST_IN_DOUBT if warnings else _FEWEST, settled)
             answer.final = self._stops(sim, budget, last, outputs_alone, may_stop)
             for warning in warnings if answer.final else ():
                 sim.warn(warning)

@@ -31,7 +31,8 @@ class Recommendation:
         if self.is_unconfirmed:
             return None
         value = self._row_with(name)["values"].get(name)
-        return None if value is None else bool(value) and (name == "feasible" or self.flag("feasible") is not False)
+        is_refuted = "confirmation" in self.record and not self._row_with("feasible")["values"]["feasible"]
+        return None if value is None else bool(value) and not is_refuted
 
     def _row_with(self, name: str) -> Row:
         confirmation = self.record.get("confirmation")
@@ -77,7 +78,7 @@ def recommendations(cells: list[Stored]) -> list[Recommendation]:
     found = {}
     for cell in cells:
         records = [record for record in cell.records if "diagnosis" in record and not cell.entry["failure"]]
-        if best := chosen(records):
+        if best := chosen(records, by_slacks="confirms" in cell.entry):
             # Cells with the same labels differ in their budget, and the largest comes last.
             found[tuple(cell.entry["labels"].values())] = Recommendation(
                 cell.entry, best, best["diagnosis"], len(records)

@@ -116,6 +116,8 @@ class Series:
     is_average: bool = False
     # By checkpoint, for the first replication.
     run_shares: dict[int, Array] = field(default_factory=dict)
+    # Its rows state the skewness of their errors, and an interval over them then allows for its own.
+    may_be_skewed: bool = False
     _metrics: dict[str, Metric] = field(default_factory=dict)
 
     @property
@@ -189,7 +191,7 @@ class Series:
         bias = own.bias.sum(axis=1) / mean.count
         noise = np.where(mean.stderr == 0, length(np.nan_to_num(own.stderr)) / mean.count, mean.stderr)
         mean = replace(mean, stderr=np.where(is_one, mean.stderr, np.hypot(noise, bias)), bias=bias)
-        if np.isfinite(own.freedom).any() and mean.shares is not None:  # they are averages of runs, and may be skewed
+        if self.may_be_skewed and mean.shares is not None:
             mean = replace(mean, skewness=np.where(is_one, mean.skewness, from_shares(0, mean.shares).skewness))
         if not own.limits:
             return mean

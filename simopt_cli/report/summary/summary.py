@@ -193,6 +193,7 @@ def _group(cells: list[Stored], replications: int) -> Group:
             arrays["skewness"][quantity][place] = estimate.skewness
             if estimate.limits:
                 limits[quantity][:, *place] = estimate.interval()
+    shaped = {quantity for _, row in found for quantity in row.get("shape", ())}
     exact = [cell.exact for cell in cells if cell.exact]
     targets = {name: value for known in exact for name, value in known["targets"].items() if value is not None}
     moments = {int(budget): rows for known in exact for budget, rows in known["moments"].items()}
@@ -210,6 +211,15 @@ def _group(cells: list[Stored], replications: int) -> Group:
             )
         target, shared_by = targets.get(quantity, math.nan), group.entry.get("shared_by", 1)
         group.series[quantity] = Series(
-            budgets, values, own, target, table, benchmark, shared_by, averaged, run_shares[quantity]
+            budgets,
+            values,
+            own,
+            target,
+            table,
+            benchmark,
+            shared_by,
+            averaged,
+            run_shares[quantity],
+            quantity in shaped,
         )
     return group

@@ -108,7 +108,7 @@ class FreshRuns:
     def _missed_variance(self, x: Array, fresh: Array, seen: RecentRuns) -> float:
         """What a kind of run adds to the variance of the objective, if the search met it and the fresh runs did not."""
         statement = self.sim.statement
-        if "no_draws" in self.sim.offers and not np.ptp(fresh):
+        if self.sim.draws_nothing and not np.ptp(fresh):
             return 0.0
         reach = np.where(statement.space.discrete, 0, _CLOSE * np.abs(x - statement.start))
         close = seen.near(x, reach)

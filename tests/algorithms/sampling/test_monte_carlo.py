@@ -119,3 +119,9 @@ def test_precision_stops_a_gaussian_event_too():
 def test_a_precision_that_is_no_width_is_refused(precision):
     with pytest.raises(ConfigError, match="precision"):
         sample("shop", algorithm=f"{{name: monte_carlo, precision: {precision}}}")
+
+
+def test_a_chance_of_exactly_zero_is_never_confirmed():
+    results = sample("safe", "minimize: cost, subject_to: [fail <= 0]")
+    assert last(results, "feasible").value == 0
+    assert any("which has no slack" in one for one in results.warnings)
