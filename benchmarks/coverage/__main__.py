@@ -1,10 +1,12 @@
 """Writes results/coverage.md. Words on the command line pick studies by name instead, and write nothing."""
 
 import os
+import pickle
 import sys
 from collections import ChainMap
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 for library in ("OMP", "OPENBLAS", "MKL"):
@@ -16,8 +18,10 @@ from tabulate import tabulate  # noqa: E402
 from benchmarks.compare.suite import CASES  # noqa: E402
 from benchmarks.coverage import diagnoses, hard_cases, intervals, promise_table, promises  # noqa: E402
 from benchmarks.coverage.promise_table import kept, stated  # noqa: E402
+from simopt_cli.files import digest, source_digest, write_atomically  # noqa: E402
 
 FILE = Path(__file__).parents[2] / "results/coverage.md"
+CACHE = FILE.with_suffix("") / "replications"
 TRIALS, FIRST_SEED = int(os.environ.get("TRIALS", "400")), int(os.environ.get("FIRST_SEED", "10001"))
 # The studies of single models cost more, and get half as many seeds.
 SEEDS, STUDY_SEEDS = (range(FIRST_SEED, FIRST_SEED + count) for count in (TRIALS, TRIALS // 2))
@@ -26,6 +30,15 @@ SEEDS, STUDY_SEEDS = (range(FIRST_SEED, FIRST_SEED + count) for count in (TRIALS
 @cache
 def studies() -> list[intervals.Study]:
     return [*hard_cases.studies(), *intervals.studies()]
+
+
+def stored(compute: Callable, *arguments):
+    """What has been computed with this code and these seeds is kept, so that a run can be stopped and resumed."""
+    key = [compute.__name__, arguments, TRIALS, FIRST_SEED, source_digest(), source_digest(Path(__file__).parent)]
+    path = CACHE / f"{digest(key)[:20]}.pickle"
+    if not path.exists():
+        write_atomically(path, pickle.dumps(compute(*arguments)))
+    return pickle.loads(path.read_bytes())
 
 
 def is_chosen(name: str, words: list[str]) -> bool:
@@ -41,7 +54,9 @@ def promise_cells(cells: list[tuple[str, str, str]]) -> promise_table.Table:
 def of_promises(pool: ProcessPoolExecutor, words: list[str]) -> str:
     cells = [cell for cell in promises.cells() if is_chosen(", ".join(cell), words)]
     subjects = dict.fromkeys(cell[1:] for cell in cells)
-    parts = pool.map(promise_cells, [[cell for cell in cells if cell[1:] == subject] for subject in subjects])
+    parts = pool.map(
+        partial(stored, promise_cells), [[cell for cell in cells if cell[1:] == subject] for subject in subjects]
+    )
     found = ChainMap(*parts)
     table = {cell: found[cell] for cell in cells if found[cell]}
     return promise_table.markdown(table, TRIALS) if table else ""
@@ -57,7 +72,7 @@ def study_row(place: int) -> list:
 def of_studies(pool: ProcessPoolExecutor, words: list[str]) -> str:
     chosen = [place for place, study in enumerate(studies()) if is_chosen(study.name, words)]
     header = ["promise", "made", "kept, where made", "warns", "ordinary model"]
-    table = tabulate(pool.map(study_row, chosen), header, tablefmt="github", floatfmt=".2f")
+    table = tabulate(pool.map(partial(stored, study_row), chosen), header, tablefmt="github", floatfmt=".2f")
     error = (0.95 * 0.05 / len(STUDY_SEEDS)) ** 0.5
     lead = f"{len(STUDY_SEEDS)} runs of each, so a share of 0.95 has a standard error of {error:.3f}."
     return f"## Single models\n\n{lead}\n\n{table}" if chosen else ""
@@ -65,7 +80,7 @@ def of_studies(pool: ProcessPoolExecutor, words: list[str]) -> str:
 
 def of_diagnoses(pool: ProcessPoolExecutor, cases: list[str]) -> str:
     jobs = [(case, *run, FIRST_SEED + seed) for case in cases for run in diagnoses.RUNS for seed in range(2)]
-    outcomes = list(filter(None, pool.map(diagnoses.outcome, *zip(*jobs, strict=True))))
+    outcomes = list(filter(None, pool.map(partial(stored, diagnoses.outcome), *zip(*jobs, strict=True))))
     groups = {"all": outcomes, "set aside": [one for one in outcomes if CASES[one.case].set_aside]}
     groups |= {name: [one for one in outcomes if one.algorithm == name] for name, _ in diagnoses.RUNS}
     rows = []

@@ -41,7 +41,7 @@ KINDS = {
 }
 # The mean of the denominator of a ratio.
 WEIGHT = 2.0
-PLANS = 6
+PLANS = 4
 
 
 def on_grid(kind, x, points=2**18):

@@ -25,12 +25,12 @@ COLUMNS = (*STATISTICS, "ratio")
 FRESH_RUNS = 200
 # In standard deviations of one run: the gap to the best plan, which is less where the first stage is longer; and the
 # precision that is asked for.
-GAP, POOLED_GAP, PRECISION = 0.3, 0.06, 0.1
+GAP, POOLED_GAP, PRECISION = 0.3, 0.08, 0.1
 # A constraint is broken by this many standard errors of the fresh runs.
 BROKEN_BY = 0.2
-BUDGETS = {"value": 500, "gradient": 1000, "x": 10_000, "selection": 100_000}
+BUDGETS = {"value": 500, "gradient": 1000, "x": 6000, "selection": 100_000}
 # Settings beside the defaults, each of which gets rows of its own.
-VARIANTS = {"iterative_fd": [{}, {"random_numbers": "common"}], "risk_sensitivity": [{"outer": 100}]}
+VARIANTS = {"iterative_fd": [{}, {"random_numbers": "common"}], "risk_sensitivity": [{"outer": 50}]}
 ESTIMATES_OF_RISK = 5
 
 
@@ -73,8 +73,11 @@ class Subject:
 
     @property
     def spread(self) -> float:
+        return self.spread_at(self.point)
+
+    def spread_at(self, x: float) -> float:
         """Of one run's influence; or of the output, or 1, where that has none."""
-        outputs = on_grid(self.kind, self.point)
+        outputs = on_grid(self.kind, x)
         return next(float(one) for one in (self.each(outputs).std(), outputs["y"].std(), 1) if one > 1e-9)
 
     def problem(self, start: float, formula: str | None = None, **params) -> dict:
@@ -146,7 +149,7 @@ def _risk(quantity: str, algorithm: dict, subject: Subject) -> tuple[dict, Judge
 def _selection(rivalry: str, algorithm: dict, subject: Subject) -> tuple[dict, Judge]:
     """A cost of the first plan's own puts it ahead by the indifference, which is the least favourable case."""
     x = 1.0 if rivalry == "common" else subject.point
-    gap = (GAP if subject.block == 1 else POOLED_GAP) * subject.spread
+    gap = (GAP if subject.block == 1 else POOLED_GAP) * max(subject.spread, subject.spread_at(x))
     steady = KINDS[subject.kind].output(x, np.full(100, 0.5))
     own = subject.truth(x) if rivalry == "common" else subject.each({"y": steady, "w": np.full(100, WEIGHT)}).mean()
     cost = subject.truth(subject.point) - gap - own
