@@ -49,7 +49,7 @@ class PerturbationTuner:
         self.first_end = self.stage_end = max(_FIRST_STAGE, _FIRST_STEPS + 2 * self.grid.size)
         # `slope` is a cautious |B|, and `mean_power` the mean of w^p in the estimate. Their product is its bias.
         self.weight, self.slope, self.mean_power = np.zeros((3, sim.dimension))
-        # The most that the quotients may be off, if they seem to have stepped over a kink.
+        # The most that the quotients may be off, if they seem to have stepped over a feature.
         self.hidden_bias = np.zeros(sim.dimension)
         # The scale that one-sided quotients have shown a kink to lie within.
         self.kink = np.full(sim.dimension, np.inf)
@@ -148,8 +148,8 @@ class PerturbationTuner:
         # stepped over a feature are worth nothing.
         self.weight = self.weight * (self.power + 1) / (ratio ** (2 * self.power) + self.power / ratio**2)
         self.weight[(before > 1.5 * self.scale) & (self.scale < self.guess)] = 0
-        kept = np.where(self.weight > 0, self.mean_power ** (1 / self.power), before / ratio)
-        self.hidden_bias = np.array([self.grid.turn(*one) * self.grid.may_step_over(*one) for one in enumerate(kept)])
+        kept = np.maximum(self.mean_power ** (1 / self.power) * (self.weight > 0), before / ratio)
+        self.hidden_bias = np.array([self.grid.hidden_bias(*one) for one in enumerate(kept)])
         self.stage_end *= 2
         constant = float(np.exp(np.log(self.constant).mean()))
         count = str(self.planned) if self.planned else "k"

@@ -171,10 +171,14 @@ class WidthGrid:
         widths = self.widths[_AT_X:, index]
         return float(np.interp(width, widths, np.abs(self._derivatives(index)[1].value) * widths))
 
-    def may_step_over(self, index: int, width: float) -> bool:
+    def hidden_bias(self, index: int, width: float) -> float:
+        """How far quotients of this width may be off, if they are suspected of stepping over a feature; else 0."""
         widths, curvatures = self.widths[_AT_X:, index], self._derivatives(index)[1]
         suspected = _steady_up_to(widths, curvatures, _GRID_SUSPICION)
-        return suspected < math.inf and 1.5 * width >= _inside_any_kink(widths, curvatures, suspected, _SEEN)
+        if suspected == math.inf or (inside := _inside_any_kink(widths, curvatures, suspected, _SEEN)) > 1.5 * width:
+            return 0.0
+        # About a narrow peak, the narrower widths show the steeper slope.
+        return max(self.turn(index, one) for one in (width, *widths[(inside < widths) & (widths < width)]))
 
     def lie_beyond_a_kink(self, index: int, widths: Array, quotients: Estimate) -> bool:
         """Of one-sided quotients, which then near their limit as 1 / width. Else they leave the slope as the width."""

@@ -13,10 +13,15 @@ from simopt_cli.stats.estimate import lengthening, mean_of, student
 # An earlier Jacobian that is off by more than this factor comes from another place.
 _ALIKE = 3.0
 _FEWEST_MOVING = 5
+# A run's slope is this many times as far from the usual one as most are, if it spans a jump.
+_OUTLYING = 100.0
+# Two failed solves or more are many, if they are this share of all.
+_MANY_FAILED = 0.2
 _JUMPS = (
     "x has no interval, since the output jumps near it and the method's interval needs runs that are continuous in x; "
     "use `algorithm: auto`, which suits such a model"
 )
+_FAILING = "x has no interval, since many inner solves failed, as they do where the output jumps; use `algorithm: auto`"
 _SPARSE = "x has no interval, since hardly any run changes with x there; raise the budget, or use `algorithm: auto`"
 _TOO_WIDE = "x has no interval, since the last differences stepped over a narrow feature; raise the budget"
 
@@ -25,13 +30,16 @@ class Interval:
     def __init__(self, sim: Simulator) -> None:
         self._sim, self._jacobian, self._runs = sim, np.zeros(0), 0
         self.has_jumps, self._tested_at = False, 0
+        self._failed: list[bool] = []
         # Why the latest solution has no interval.
         self._warning: str | None = None
 
     def look_for_jumps(self, solution: Solution) -> None:
         """Again each time the calls have grown enough; sooner and harder if the solve looks like one among jumps."""
         calls, visit = self._sim.calls, solution.visit
-        is_suspect = not solution.solved or visit.moving < len(visit.runs) / 2
+        deviations = np.abs(visit.runs - np.median(visit.runs, axis=0))
+        has_outliers = (deviations.max(axis=0) > _OUTLYING * np.quantile(deviations, 0.75, axis=0)).any()
+        is_suspect = has_outliers or not solution.solved or any(self._failed) or visit.moving < len(visit.runs) / 2
         if not self.has_jumps and calls >= SPACING ** (0.5 if is_suspect else 1) * self._tested_at:
             followed = followed_for(calls if is_suspect else calls / 3)
             self.has_jumps, self._tested_at = jumps_near(self._sim, visit.x, followed), calls
@@ -46,8 +54,15 @@ class Interval:
         A Jacobian from differences rests on the few runs with a kink close by, so the iterations pool theirs.
         """
         jacobian, free = solution.visit.jacobian, solution.local.free
+        self._failed.append(self._sim.is_foreign and not solution.solved)
+        is_failing = sum(self._failed) >= max(2, _MANY_FAILED * len(self._failed))
         is_sparse = self._sim.is_foreign and solution.visit.moving < min(_FEWEST_MOVING, len(solution.visit.runs) / 2)
-        reasons = {_JUMPS: self.has_jumps, _SPARSE: is_sparse, _TOO_WIDE: np.isnan(gradient_bias).any()}
+        reasons = {
+            _JUMPS: self.has_jumps,
+            _FAILING: is_failing,
+            _SPARSE: is_sparse,
+            _TOO_WIDE: np.isnan(gradient_bias).any(),
+        }
         self._warning = next((text for text, holds in reasons.items() if holds), None)
         if self._warning or not (solution.solved if self._sim.is_foreign else solution.local.regular):
             return np.full(len(free), np.nan), np.zeros(len(free))
