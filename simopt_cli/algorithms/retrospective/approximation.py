@@ -5,6 +5,7 @@ Pasupathy, "On choosing parameters in retrospective-approximation algorithms".
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import count
 from typing import Any, ClassVar, Literal
@@ -32,6 +33,9 @@ _TUNED_SIZES = {"start": 8, "next": "ceil(1.5 * previous)"}
 _FEWEST_VISITS = 30
 # The runs on which the width of the differences is tested.
 _FEWEST_EXAMINED, _EXAMINED_ONE_IN = 4, 8
+# A tuned solve adds about half to the calls. One that multiplies them by this is not going to end.
+_STUCK = 3
+_STUCK_SOLVE = "x has no interval, since the next solve used up the budget and did not settle; use `algorithm: auto`"
 _LAST_FAILED = (
     "the last inner solve failed, so x may not be a solution and has no interval; see `failed_solves`, and try auto"
 )
@@ -70,11 +74,11 @@ class Retrospective(Algorithm):
         failures, (divisor, thrifty) = 0, self._economies(sim, budget, method)
         audit, local, interval = GradientAudit(sim, x), LocalScale(sim, clear=0), Interval(sim)
         examines = sim.is_foreign and "outputs" in sim.offers and not thrifty and divisor == 1
-        yield Answer(0, {"x": x, "sample_size": 0, "failed_solves": 0})
+        yield (answer := Answer(0, {"x": x, "sample_size": 0, "failed_solves": 0}))
         if examines:
             local.examine(x, sim.region.scale(x), width_share(self._size(1)), _FEWEST_EXAMINED)
         for k in count(1):
-            size = math.ceil(self._size(k) / divisor)
+            size, before = math.ceil(self._size(k) / divisor), sim.calls
             if self.gradient == "auto" and method == "pathwise" and "outputs" in sim.offers:
                 method = audit.method_at(x)
                 x, trusted = (x, trusted) if method == "pathwise" else (sim.x, sim.x)
@@ -100,6 +104,9 @@ class Retrospective(Algorithm):
                     sim.warn("the budget ended inside a solve, so x may be far from a solution; raise it, or use auto")
                 elif x is not trusted:
                     sim.warn(_LAST_FAILED)
+                elif examines and self._is_tuned and sim.calls > _STUCK * before:
+                    yield replace(answer, stderr={"x": np.full(len(x), np.nan)}, biases={})
+                    sim.warn(_STUCK_SOLVE)
                 interval.warn()
                 raise
             x = solution.visit.x

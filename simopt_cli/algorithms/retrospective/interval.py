@@ -54,9 +54,10 @@ class Interval:
         A Jacobian from differences rests on the few runs with a kink close by, so the iterations pool theirs.
         """
         jacobian, free = solution.visit.jacobian, solution.local.free
-        self._failed.append(self._sim.is_foreign and not solution.solved)
-        is_failing = sum(self._failed) >= max(2, _MANY_FAILED * len(self._failed))
         is_sparse = self._sim.is_foreign and solution.visit.moving < min(_FEWEST_MOVING, len(solution.visit.runs) / 2)
+        # A small sample with no event is flat, and its failure says nothing of later ones.
+        self._failed.append(self._sim.is_foreign and not (solution.solved or is_sparse))
+        is_failing = sum(self._failed) >= max(2, _MANY_FAILED * len(self._failed))
         reasons = {
             _JUMPS: self.has_jumps,
             _FAILING: is_failing,
