@@ -50,6 +50,11 @@ def are_discrete(runs: Array) -> Array:
     return np.asarray((np.diff(np.sort(runs), axis=-1) == 0).sum(axis=-1) >= _REPEATS * runs.shape[-1])
 
 
+def is_counted_event(values: Array, counts: Array) -> bool:
+    """Of the distinct values of runs. One odd run does not tell the size of the next, unless that is 1."""
+    return len(values) == 2 and bool(counts.min() > 1 or math.isclose(np.ptp(values), 1))
+
+
 def is_yes_or_no(values: Array) -> bool:
     return bool(((values == 0) | (values == 1)).all())
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from simopt_cli.arrays import Array
 from simopt_cli.stats.estimate import GROUPS, Estimate
-from simopt_cli.stats.events import chance_limits, is_yes_or_no
+from simopt_cli.stats.events import chance_limits, is_counted_event, is_yes_or_no
 
 # Fewer runs than this often take just two values by chance.
 _FEWEST_TWO_VALUED = 8
@@ -68,10 +68,11 @@ class RunningMean:
 
 
 def _as_chance(estimate: Estimate, tally: Counter[float]) -> Estimate:
-    """Of runs with two values. One odd run does not show that the next would be of its size, unless that is 1."""
+    """Of runs with two values."""
     (low, misses), (high, hits) = sorted(tally.items())
-    is_event = hits + misses >= _FEWEST_TWO_VALUED and (min(hits, misses) > 1 or math.isclose(high - low, 1))
-    if not (is_event or is_yes_or_no(np.array([low, high]))):
+    values = np.array([low, high])
+    is_event = hits + misses >= _FEWEST_TWO_VALUED and is_counted_event(values, np.array([misses, hits]))
+    if not (is_event or is_yes_or_no(values)):
         return estimate
 
     def limits(tail: float) -> tuple[float, float]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from simopt_cli.arrays import Array
 from simopt_cli.stats.estimate import mean_of
+from simopt_cli.stats.events import is_counted_event
 
 # From this index on, a tail has no variance.
 _HEAVY, _ONE_RUN = 0.5, 0.95
@@ -22,7 +23,7 @@ def rests_on_few_runs(runs: Array) -> bool:
     if len(values) < 2 or np.ptp(runs) <= 1e-9 * np.abs(runs).max():
         return False
     skewness = mean_of(runs).skewness
-    if abs(skewness) <= _SKEWED or (len(values) == 2 and (counts.min() > 1 or math.isclose(np.ptp(values), 1))):
+    if abs(skewness) <= _SKEWED or is_counted_event(values, counts):
         return False
     if len(runs) - counts.max() < min(_FEWEST_EVENTS, len(runs) / _FEWEST_IN_TAIL):
         return True

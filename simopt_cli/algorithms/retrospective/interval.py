@@ -36,11 +36,13 @@ class Interval:
 
     def look_for_jumps(self, solution: Solution) -> None:
         """Again each time the calls have grown enough; sooner and harder if the solve looks like one among jumps."""
+        if self.has_jumps:
+            return
         calls, visit = self._sim.calls, solution.visit
         deviations = np.abs(visit.runs - np.median(visit.runs, axis=0))
         has_outliers = (deviations.max(axis=0) > _OUTLYING * np.quantile(deviations, 0.75, axis=0)).any()
         is_suspect = has_outliers or not solution.solved or any(self._failed) or visit.moving < len(visit.runs) / 2
-        if not self.has_jumps and calls >= SPACING ** (0.5 if is_suspect else 1) * self._tested_at:
+        if calls >= SPACING ** (0.5 if is_suspect else 1) * self._tested_at:
             followed = followed_for(calls if is_suspect else calls / 3)
             self.has_jumps, self._tested_at = jumps_near(self._sim, visit.x, followed), calls
 

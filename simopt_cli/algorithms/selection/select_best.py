@@ -103,7 +103,9 @@ class SelectBest(Algorithm):
             if not race.count and done < patience and all(pool.shows_no_noise for pool in pools):
                 count = min(done, patience - done)
                 continue
-            race.review(*map(np.array, zip(*(_observed(sim, pool, race.tails(done)) for pool in running), strict=True)))
+            tails = race.tails(done)
+            observations, margins = zip(*(_observed(sim, pool, tails) for pool in running), strict=True)
+            race.review(np.array(observations), np.array(margins))
             affordable = (budget.last - sim.calls) // max(len(race.contenders), 1)
             count = 0 if race.is_decided else min(next_round(done), affordable)
             leader = race.leader()

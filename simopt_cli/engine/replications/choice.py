@@ -1,4 +1,4 @@
-"""Which of a cell's replications is recommended, and whether new runs must confirm it."""
+"""Which of a cell's replications is recommended."""
 
 import math
 from collections.abc import Iterable
