@@ -14,7 +14,7 @@ _HEAVY, _ONE_RUN = 0.5, 0.95
 _DOUBT = 2.0
 # No test is needed below this skewness of the mean, which is that of 16 equal events.
 _SKEWED = 0.25
-_FEWEST_EVENTS, _FEWEST_IN_TAIL = 3, 5
+_FEWEST_IN_TAIL = 5
 
 
 def rests_on_few_runs(runs: Array) -> bool:
@@ -25,7 +25,8 @@ def rests_on_few_runs(runs: Array) -> bool:
     skewness = mean_of(runs).skewness
     if abs(skewness) <= _SKEWED or is_counted_event(values, counts):
         return False
-    if len(runs) - counts.max() < min(_FEWEST_EVENTS, len(runs) / _FEWEST_IN_TAIL):
+    # From two events on, the interval's longer side makes up for how little they tell of their size.
+    if len(runs) - counts.max() == 1 and len(runs) > _FEWEST_IN_TAIL:
         return True
     # The size of the tail is that of Vehtari, Simpson, Gelman, Yao and Gabry, "Pareto smoothed importance sampling".
     tail = np.sort(np.sign(skewness) * runs)[-int(min(len(runs) / 5, 3 * math.sqrt(len(runs)))) - 1 :]

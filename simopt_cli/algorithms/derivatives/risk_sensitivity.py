@@ -85,7 +85,7 @@ class RiskSensitivity(NestedSettings, GradientSettings):
                 spans = np.append(1, np.full(sim.dimension, np.inf) if estimator.method == "pathwise" else 2 * own)
                 runs = sample.runs * (1 if sample.rows_share else sample.rows)
                 errors = np.hypot(errors, steps.stderr(1 / (k * runs * spans)))
-            if k == budget.last and abs(removed[0]) > moments.mean[-1]:
+            if k == budget.last and abs(removed[0]) > max(moments.mean[-1], errors[0]):
                 sim.warn(_NOISY)
             quantities = {"value": means[0], "gradient": means[1:]} | samples.summary()
             stderr, allowed = ({"value": part[0], "gradient": part[1:]} for part in (errors, biases))
