@@ -21,7 +21,7 @@ from simopt_cli.inputs.source import Input
 from simopt_cli.space.view import View
 
 Simulate = Callable[[Request], Outputs]
-_ROUND = 16
+ROUND = 16
 # The coordinates that one batch of calls may hold.
 _BATCH_NUMBERS = 2**21
 
@@ -100,7 +100,7 @@ class Simulator:
     def batch_size(self, done: int) -> int:
         """How many steps to take at once after `done`. Calls come in numbers that divide among workers."""
         largest = max(16_384 // max(self.dimension, 1), 1)
-        return largest if self._model.vectorised else min(_ROUND * max(done // (3 * _ROUND), 1), largest)
+        return largest if self._model.vectorised else min(ROUND * max(done // (3 * ROUND), 1), largest)
 
     def charge(self, calls: int) -> None:
         """Counts calls that are about to be made. Ends the replication if time or budget is up."""

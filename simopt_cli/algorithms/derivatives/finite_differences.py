@@ -147,9 +147,8 @@ class FiniteDifferences(Algorithm):
             done = last
             values = {name: estimate.value for name, estimate in estimates.items()}
             errors = {name: estimate.stderr for name, estimate in estimates.items()}
-            for name in (
-                responses.steps.keys() & errors.keys()
-            ):  # the squares of an average's weights add up to one of them
+            # The squares of an average's weights add up to one of them.
+            for name in responses.steps.keys() & errors.keys():
                 errors[name] = np.hypot(errors[name], responses.steps[name].stderr(estimates[name].squares / span))
             answer = Answer(done, values, errors)
             if tuner:  # the other responses are taken to have the first one's ratio of bias to noise

@@ -94,9 +94,8 @@ def _compare(wide: Array, narrow: Array, sides: Array, clear: float) -> tuple[Ar
     # Few runs jump within a narrow width, which is no less noisy for that.
     stderr = np.maximum(misses.stderr, mean_of(wide).stderr / _RATIO)
     gaps = mean_of((slope - _RATIO * parabola(narrow)[0]) / (1 - _RATIO**-2))
-    return _miss(misses.value, stderr, size, _MISS).max(axis=0), np.sqrt(
-        np.maximum(gaps.value**2 - (clear * gaps.stderr) ** 2, 0)
-    )
+    bias = np.sqrt(np.maximum(gaps.value**2 - (clear * gaps.stderr) ** 2, 0))
+    return _miss(misses.value, stderr, size, _MISS).max(axis=0), bias
 
 
 # The narrowest width of a grid is this share of the widest, or of 1 if that is less.
@@ -178,7 +177,8 @@ class WidthGrid:
         if suspected == math.inf or (inside := _inside_any_kink(widths, curvatures, suspected, _SEEN)) > 1.5 * width:
             return 0.0
         # About a narrow peak, the narrower widths show the steeper slope.
-        return max(self.turn(index, one) for one in (width, *widths[(inside < widths) & (widths < width)]))
+        tried = np.append(widths[(inside < widths) & (widths < width)], width)
+        return float(np.interp(tried, widths, np.abs(curvatures.value) * widths).max())
 
     def lie_beyond_a_kink(self, index: int, widths: Array, quotients: Estimate) -> bool:
         """Of one-sided quotients, which then near their limit as 1 / width. Else they leave the slope as the width."""

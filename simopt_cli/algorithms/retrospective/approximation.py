@@ -33,9 +33,6 @@ _TUNED_SIZES = {"start": 8, "next": "ceil(1.5 * previous)"}
 _FEWEST_VISITS = 30
 # The runs on which the width of the differences is tested.
 _FEWEST_EXAMINED, _EXAMINED_ONE_IN = 4, 8
-# A tuned solve adds about half to the calls. One that multiplies them by this is not going to end.
-_STUCK = 3
-_STUCK_SOLVE = "x has no interval, since the next solve used up the budget and did not settle; use `algorithm: auto`"
 _LAST_FAILED = (
     "the last inner solve failed, so x may not be a solution and has no interval; see `failed_solves`, and try auto"
 )
@@ -104,9 +101,8 @@ class Retrospective(Algorithm):
                     sim.warn("the budget ended inside a solve, so x may be far from a solution; raise it, or use auto")
                 elif x is not trusted:
                     sim.warn(_LAST_FAILED)
-                elif examines and self._is_tuned and sim.calls > _STUCK * before:
+                elif examines and self._is_tuned and interval.is_stuck(before):
                     yield replace(answer, stderr={"x": np.full(len(x), np.nan)}, biases={})
-                    sim.warn(_STUCK_SOLVE)
                 interval.warn()
                 raise
             x = solution.visit.x

@@ -17,6 +17,8 @@ _FEWEST_MOVING = 5
 _OUTLYING = 100.0
 # Two failed solves or more are many, if they are this share of all.
 _MANY_FAILED = 0.2
+# A tuned solve adds about half to the calls. One that multiplies them by this is not going to end.
+_STUCK = 3
 _JUMPS = (
     "x has no interval, since the output jumps near it and the method's interval needs runs that are continuous in x; "
     "use `algorithm: auto`, which suits such a model"
@@ -24,6 +26,7 @@ _JUMPS = (
 _FAILING = "x has no interval, since many inner solves failed, as they do where the output jumps; use `algorithm: auto`"
 _SPARSE = "x has no interval, since hardly any run changes with x there; raise the budget, or use `algorithm: auto`"
 _TOO_WIDE = "x has no interval, since the last differences stepped over a narrow feature; raise the budget"
+_UNSETTLED = "x has no interval, since the next solve used up the budget and did not settle; use `algorithm: auto`"
 
 
 class Interval:
@@ -45,6 +48,12 @@ class Interval:
         if calls >= SPACING ** (0.5 if is_suspect else 1) * self._tested_at:
             followed = followed_for(calls if is_suspect else calls / 3)
             self.has_jumps, self._tested_at = jumps_near(self._sim, visit.x, followed), calls
+
+    def is_stuck(self, calls_before: int) -> bool:
+        """Of a tuned solve that the budget ended. If so, the solution before it loses its interval."""
+        if is_stuck := self._sim.calls > _STUCK * calls_before:
+            self._warning = self._warning or _UNSETTLED
+        return is_stuck
 
     def warn(self) -> None:
         if self._warning:

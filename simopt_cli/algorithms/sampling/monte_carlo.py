@@ -11,7 +11,7 @@ from simopt_cli.algorithms.estimators.pool import Pool
 from simopt_cli.algorithms.sampling.precision import PrecisionField
 from simopt_cli.algorithms.sampling.rare_events import FEW_HITS, Mixture, Sampling
 from simopt_cli.core.algorithm import Answer, Setup, add_estimates, estimate_in
-from simopt_cli.core.simulator import Simulator
+from simopt_cli.core.simulator import ROUND, Simulator
 from simopt_cli.errors import SettingError
 from simopt_cli.objective.statement import DEMANDS
 from simopt_cli.settings.budget import Budget
@@ -27,7 +27,6 @@ _FEWEST, _FEWEST_IN_DOUBT = 100, 3000
 # Skewed runs look precise just when their tail is missing. So they must stay precise for this many times the
 # skewness of their mean, as a share of the runs so far.
 _WAIT = 4.0
-_ROUND = 16
 
 
 class MonteCarlo(Sampling):
@@ -100,7 +99,7 @@ class MonteCarlo(Sampling):
     def _batch_size(self, sim: Simulator, done: int) -> int:
         """With a precision, short enough that few runs are made past it."""
         size = sim.batch_size(done)
-        return min(size, _ROUND * max(done // (8 * _ROUND), 1)) if self.precision else size
+        return min(size, ROUND * max(done // (8 * ROUND), 1)) if self.precision else size
 
     def _stops(self, sim: Simulator, budget: Budget, runs: int, estimates: dict[str, Estimate], may: bool) -> bool:
         """At the precision if it `may`, or else at the end of the budget."""
