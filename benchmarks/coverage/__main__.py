@@ -106,5 +106,5 @@ if __name__ == "__main__":
         parts += [of_diagnoses(pool, exact)] if not words or "tuning" in words else []
     print("\n\n".join(filter(None, parts)))
     if not words:
-        lead = "# Coverage\n\nWritten by `make coverage`. [The method](../docs/answers.md#how-far-this-holds)."
+        lead = "# Coverage\n\nWritten by `make coverage`. [The method](../docs/promises.md#how-far-this-holds)."
         FILE.write_text("\n\n".join([lead, *parts]) + "\n", encoding="utf-8")
