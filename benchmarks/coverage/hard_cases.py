@@ -46,6 +46,8 @@ def studies() -> list[Study]:
               "x_1", lambda *_: 0.96681, ordinary=False),
         Study("retrospective x: a narrow newsvendor", solved | {"problem": model("newsvendor", 3000, wide, "maximize")},
               "x_1", lambda *_: best_stock),
+        Study("retrospective x: just inside a bound", solved | {"problem": model("almost_none", 1, [0, 3])},
+              "x_1", lambda *_: 0.005, ordinary=False),
         Study("gradient: a narrow newsvendor", slope, "gradient_1", lambda *_: 5 * stats.norm.sf(0.5) - 2),
         Study("gradient: a narrow newsvendor, forward", slope | forward,
               "gradient_1", lambda *_: 5 * stats.norm.sf(0.5) - 2),

@@ -63,6 +63,10 @@ def penalty(x, rng, size):
     return x[0] + 4.0 * (rng.normal(size=size) > x[0])
 
 
+def almost_none(x, rng, size):
+    return (x[0] - 0.005) ** 2 + (1 + x[0]) * rng.normal(size=size)
+
+
 def counted(x, rng, size):
     return {"loss": (x[0] - 1) ** 2 + rng.poisson(3, size)}
 

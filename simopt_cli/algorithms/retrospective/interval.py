@@ -1,7 +1,5 @@
 """The standard error of a retrospective solution: Theorem 4's, with what that leaves out at a finite sample size."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from simopt_cli.algorithms.estimators.gradient_audit import SPACING, followed_for, jumps_near
@@ -15,8 +13,10 @@ _ALIKE = 3.0
 _FEWEST_MOVING = 5
 # A run's slope is this many times as far from the usual one as most are, if it spans a jump.
 _OUTLYING = 100.0
-# Two failed solves or more are many, if they are this share of all.
+# Failed solves are many if they are this share of all. Sound runs often have one.
 _MANY_FAILED = 0.2
+# The chance that noise alone passes for a slope that holds x on a bound. Small, since x then has no error.
+_FALSELY_HELD = 0.001
 # A tuned solve adds about half to the calls. One that multiplies them by this is not going to end.
 _STUCK = 3
 _JUMPS = (
@@ -26,6 +26,7 @@ _JUMPS = (
 _FAILING = "x has no interval, since many inner solves failed, as they do where the output jumps; use `algorithm: auto`"
 _SPARSE = "x has no interval, since hardly any run changes with x there; raise the budget, or use `algorithm: auto`"
 _TOO_WIDE = "x has no interval, since the last differences stepped over a narrow feature; raise the budget"
+_FLAT = "x has no interval, since it lies on a bound where the objective is flat within the noise; raise the budget"
 _UNSETTLED = "x has no interval, since the next solve used up the budget and did not settle; use `algorithm: auto`"
 
 
@@ -64,16 +65,16 @@ class Interval:
 
         A Jacobian from differences rests on the few runs with a kink close by, so the iterations pool theirs.
         """
-        jacobian, free = solution.visit.jacobian, solution.local.free
+        jacobian, free = solution.visit.jacobian, _not_surely_held(solution, size, gradient_bias)
         is_sparse = self._sim.is_foreign and solution.visit.moving < min(_FEWEST_MOVING, len(solution.visit.runs) / 2)
         # A small sample with no event is flat, and its failure says nothing of later ones.
         self._failed.append(self._sim.is_foreign and not (solution.solved or is_sparse))
-        is_failing = sum(self._failed) >= max(2, _MANY_FAILED * len(self._failed))
         reasons = {
             _JUMPS: self.has_jumps,
-            _FAILING: is_failing,
+            _FAILING: sum(self._failed) >= _MANY_FAILED * len(self._failed),
             _SPARSE: is_sparse,
             _TOO_WIDE: np.isnan(gradient_bias).any(),
+            _FLAT: (free != solution.local.free).any() and np.linalg.eigvalsh(jacobian[np.ix_(free, free)])[0] <= 0,
         }
         self._warning = next((text for text, holds in reasons.items() if holds), None)
         if self._warning or not (solution.solved if self._sim.is_foreign else solution.local.regular):
@@ -83,10 +84,28 @@ class Interval:
         self._jacobian = (
             jacobian if self._runs == size else self._jacobian + (jacobian - self._jacobian) * size / self._runs
         )
-        pooled = replace(solution, visit=replace(solution.visit, jacobian=self._jacobian))
-        inverse, runs = np.linalg.pinv(self._jacobian[np.ix_(free, free)]), solution.visit.runs
+        inverse, runs = _inverse_within(self._jacobian, free), solution.visit.runs
         # So that 1.96 of them reach as far as the longer side of a mean's interval would.
-        skewness = solution.local.spread(mean_of(inverse @ runs[:, free].T).skewness) * np.sqrt(len(runs) / size)
+        skewness = np.where(free, mean_of(inverse @ runs.T).skewness, 0) * np.sqrt(len(runs) / size)
         factor = lengthening(np.abs(skewness)) * student(size - 1) / student(np.inf)
-        variances = factor**2 * np.abs(np.diag(pooled.covariance())) / size + newton(solution.local, 1) ** 2
-        return np.sqrt(variances), solution.local.spread(np.abs(inverse) @ gradient_bias[free])
+        variances = factor**2 * _variances(inverse, solution) / size + newton(solution.local, 1) ** 2
+        return np.sqrt(variances), np.abs(inverse) @ gradient_bias
+
+
+def _not_surely_held(solution: Solution, size: int, gradient_bias: Array) -> Array:
+    """Noise may push x onto a bound that the true solution is clear of. The bound's multiplier then lies near 0."""
+    visit, free = solution.visit, solution.local.free
+    multipliers = np.eye(len(free)) - visit.jacobian @ _inverse_within(visit.jacobian, free)
+    doubt = student(size - 1, _FALSELY_HELD) * np.sqrt(_variances(multipliers, solution) / size)
+    return np.asarray(free | (np.abs(visit.residual) < doubt + np.abs(multipliers) @ gradient_bias))
+
+
+def _inverse_within(jacobian: Array, free: Array) -> Array:
+    inverse, block = np.zeros_like(jacobian), np.ix_(free, free)
+    inverse[block] = np.linalg.pinv(jacobian[block])
+    return inverse
+
+
+def _variances(weights: Array, solution: Solution) -> Array:
+    """Of one run's residual, times these weights."""
+    return np.asarray(np.abs(np.diag(weights @ solution.visit.noise @ weights.T)))

@@ -115,3 +115,12 @@ def test_risk_sensitivity_has_no_inner_bias_however_plentiful_the_data():
     tail = posterior.expect(lb=posterior.ppf(0.9), ub=posterior.ppf(1 - 1e-12), conditional=True)
     assert_agrees(rows(results, "value"), tail + 1)
     assert_agrees(rows(results, "gradient_1"), tail + 2)
+
+
+@pytest.mark.parametrize(("slope", "is_held"), [(5, True), (0, False)])
+def test_a_solution_on_a_bound_has_no_error_only_if_a_clear_slope_holds_it(slope, is_held):
+    write("line.py", f"def f(x, rng, size):\n    return x[0] * rng.normal({slope}, 1, size) - 0.01 * x[0] ** 2")
+    problem = "problem: {python: line.py:f, x: 0.5, bounds: [0, 1]}"
+    results = run(f"{problem}\nalgorithm: retrospective\nbudget: {{simulations: 2000}}")
+    assert (last(results, "x_1").stderr == 0) == is_held
+    assert any("flat within the noise" in warning for warning in results.warnings) != is_held
