@@ -3,6 +3,7 @@
 import numpy as np
 
 from simopt_cli.algorithms.estimators.gradient_audit import SPACING, followed_for, jumps_near
+from simopt_cli.algorithms.retrospective.sample_path import Visit
 from simopt_cli.algorithms.retrospective.solvers import Solution, newton
 from simopt_cli.arrays import Array
 from simopt_cli.core.simulator import Simulator
@@ -65,7 +66,8 @@ class Interval:
 
         A Jacobian from differences rests on the few runs with a kink close by, so the iterations pool theirs.
         """
-        jacobian, free = solution.visit.jacobian, _not_surely_held(solution, size, gradient_bias)
+        free = _not_surely_held(solution, size, gradient_bias)
+        jacobian = _less_size_bias(solution.visit, free, size)
         is_sparse = self._sim.is_foreign and solution.visit.moving < min(_FEWEST_MOVING, len(solution.visit.runs) / 2)
         # A small sample with no event is flat, and its failure says nothing of later ones.
         self._failed.append(self._sim.is_foreign and not (solution.solved or is_sparse))
@@ -87,9 +89,23 @@ class Interval:
         inverse, runs = _inverse_within(self._jacobian, free), solution.visit.runs
         # So that 1.96 of them reach as far as the longer side of a mean's interval would.
         skewness = np.where(free, mean_of(inverse @ runs.T).skewness, 0) * np.sqrt(len(runs) / size)
-        factor = lengthening(np.abs(skewness)) * student(size - 1) / student(np.inf)
+        # The pooled Jacobian's own error scales the standard error, and so costs degrees of freedom (Satterthwaite).
+        relative_variance = _relative_variances(inverse, solution.visit, self._runs)
+        freedom = np.maximum(1 / (1 / max(size - 1, 1) + 2 * relative_variance), 1)
+        factor = lengthening(np.abs(skewness)) * student(freedom) / student(np.inf)
         variances = factor**2 * _variances(inverse, solution) / size + newton(solution.local, 1) ** 2
         return np.sqrt(variances), np.abs(inverse) @ gradient_bias
+
+
+def _relative_variances(inverse: Array, visit: Visit, runs: int) -> Array:
+    """Of the diagonal of a Jacobian's inverse, if the Jacobian comes from this many runs."""
+    return np.asarray((np.diag(inverse) * np.sqrt(visit.jacobian_noise / runs)) ** 2)
+
+
+def _less_size_bias(visit: Visit, free: Array, size: int) -> Array:
+    """A sample's solution tends to lie where its kinks crowd, which raises the Jacobian by its relative variance."""
+    excess = np.sqrt(1 + _relative_variances(_inverse_within(visit.jacobian, free), visit, size))
+    return np.asarray(visit.jacobian / np.outer(excess, excess))
 
 
 def _not_surely_held(solution: Solution, size: int, gradient_bias: Array) -> Array:

@@ -24,6 +24,8 @@ class Visit:
     jacobian: Array
     # The covariance of one run's residual.
     noise: Array
+    # The variance of one run's Jacobian, on its diagonal.
+    jacobian_noise: Array
     # The residuals of the last piece's runs.
     runs: Array
     # How many of those runs change with x.
@@ -51,19 +53,20 @@ class SamplePath:
 
     def visit(self, x: Array) -> Visit:
         piece = max(_PIECE // (self.sim.dimension + 1) ** 2, 1)
-        residuals, loss, jacobian = None, 0.0, np.zeros((len(x), len(x)))
+        residuals, loss, jacobian, scatter = None, 0.0, np.zeros((len(x), len(x))), np.zeros(len(x))
         for index, done in enumerate(range(0, self.size, piece)):
             runs = min(piece, self.size - done)
             derive = self._equations if self.finds_root else self._objective
-            mean, each, slope = derive(x, runs, self.path + index)
+            mean, each, slope, diagonals = derive(x, runs, self.path + index)
             residuals = Moments.of(each).after(residuals)
             loss, jacobian = loss + mean * runs / self.size, jacobian + slope * runs / self.size
+            scatter += diagonals.var(axis=0) * runs / self.size
         assert residuals is not None
         merit = float(residuals.mean @ residuals.mean / 2) if self.finds_root else loss
         if self.thrifty and self.visits and not self.order:
             jacobian = _secant_update(self.visits[-1], x, residuals.mean, jacobian)
         self.visits.append(
-            Visit(x, merit, residuals.mean, jacobian, residuals.covariance, each, len(each) - self._still)
+            Visit(x, merit, residuals.mean, jacobian, residuals.covariance, scatter, each, len(each) - self._still)
         )
         return self.visits[-1]
 
@@ -71,31 +74,34 @@ class SamplePath:
         """One row for each coordinate, pointing to where there is room for two of them."""
         return np.diag(np.where(x + 2 * self.widths <= self.sim.region.high, self.widths, -self.widths))
 
-    def _equations(self, x: Array, runs: int, path: int) -> tuple[float, Array, Array]:
+    def _equations(self, x: Array, runs: int, path: int) -> tuple[float, Array, Array, Array]:
+        """The mean loss, each run's residual, the mean Jacobian, and the diagonal of each run's."""
         shifts = self._shifts(x)
         here, *moved = self.sim.run_each([x] if self.order else [x, *(x + shifts)], runs, order=self.order, path=path)
         if self.order and here.gradients is not None:
-            return 0.0, here.values[0], here.gradients[0].mean(axis=0)
-        changes = [(side.values[0] - here.values[0]).mean(axis=0) for side in moved]
-        return 0.0, here.values[0], np.column_stack(changes) / np.diag(shifts)
+            return 0.0, here.values[0], here.gradients[0].mean(axis=0), _diagonals(here.gradients[0])
+        changes, steps = [side.values[0] - here.values[0] for side in moved], np.diag(shifts)
+        jacobian = np.column_stack([change.mean(axis=0) for change in changes]) / steps
+        return 0.0, here.values[0], jacobian, _diagonals(np.stack(changes, axis=1)) / steps
 
-    def _objective(self, x: Array, runs: int, path: int) -> tuple[float, Array, Array]:
-        values, gradients, hessian = (self._derivatives if self.order else self._differences)(x, runs, path)
+    def _objective(self, x: Array, runs: int, path: int) -> tuple[float, Array, Array, Array]:
+        values, gradients, hessian, diagonals = (self._derivatives if self.order else self._differences)(x, runs, path)
         sign = self.sim.sign
-        return sign * float(values.mean()), sign * gradients, sign * (hessian + hessian.T) / 2
+        return sign * float(values.mean()), sign * gradients, sign * (hessian + hessian.T) / 2, sign * diagonals
 
-    def _derivatives(self, x: Array, runs: int, path: int) -> tuple[Array, Array, Array]:
+    def _derivatives(self, x: Array, runs: int, path: int) -> tuple[Array, Array, Array, Array]:
         """The simulator's own gradients, and their differences unless it has Hessians too."""
         shifts = self._shifts(x)
         points = [x] if self.order == 2 else [x, *(x + shifts)]
         here, *moved = self.sim.run_each(points, runs, order=self.order, path=path)
         assert here.gradients is not None
         if self.order == 2 and here.hessians is not None:
-            return here.values[0], here.gradients[0], here.hessians[0].mean(axis=0)
+            return here.values[0], here.gradients[0], here.hessians[0].mean(axis=0), _diagonals(here.hessians[0])
         changes = np.array([side.gradients for side in moved])[:, 0] - here.gradients[0]
-        return here.values[0], here.gradients[0], changes.mean(axis=1) / shifts.sum(axis=1, keepdims=True)
+        slopes, steps = changes.swapaxes(0, 1), np.diag(shifts)
+        return here.values[0], here.gradients[0], changes.mean(axis=1) / steps[:, None], _diagonals(slopes) / steps
 
-    def _differences(self, x: Array, runs: int, path: int) -> tuple[Array, Array, Array]:
+    def _differences(self, x: Array, runs: int, path: int) -> tuple[Array, Array, Array, Array]:
         """A parabola through three points along each coordinate, and one more point for each pair."""
         shifts, region = self._shifts(x), self.sim.region
         pairs = [] if self.thrifty else list(combinations(range(len(x)), 2))
@@ -107,13 +113,18 @@ class SamplePath:
         changes = np.array([side.values[0] - here.values[0] for side in moved])
         self._still = int((~changes.any(axis=0)).sum())
         ahead, third, diagonal = np.split(changes, [len(x), 2 * len(x)])
-        gradients, hessian = np.empty((runs, len(x))), np.zeros((len(x), len(x)))
+        (gradients, diagonals), hessian = np.empty((2, runs, len(x))), np.zeros((len(x), len(x)))
         for i, (step, other) in enumerate(zip(steps, others, strict=True)):
             bend = (third[i] / other - ahead[i]) / ((other - 1) * step**2)
             gradients[:, i], hessian[i, i] = ahead[i] / step - bend * step, 2 * bend.mean()
+            diagonals[:, i] = 2 * bend
         for (i, j), both in zip(pairs, diagonal, strict=True):
             hessian[i, j] = hessian[j, i] = (both - ahead[i] - ahead[j]).mean() / (steps[i] * steps[j])
-        return here.values[0], gradients, hessian
+        return here.values[0], gradients, hessian, diagonals
+
+
+def _diagonals(matrices: Array) -> Array:
+    return np.diagonal(matrices, axis1=1, axis2=2)
 
 
 def _secant_update(before: Visit, x: Array, gradient: Array, measured: Array) -> Array:
