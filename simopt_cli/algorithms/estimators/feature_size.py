@@ -165,10 +165,10 @@ class WidthGrid:
         size = min(2 * _steady_up_to(widths, slopes), _steady_up_to(widths[_AT_X:], curvatures))
         return size if size == math.inf else min(size, _inside_any_kink(widths[_AT_X:], curvatures, size, 1))
 
-    def turn(self, index: int, width: float) -> float:
-        """How far a one-sided quotient of this width is from the central one. About a kink, the slope is nearer."""
+    def turn(self, index: int, *tried: float) -> float:
+        """How far one-sided quotients of these widths are from central ones, at most. A kink's slope is nearer."""
         widths = self.widths[_AT_X:, index]
-        return float(np.interp(width, widths, np.abs(self._derivatives(index)[1].value) * widths))
+        return float(np.interp(tried, widths, np.abs(self._derivatives(index)[1].value) * widths).max())
 
     def hidden_bias(self, index: int, width: float) -> float:
         """How far quotients of this width may be off, if they are suspected of stepping over a feature; else 0."""
@@ -177,8 +177,7 @@ class WidthGrid:
         if suspected == math.inf or (inside := _inside_any_kink(widths, curvatures, suspected, _SEEN)) > 1.5 * width:
             return 0.0
         # About a narrow peak, the narrower widths show the steeper slope.
-        tried = np.append(widths[(inside < widths) & (widths < width)], width)
-        return float(np.interp(tried, widths, np.abs(curvatures.value) * widths).max())
+        return self.turn(index, width, *widths[(inside < widths) & (widths < width)])
 
     def lie_beyond_a_kink(self, index: int, widths: Array, quotients: Estimate) -> bool:
         """Of one-sided quotients, which then near their limit as 1 / width. Else they leave the slope as the width."""
