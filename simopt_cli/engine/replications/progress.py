@@ -3,6 +3,7 @@
 import time
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 
 from simopt_cli.engine.replications.records import Record
 from simopt_cli.engine.replications.replicate import Progress
@@ -44,6 +45,10 @@ class ProgressMeter:
             self._finished, self._done = self._finished + 1, self._done + self._weights[cell.key]
 
     def show(self) -> None:
+        with suppress(Exception):  # no fault in a display may end a run
+            self._display(*self._state())
+
+    def _state(self) -> tuple[float, str]:
         calls = self._calls + sum(calls for calls, _ in self._running.values())
         share = min((self._done + sum(done for _, done in self._running.values())) / (self._total or 1), 1)
         parts = [f"{calls:,} of about {self._total:,.0f} calls" if self._known else f"{calls:,} calls"]
@@ -52,7 +57,7 @@ class ProgressMeter:
         if (left := self._seconds_left(share)) is not None:
             parts.append(f"about {duration(left)} left")
         answer = self._answer() if len(self._weights) == 1 else ""
-        self._display(share, ", ".join(parts) + (f"; so far {answer}" if answer else ""))
+        return share, ", ".join(parts) + (f"; so far {answer}" if answer else "")
 
     def _seconds_left(self, share: float) -> float | None:
         """From the first report on, since calls that come from the journal take no time."""
@@ -63,8 +68,9 @@ class ProgressMeter:
             history.popleft()
         if len(history) < 2:
             return None
-        (then, before), (latest, _) = history[0], history[-1]
-        return max((1 - share) * (latest - then) / (share - before) - (now - latest), 1)
+        # The share falls back where a replication starts again, but the history only rises.
+        (then, before), (latest, reached) = history[0], history[-1]
+        return max((1 - share) * (latest - then) / (reached - before) - (now - latest), 1)
 
     def _answer(self) -> str:
         values = self._latest["rows"][-1]["values"] if self._latest and self._latest["rows"] else {}
