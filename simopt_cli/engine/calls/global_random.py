@@ -19,12 +19,13 @@ class Seeder:
     def __init__(self) -> None:
         self._uses_them = self._is_cheap = False
         self._before: object = None
+        self._seeds: Array | None = None
 
     def wrapped(self, call: Callable[[int], Any], seeds: Array) -> Callable[[int], Any]:
         if self._is_cheap and not self._uses_them and len(seeds) >= _CHEAP_CALLS:
             self._before = _state()
             return call
-        self._before = None
+        self._before, self._seeds = None, seeds
         own = _own_seeds(seeds)
 
         def seeded(position: int) -> Any:
@@ -36,6 +37,8 @@ class Seeder:
     def sufficed(self, calls: int) -> bool:
         """False if the calls just made should have been seeded."""
         self._is_cheap = calls >= _CHEAP_CALLS
+        if self._before is None and self._is_cheap and self._seeds is not None:
+            self._uses_them = self._uses_them or were_drawn_from(self._seeds[calls - 1])
         if self._before is not None and self._before != _state():
             self._uses_them = True
             return False
@@ -53,7 +56,7 @@ def _seed(seed: int) -> None:
 
 
 def were_drawn_from(seed: int) -> bool:
-    """Whether the latest call, which was made alone with this seed, drew from either generator."""
+    """Whether the latest call, which had this seed, drew from either generator."""
     after = _state()
     _seed(*_own_seeds(np.array([seed])))
     return after != _state()

@@ -108,8 +108,7 @@ class Scheduler:
         return batch
 
     def _perform_here(self, backlog: Backlog, batch: ReplicationBatch | Lockstep, spread: bool) -> WorkerReply:
-        if spread:  # SciPy's own BLAS must keep to one thread too, as in a worker, or its sums may differ
-            libraries.load("scipy.linalg")
+        libraries.load("scipy.linalg")  # it has a BLAS of its own, which the limit would miss if it came later
         libraries.one_thread_each()
         channel = Channel(self.listeners[backlog], lambda: self.control.stopped or self.over)
         if not spread or isinstance(batch, Lockstep):
