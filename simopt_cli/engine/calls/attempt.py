@@ -1,5 +1,6 @@
 """Makes calls of a model in this process, and keeps one call's fault from the others."""
 
+import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -51,7 +52,7 @@ def attempt(model: Model, calls: Calls) -> Attempt:
 
 
 def _make(call: Callable[[int], Any], calls: Calls) -> tuple[list[Any], dict[int, SimulatorError]]:
-    results: list[Any] = []
+    results, pid = list[Any](), os.getpid()
     words, clock, deadline = HEARTBEAT.words, time.monotonic, time.monotonic() + _SECONDS
     try:
         for position in range(len(calls)):
@@ -60,6 +61,9 @@ def _make(call: Callable[[int], Any], calls: Calls) -> tuple[list[Any], dict[int
             if clock() > deadline:
                 break
     except FAILURES as error:
+        if os.getpid() != pid:  # the model forked, and its child must not go on as a second worker
+            code = getattr(error, "code", 1) or 0
+            os._exit(code if isinstance(code, int) else 1)
         fault = failure(error, calls.x[len(results)])
         if fault is not error:
             fault.__cause__ = error

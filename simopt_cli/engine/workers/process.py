@@ -13,6 +13,7 @@ from functools import lru_cache, partial
 from pathlib import Path
 from typing import IO, Any
 
+from simopt_cli.engine.workers import leftovers
 from simopt_cli.engine.workers.messages import Channel, WorkerReply, perform
 from simopt_cli.engine.workers.pickling import unpickled
 from simopt_cli.experiment.cell import Cell
@@ -25,9 +26,7 @@ _PARTS: dict[str, bytes] = {}
 
 
 def serve(home: Path, inbox: IO[bytes], outbox: IO[bytes]) -> None:
-    # A batch system signals every process of a job. A handler, not SIG_IGN, which the user's programs would inherit.
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: None)
+    _outlast_stop_signals()
     WORKSPACE.home = home.resolve()
     HEARTBEAT.share(home / "heartbeat")
     stack_file = (home / "stack").open("w")
@@ -54,6 +53,35 @@ def serve(home: Path, inbox: IO[bytes], outbox: IO[bytes]) -> None:
         send("reply", WorkerReply(reply.result, reply.failure, shared_scratch=shared))
     programs.close_all()
     WORKSPACE.hand_back()
+
+
+def _outlast_stop_signals() -> None:
+    """A batch system signals every process of a job. The model's own processes end on a signal, as they do anywhere."""
+    usual = {signal.SIGINT: signal.default_int_handler, signal.SIGTERM: signal.SIG_DFL}
+
+    def ignore(*_: object) -> None:
+        """A handler, since the model's programs would inherit SIG_IGN."""
+
+    for number in usual:
+        signal.signal(number, ignore)
+    if not hasattr(os, "register_at_fork"):
+        return
+    masks = threading.local()
+
+    def hold() -> None:
+        """Or a child would lose a signal that came before its handlers were set."""
+        masks.before = signal.pthread_sigmask(signal.SIG_BLOCK, usual)
+
+    def release() -> None:
+        signal.pthread_sigmask(signal.SIG_SETMASK, masks.before)
+
+    def reset() -> None:
+        for number, handler in usual.items():
+            if signal.getsignal(number) is ignore:
+                signal.signal(number, handler)  # type: ignore[arg-type]
+        release()
+
+    os.register_at_fork(before=hold, after_in_parent=release, after_in_child=reset)
 
 
 def _act(action: bytes, name: str, channel: Channel) -> Any:
@@ -86,7 +114,7 @@ def _listen(inbox: IO[bytes], requests: "queue.SimpleQueue[Any]", stack_file: IO
 
 def _leave(home: Path) -> None:
     """The supervisor is gone."""
-    programs.kill_descendants(os.getpid())
+    leftovers.end(os.getpid(), home.name)
     WORKSPACE.hand_back()
     shutil.rmtree(home, ignore_errors=True)
     os._exit(1)

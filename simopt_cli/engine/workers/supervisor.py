@@ -17,15 +17,18 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from simopt_cli.engine.workers import leftovers
 from simopt_cli.engine.workers.messages import Listener, WorkerDeath, WorkerReply, WorkerRequest
 from simopt_cli.user_code import heartbeat
-from simopt_cli.user_code.programs import kill_descendants
 
 _LOOK_SECONDS = 0.05
 # How long a call may go on after a stop request.
 _GRACE_SECONDS = 0.5
+# The user's own settings of these hold. A fixed hash seed makes the order of a set of names the same in every worker.
+_DEFAULTS = {"PYTHONHASHSEED": "0", "OMP_NUM_THREADS": "1", "NUMEXPR_NUM_THREADS": "1"}
 _ENVIRONMENT = {
-    **{f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")},
+    # Sums on several threads round differently.
+    **{f"{name}_NUM_THREADS": "1" for name in ("OPENBLAS", "MKL", "BLIS")},
     "VECLIB_MAXIMUM_THREADS": "1",
     # glibc would hand each batch's arrays back to the system, and then pay a page fault for every 4 kB of the next.
     "MALLOC_MMAP_THRESHOLD_": str(2**25),
@@ -55,8 +58,7 @@ class Supervisor:
             [sys.executable, "-P", "-c", _START, json.dumps([str(self.home), list(map(os.path.abspath, sys.path))])],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            # A fixed hash seed makes the order of a set of names the same in every worker.
-            env={"PYTHONHASHSEED": "0"} | os.environ | _ENVIRONMENT,
+            env=_DEFAULTS | os.environ | _ENVIRONMENT | {leftovers.MARK: self.home.name},
             # A group of its own keeps the terminal's Ctrl-C from it and from the user's programs.
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
@@ -148,9 +150,7 @@ class Supervisor:
         self.kill()
 
     def kill(self) -> None:
-        if self.alive:
-            kill_descendants(self.process.pid)
-            self.process.kill()
+        leftovers.end(self.process.pid if self.alive else None, self.home.name)
         if sys.platform != "win32":  # the group also holds those whose parent has gone
             with suppress(OSError):
                 os.killpg(self.process.pid, signal.SIGKILL)

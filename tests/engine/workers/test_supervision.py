@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import count, last, posix_only, rows, run, simopt, write
+from support import count, is_running, last, posix_only, rows, run, simopt, wait_until, write
 
 SCRATCH = """
     import os, sys, time
@@ -77,3 +77,56 @@ def test_check_counts_the_scoring_calls_and_progress_shows_the_answer(monkeypatc
     line = simopt("run", "c.yaml", "--jobs", 1).stderr.splitlines()[0]
     assert all(part in line for part in ("of about 200 calls", " left", "so far x_1 = ")), line
     assert Path("results/c/runs.csv").read_text().count("scoring") in range(75, 101)
+
+
+OWN_PROCESSES = """
+    import multiprocessing as mp, os, subprocess, sys
+    from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+    def one(x):
+        print(os.getpid(), file=open(os.environ["PIDS"], "a"))
+        return 2 * x
+
+    def pool(x, method):
+        with mp.get_context(method).Pool(2) as own:
+            return own.map(one, [x[0]])[0]
+
+    def forked(x):
+        return pool(x, "fork")
+
+    def spawned(x):
+        return pool(x, "spawn")
+
+    def executors(x):
+        with ProcessPoolExecutor(1) as processes, ThreadPoolExecutor(2) as threads:
+            return threads.submit(lambda: processes.submit(one, x[0]).result()).result()
+
+    def reused(x):
+        from loky import get_reusable_executor
+        return get_reusable_executor(2).submit(one, x[0]).result()
+
+    def bare_fork(x):
+        if not os.fork():
+            sys.exit(int(one(x[0])))
+        return os.waitstatus_to_exitcode(os.wait()[1])
+
+    def detached(x):
+        start = "import subprocess as s; print(s.Popen(['sleep', '99'], stdout=s.DEVNULL, start_new_session=True).pid)"
+        subprocess.run([sys.executable, "-S", "-c", start], stdout=open(os.environ["PIDS"], "a"))
+        return one(x[0])
+"""
+
+
+@posix_only
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("function", "calls"),
+    [("forked", 60), ("spawned", 3), ("executors", 10), ("reused", 10), ("bare_fork", 10), ("detached", 3)],
+)
+def test_a_model_may_have_processes_of_its_own_and_none_is_left(function, calls, monkeypatch):
+    write("m.py", OWN_PROCESSES)
+    monkeypatch.setenv("PIDS", str(write("pids", "").absolute()))
+    config = f"problem: {{python: m.py:{function}, x: 3, timeout: 30}}\nalgorithm: monte_carlo\nbudget: {calls}"
+    results = run(config, jobs=2)
+    assert (last(results, "value")["value"], results.warnings) == (6, [])
+    wait_until(lambda: not any(is_running(int(pid)) for pid in Path("pids").read_text().split()), 5)
