@@ -81,9 +81,17 @@ class Returned:
             values = np.array([[np.broadcast_to(part, size) for part in row] for row in rows], dtype=float)
         return cls(tuple(_NAMED + name for name in names), values.swapaxes(1, 2))
 
+    def __getitem__(self, positions: slice | Array | list[int]) -> "Returned":
+        return Returned(self.columns, self.values[positions])
+
     @property
     def are_named(self) -> bool:
         return bool(self.columns) and all(column.startswith(_NAMED) for column in self.columns)
+
+    @staticmethod
+    def output_in(column: str) -> str | None:
+        """The name that the model gave it, if any."""
+        return column.removeprefix(_NAMED) if column.startswith(_NAMED) else None
 
     def by_name(self) -> dict[str, Array]:
         return {column.removeprefix(_NAMED): self.values[..., place] for place, column in enumerate(self.columns)}

@@ -1,7 +1,8 @@
 """What a model is: a problem with a simulator that runs at any x."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import cached_property
+from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -19,6 +20,10 @@ from simopt_cli.settings.fields import Text, Texts, Vector, scope_of, setting
 from simopt_cli.space.decisions import Decisions
 from simopt_cli.space.region import Bounds, Region
 from simopt_cli.space.space import Space
+
+# The settings that cannot change what a call returns. What `files` holds is among the hashes.
+_OF_THE_EXPERIMENT = {"x", "bounds", "decisions", "region", "sense", "minimize", "maximize", "subject_to", "exact"}
+_OF_THE_EXPERIMENT |= {"files", "timeout", "on_failure"}
 
 
 class Model(Problem):
@@ -100,9 +105,32 @@ class Model(Problem):
         return {}
 
     def call_settings(self) -> dict[str, Any]:
-        """The settings that decide what a call returns."""
+        """The settings that may decide what a call returns."""
         ignored = {"timeout", "on_failure", "exact", "sense", "minimize", "maximize", "subject_to"}
         return self.model_dump(mode="json", exclude=ignored)
+
+    def call_parts(self, settings: dict[str, Any], decisions: list[str]) -> dict[str, Any]:
+        """Of today's or of stored `settings`, those that do. `params.rate` is one of them."""
+        found = {"decisions": decisions, "sense": settings.get("sense") == "root"}
+        for key, value in settings.items():
+            if key not in _OF_THE_EXPERIMENT:
+                found |= {f"{key}.{name}": own for name, own in value.items()} if type(value) is dict else {key: value}
+        return found
+
+    def digests(self) -> dict[str, str]:
+        """As `hashes`, but for comments and layout."""
+        return self.hashes()
+
+    def named_files(self) -> dict[str, Path]:
+        """Where this process finds those among the hashes."""
+        return {}
+
+    def written_files(self) -> set[str]:
+        """The files that its calls in this process are known to have written."""
+        return set()
+
+    def note_written(self, names: Collection[str]) -> None:
+        """These files are its output, so they may change during a run."""
 
     def call_maker(self, calls: Calls) -> Callable[[int], Any]:
         """Where runs are calls: a function that makes the call at a position, for `read_results`."""

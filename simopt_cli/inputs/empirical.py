@@ -26,6 +26,7 @@ class Empirical(Family):
     """`count` and `draw` stand for the weights: those of the first so many observations, from a seed, or equal at 0."""
 
     parameters = ("mean", "sd", "count", "draw")
+    gives_its_data = True
 
     def __init__(self) -> None:
         self.values = np.zeros(0)

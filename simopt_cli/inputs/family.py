@@ -47,6 +47,8 @@ class Family:
     is_discrete: ClassVar[bool] = False
     # Each parameter is one number.
     scalar: ClassVar[bool] = True
+    # A model gets the observations themselves, beside the parameters.
+    gives_its_data: ClassVar[bool] = False
     # The conjugate prior's keys, with the defaults that make it Jeffreys's or the reference prior.
     prior: ClassVar[dict[str, float]] = {}
     fewest_observations = 1

@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, PrivateAttr, ValidationInfo, WithJsonSchema, model_validator
 
+from simopt_cli import limits
 from simopt_cli.arrays import Array, Theta
 from simopt_cli.core.calls import Calls, Returned
 from simopt_cli.errors import SettingError, SimulatorError, blamed, suggest
@@ -22,6 +23,7 @@ from simopt_cli.settings.fields import scope_of, setting
 from simopt_cli.space.decisions import label_of
 from simopt_cli.user_code import imports, programs
 from simopt_cli.user_code.bundle import Bundle
+from simopt_cli.user_code.code_digest import file_digests
 from simopt_cli.user_code.workspace import WORKSPACE
 
 _PLACEHOLDER = re.compile(r"(?<![{$])\{([^\W\d][\w.]*)\}(?!\})")
@@ -59,7 +61,9 @@ class CommandModel(UserModel):
         "once", "A process for each run, or one that answers line after line."
     )
     _bundle: Bundle = PrivateAttr()
-    _outside: dict[str, str] = PrivateAttr()
+    # The files that are not carried to workers, each with its two digests; and the arguments that name no file yet.
+    _outside: dict[str, tuple[Path, str, str]] = PrivateAttr()
+    _absent: list[str] = PrivateAttr()
 
     @model_validator(mode="after")
     def _find_files(self, info: ValidationInfo) -> Self:
@@ -70,18 +74,48 @@ class CommandModel(UserModel):
             hint = "it is not executable" if is_path else f"write ./{program} for a file beside the config"
             hint = hint if (folder / program).is_file() else "not found"
             raise SettingError("command", f"cannot run '{program}': {hint}")
-        named = [text for text in self.command if len(text) < 200 and (folder / text).is_file()]
-        own = [folder / text for text in named if not Path(text).is_absolute()]
+        short = [text for text in self.command if len(text) < 200]
+        named = [text for text in short if (folder / text).is_file()]
+        self._absent = [text for text in short[1:] if text not in named]
+        stays = [
+            text for text in named if Path(text).is_absolute() or (folder / text).stat().st_size > limits.DATA_BYTES
+        ]
+        own = [folder / text for text in named if text not in stays]
         scripts = [path for path in own if path.suffix == ".py"]
         with blamed("command"):
             modules = imports.local_sources(scripts, [path.parent for path in scripts])
         self._bundle = Bundle.of(folder, [*own, *modules, *self.files])
-        outside = [Path(text) for text in named if Path(text).is_absolute()] + [Path(found)] * (not is_path)
-        self._outside = {path.name: digest(path.read_bytes()) for path in outside}
+        outside = [*stays, found] if not is_path else stays
+        self._outside = {self._name_of(text): (Path(text), *file_digests(folder / text)) for text in outside}
         return self
 
     def hashes(self) -> dict[str, str]:
-        return self._outside | self._bundle.hashes
+        return {name: exact for name, (*_, exact) in self._outside.items()} | self._bundle.hashes
+
+    def digests(self) -> dict[str, str]:
+        return {name: value for name, (_, value, _) in self._outside.items()} | self._bundle.digests
+
+    @property
+    def bundle(self) -> Bundle:
+        return self._bundle
+
+    def _name_of(self, argument: str) -> str:
+        """As among the hashes, which hold no path of this machine."""
+        path = Path(argument)
+        return path.name if path.is_absolute() else Bundle.name_of(self._bundle.root / path, self._bundle.root)
+
+    def named_files(self) -> dict[str, Path]:
+        return super().named_files() | {name: self.user_folder() / path for name, (path, *_) in self._outside.items()}
+
+    def written_files(self) -> set[str]:
+        folder = WORKSPACE.folder(self.user_folder())
+        return {self._name_of(text) for text in self._absent if (folder / text).is_file()}
+
+    def call_parts(self, settings: dict[str, Any], decisions: list[str]) -> dict[str, Any]:
+        """A key of `params` that no argument names is only for formulas."""
+        passed = _PLACEHOLDER.findall(" ".join(settings.get("command", ())))
+        params = {name: value for name, value in settings.get("params", {}).items() if name in passed}
+        return super().call_parts(settings | {"params": params}, decisions)
 
     def location(self) -> str:
         return " ".join(self.command)
@@ -131,9 +165,6 @@ class CommandModel(UserModel):
             return programs.kept(arguments, folder, version).ask(request)
         except programs.ProgramError as error:
             raise SimulatorError(str(error), x, " ".join(arguments)) from None
-
-    def user_folder(self) -> Path:
-        return self._bundle.folder()
 
     def call_maker(self, calls: Calls) -> Callable[[int], Any]:
         folder, version = WORKSPACE.folder(self.user_folder()), digest(self.hashes())

@@ -4,7 +4,6 @@ import copy
 import re
 from collections.abc import Callable
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,8 @@ from simopt_cli.models.results import fields_of, named_numbers, stacked
 from simopt_cli.models.signature import Signature, may_read, read_signature
 from simopt_cli.models.user_model import UserModel
 from simopt_cli.settings.fields import setting
-from simopt_cli.user_code.function import FunctionField
+from simopt_cli.user_code.bundle import Bundle
+from simopt_cli.user_code.function import LOADED, FunctionField
 
 _OWN_RANDOMNESS = re.compile(rb"(?<!rng\.)[Rr]andom|default_rng")
 _IMMUTABLE = (int, float, str, type(None))
@@ -38,11 +38,22 @@ class PythonModel(UserModel):
     def hashes(self) -> dict[str, str]:
         return self.python.hashes()
 
-    def location(self) -> str:
-        return self.python.definition()
+    def digests(self) -> dict[str, str]:
+        return self.python.hashes(exact=False)
 
-    def user_folder(self) -> Path:
-        return self.python.bundle.folder()
+    @property
+    def bundle(self) -> Bundle:
+        return self.python.bundle
+
+    def written_files(self) -> set[str]:
+        return LOADED.written()
+
+    def call_parts(self, settings: dict[str, Any], decisions: list[str]) -> dict[str, Any]:
+        by_name = bool(settings.get("decisions"))
+        return super().call_parts(settings, sorted(decisions) if by_name else decisions) | {"x": not by_name}
+
+    def location(self) -> str:
+        return self.python.definition
 
     def check_inputs(self, inputs: dict[str, Input]) -> None:
         super().check_inputs(inputs)

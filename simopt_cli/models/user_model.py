@@ -1,7 +1,8 @@
 """What the user's own models share, in Python or in any other language."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -27,7 +28,7 @@ from simopt_cli.settings.fields import (
     setting,
 )
 from simopt_cli.user_code import heartbeat
-from simopt_cli.user_code.bundle import FilesField
+from simopt_cli.user_code.bundle import Bundle, FilesField
 
 
 class Exact(Settings):
@@ -58,6 +59,19 @@ class UserModel(Model):
     @property
     def runs_user_code(self) -> bool:
         return True
+
+    @property
+    def bundle(self) -> Bundle:
+        raise NotImplementedError
+
+    def user_folder(self) -> Path:
+        return self.bundle.folder()
+
+    def named_files(self) -> dict[str, Path]:
+        return {name: self.user_folder() / name for name in self.bundle.files}
+
+    def note_written(self, names: Collection[str]) -> None:
+        self.bundle.written.update(self.bundle.files.keys() & names)
 
     _families: dict[str, Family] = PrivateAttr(default_factory=dict)
 

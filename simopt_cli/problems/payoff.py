@@ -107,7 +107,7 @@ class PythonPayoff(Payoff):
                 result[row] = (above - below) / (2 * step)
 
     def location(self) -> str:
-        return self.function.definition()
+        return self.function.definition
 
 
 def _read(raw: Any, info: ValidationInfo) -> Payoff:

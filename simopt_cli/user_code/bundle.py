@@ -3,7 +3,7 @@
 import glob
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any
@@ -13,6 +13,7 @@ from pydantic import PlainSerializer, PlainValidator, ValidationInfo
 from simopt_cli import limits
 from simopt_cli.files import digest, read_bytes, relative_name
 from simopt_cli.settings.fields import listed, one_or_many, scope_of
+from simopt_cli.user_code.code_digest import code_digest
 from simopt_cli.user_code.workspace import WORKSPACE
 
 _FOLDERS: dict[str, Path] = {}
@@ -24,29 +25,39 @@ class Bundle:
     # Path relative to the root -> content.
     files: dict[str, bytes]
     executable: frozenset[str]
+    # Those that turned out to be the code's own output.
+    written: set[str] = field(default_factory=set)
 
     @classmethod
     def of(cls, root: Path, paths: Iterable[Path]) -> "Bundle":
         root = root.resolve()
-        found = {relative_name(path.parent.resolve() / path.name, root): path for path in paths}
+        found = {cls.name_of(path, root): path for path in paths}
         contents = {name: read_bytes(path, limits.DATA_BYTES) for name, path in sorted(found.items())}
         return cls(root, contents, frozenset(name for name, path in found.items() if os.access(path, os.X_OK)))
+
+    @staticmethod
+    def name_of(path: Path, root: Path) -> str:
+        return relative_name(path.parent.resolve() / path.name, root)
 
     @cached_property
     def hashes(self) -> dict[str, str]:
         return {name: digest(content) for name, content in self.files.items()}
 
+    @cached_property
+    def digests(self) -> dict[str, str]:
+        return {name: code_digest(name, content) for name, content in self.files.items()}
+
     def folder(self) -> Path:
         """The root if it holds these very files, else a temporary copy of them."""
-        key = digest([str(self.root), self.hashes])
+        key = digest([str(self.root), self.hashes, sorted(self.written)])
         if key not in _FOLDERS or not _FOLDERS[key].is_dir():
             _FOLDERS[key] = self.root if self._is_in_place() else self._unpack()
         return _FOLDERS[key]
 
     def _is_in_place(self) -> bool:
         try:
-            contents = {name: (self.root / name).read_bytes() for name in self.files}
-            return self.root.is_dir() and contents == self.files
+            read = self.files.keys() - self.written
+            return self.root.is_dir() and all((self.root / name).read_bytes() == self.files[name] for name in read)
         except OSError:
             return False
 

@@ -10,7 +10,7 @@ import traceback
 import uuid
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from functools import reduce
+from functools import cached_property, reduce
 from pathlib import Path
 from types import FrameType
 from typing import Annotated, Any
@@ -20,10 +20,11 @@ from pydantic import PlainSerializer, PlainValidator, ValidationInfo, WithJsonSc
 
 from simopt_cli.arrays import Array
 from simopt_cli.errors import ConfigError, SimulatorError, suggest
-from simopt_cli.files import digest, existing, relative_name
+from simopt_cli.files import existing, relative_name
 from simopt_cli.settings.fields import scope_of
 from simopt_cli.user_code import imports
 from simopt_cli.user_code.bundle import Bundle
+from simopt_cli.user_code.code_digest import file_digests
 from simopt_cli.user_code.heartbeat import HEARTBEAT, POSITION
 from simopt_cli.user_code.opened import OPENED
 from simopt_cli.user_code.workspace import WORKSPACE
@@ -39,10 +40,12 @@ class _Loaded:
         self.folder: Path | None = None
         self.known: set[str] = set()
         self.functions: dict[str, Callable[..., Any]] = {}
+        # Of the files that configs name or plainly import.
         self.hashes: dict[Path, str] = {}
         self.path: list[str] = []
-        # The local modules, and how many modules there were in all when they were looked for.
-        self._modules: tuple[int, list[Path]] = 0, []
+        # Digests of the local modules, and how many modules there were in all when they were looked for.
+        self._modules: dict[Path, str] = {}
+        self._module_count = 0
 
     def switch_to(self, folder: Path, hashes: dict[str, str]) -> None:
         edited = any(self.hashes.get(folder / name, value) != value for name, value in hashes.items())
@@ -52,7 +55,7 @@ class _Loaded:
                     del sys.modules[name]
                 sys.path[:] = self.path
             self.folder, self.known, self.path = folder, set(sys.modules), list(sys.path)
-            self.functions, self.hashes, self._modules = {}, {}, (0, [])
+            self.functions, self.hashes, self._modules, self._module_count = {}, {}, {}, 0
             # Bytecode is checked by size and whole seconds, so a quick edit could otherwise run the old code.
             sys.dont_write_bytecode = True
             sys.path.insert(0, str(folder))
@@ -62,20 +65,23 @@ class _Loaded:
         self.hashes |= {folder / name: value for name, value in hashes.items()}
 
     def sources(self) -> dict[str, str]:
-        """Hashes of the local modules that were really imported, however they were found, and of the files read."""
+        """Digests of the local modules that were imported and of the files that were read, beyond those in `hashes`."""
         if self.folder is None:
             return {}
-        if self._modules[0] != len(sys.modules):
-            self._modules = len(sys.modules), list(imports.local_modules(set(sys.modules) - self.known).values())
-        paths = self._modules[1]
-        for path in paths:
-            if path not in self.hashes:
-                self.hashes[path] = digest(path.read_bytes())
-        used = {path: self.hashes[path] for path in paths}
-        # What a mirror holds of its own is scratch.
-        in_mirror = WORKSPACE.private and WORKSPACE.home
-        used |= {path: value for path, value in OPENED.read.items() if not (in_mirror and in_mirror in path.parents)}
-        return {relative_name(path, self.folder): used[path] for path in sorted(used)}
+        if self._module_count != len(sys.modules):
+            self._module_count, paths = len(sys.modules), imports.local_modules(set(sys.modules) - self.known).values()
+            self._modules |= {path: file_digests(path)[0] for path in paths if path not in self._modules}
+        used = self._modules | OPENED.read
+        return {name: used[path] for path, name in self._named(used.keys() - self.hashes.keys())}
+
+    def written(self) -> set[str]:
+        return {name for path, name in self._named(OPENED.written) if path.is_file()}
+
+    def _named(self, paths: Iterable[Path]) -> list[tuple[Path, str]]:
+        """What a mirror holds of its own is scratch."""
+        mirror = WORKSPACE.private and WORKSPACE.home
+        real = (path for path in sorted(paths) if not (mirror and mirror in path.parents))
+        return [(path, relative_name(path, self.folder)) for path in real] if self.folder else []
 
 
 LOADED = _Loaded()
@@ -105,11 +111,12 @@ class UserFunction:
         bundle = Bundle.of(folder, [*imports.local_sources(entries, roots), *extra_files])
         return cls(match[0], bundle)
 
-    def hashes(self) -> dict[str, str]:
-        module = self.reference.rpartition(":")[0]
+    def hashes(self, exact: bool = True) -> dict[str, str]:
+        """If `exact`, comments and layout count."""
+        module, own = self.reference.rpartition(":")[0], self.bundle.hashes if exact else self.bundle.digests
         if self.given or module.endswith(".py") or imports.module_files(self.bundle.root, module):
-            return self.bundle.hashes
-        return self.bundle.hashes | imports.installed_hash(module.partition(".")[0])
+            return own
+        return own | imports.installed_hash(module.partition(".")[0], exact)
 
     def mentions(self, words: re.Pattern[bytes]) -> bool:
         """Whether its source does; yes if that is not at hand."""
@@ -168,11 +175,18 @@ class UserFunction:
             raise failure(error, points[len(results)]) from error
         return results
 
+    @cached_property
     def definition(self) -> str:
-        """Where the function is defined, for a fault that has no traceback. It imports nothing."""
-        function = LOADED.functions.get(self.reference)
-        code = getattr(getattr(function, "py_func", function), "__code__", None)
-        return source_line(code.co_filename, code.co_firstlineno) if code else self.reference
+        """Where the function is defined, for a fault that has no traceback. It is the same in every process."""
+        if code := getattr(getattr(self.given, "py_func", self.given), "__code__", None):
+            return source_line(code.co_filename, code.co_firstlineno, self.bundle.root)
+        source, _, function = self.reference.rpartition(":")
+        opening = re.compile(rf"^[ \t]*def {re.escape(function.rpartition('.')[2])}\b.*".encode(), re.MULTILINE)
+        for name, content in sorted(self.bundle.files.items(), key=lambda file: file[0] != source):
+            if name.endswith(".py") and (found := opening.search(content)):
+                number = content.count(b"\n", 0, found.start()) + 1
+                return f"{name}:{number}: {found[0].decode(errors='replace').strip()}"
+        return self.reference
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_checked": None}

@@ -1,7 +1,6 @@
 """Which local modules the user's code imports: read from its source before a run, and seen in the worker after."""
 
 import ast
-import hashlib
 import importlib.util
 import os
 import site
@@ -12,6 +11,10 @@ from functools import cache
 from pathlib import Path
 
 from simopt_cli.files import PACKAGE, digest, source_digest
+from simopt_cli.user_code.code_digest import file_digests
+
+# A package with more bytes of source than this would take seconds to parse.
+_LARGEST_PARSED = 1_000_000
 
 
 def module_files(folder: Path, dotted: str) -> list[Path]:
@@ -65,21 +68,25 @@ def local_modules(names: set[str]) -> dict[str, Path]:
     return {name: Path(file) for name, file in files.items() if isinstance(file, str) and is_local(file)}
 
 
-def installed_hash(package: str) -> dict[str, str]:
-    """The hash of an importable package's sources, found without importing it."""
+def installed_hash(package: str, exact: bool = True) -> dict[str, str]:
+    """The hash of an importable package's sources, found without importing it. If `exact`, its comments count."""
     spec = importlib.util.find_spec(package) if package.isidentifier() else None
     if spec is None:
         return {}
     places = [Path(place) for place in spec.submodule_search_locations or [spec.origin or ""]]
-    return {package: digest([source_digest(place) for place in places if place.exists()])}
+    return {package: digest([(source_digest if exact else _digest_of_code)(one) for one in places if one.exists()])}
+
+
+@cache
+def _digest_of_code(place: Path) -> str:
+    paths = sorted(place.rglob("*.py")) if place.is_dir() else [place]
+    if sum(path.stat().st_size for path in paths) > _LARGEST_PARSED:
+        return source_digest(place)
+    return digest({path.relative_to(place).as_posix(): file_digests(path)[0] for path in paths})
 
 
 def unchanged(root: Path, hashes: dict[str, str]) -> bool:
     try:
-        for name, value in hashes.items():
-            with (root / name).open("rb") as file:
-                if hashlib.file_digest(file, "sha256").hexdigest() != value:
-                    return False
+        return all(value in file_digests(root / name) for name, value in hashes.items())
     except OSError:
         return False
-    return True

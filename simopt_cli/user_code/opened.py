@@ -1,12 +1,12 @@
 """The files that the user's Python code opens, seen through the interpreter's audit hook."""
 
-import hashlib
 import os
 import sys
 from collections import Counter
 from pathlib import Path
 from typing import Any
 
+from simopt_cli.user_code.code_digest import file_digests
 from simopt_cli.user_code.heartbeat import HEARTBEAT
 from simopt_cli.user_code.imports import is_local
 from simopt_cli.user_code.workspace import WORKSPACE
@@ -39,7 +39,9 @@ class _Opened:
         self._busy = True
         try:
             if not isinstance(arguments[0], int):
-                self._note(os.path.abspath(os.fsdecode(arguments[0])), arguments[2] if event == "open" else os.O_RDONLY)
+                name = os.path.abspath(os.fsdecode(arguments[0]))
+                connecting = os.O_RDONLY if event == "open" or os.path.exists(name) else os.O_RDWR | os.O_APPEND
+                self._note(name, arguments[2] if event == "open" else connecting)
         except (OSError, TypeError, ValueError):
             pass  # the model's own `open` will say what is wrong
         finally:
@@ -57,8 +59,7 @@ class _Opened:
                 self._last_call[path] = HEARTBEAT.beat()
                 self.rewrites[path] += 1
         elif path not in self.read and is_local(name):
-            with path.open("rb") as file:
-                self.read[path] = hashlib.file_digest(file, "sha256").hexdigest()
+            self.read[path] = file_digests(path)[0]
 
     def shared_scratch(self) -> list[Path]:
         """The files outside this worker's own folders that more than one call has used as scratch."""
