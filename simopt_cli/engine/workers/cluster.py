@@ -15,7 +15,7 @@ from simopt_cli.engine.workers import cluster_agent
 from simopt_cli.engine.workers.messages import Listener, WorkerDeath, WorkerReply, WorkerRequest, in_thread
 from simopt_cli.errors import ConfigError, RunError
 
-_EXCHANGE_SECONDS = 0.25
+_RENEWAL_SECONDS = 0.25
 _CONNECT_SECONDS = 10
 
 
@@ -24,13 +24,14 @@ class ClusterWorkers:
 
     def __init__(self, address: str, note: Callable[[str], None]) -> None:
         try:
-            from distributed import Client
+            from distributed import Client, Queue
         except ImportError:
             raise ConfigError("--scheduler needs Dask: pip install 'simopt-cli[cluster]'") from None
         for name in ("distributed", "distributed.client"):
             logging.getLogger(name).setLevel(logging.CRITICAL)
         self._address, self._name, self._state = address, uuid.uuid4().hex, "running"
-        self._listeners: dict[str, Listener] = {}
+        # By request: who gets its messages, and whether the last has come.
+        self._listeners: dict[str, tuple[Listener, threading.Event]] = {}
         self._over = threading.Event()
         try:
             with warnings.catch_warnings(action="ignore"):  # unlike versions get a message of our own
@@ -44,7 +45,9 @@ class ClusterWorkers:
             raise ConfigError(f"--scheduler {address}: {unlike}")
         if not self._threads:
             note(f"waiting for workers to join {address}")
-        self._exchanging = in_thread(self._keep_in_touch)
+        self._inbox = Queue(self._name, self._client)
+        self._receiving = in_thread(self._receive)
+        in_thread(self._keep_in_touch)
 
     @property
     def slots(self) -> int:
@@ -70,24 +73,45 @@ class ClusterWorkers:
 
     def _keep_in_touch(self) -> None:
         """Nothing waits for an answer here, so that one silent worker cannot let the others' leases run out."""
-        while not self._over.wait(_EXCHANGE_SECONDS):
+        while not self._over.wait(_RENEWAL_SECONDS):
             with suppress(Exception):  # a lost scheduler is reported by the requests
                 self._threads = self._count_threads()
-                in_thread(self._exchange).result(timeout=2)
+                in_thread(self._renew).result(timeout=2)
 
-    def _exchange(self) -> None:
-        answers = self._client.run(cluster_agent.exchange, self._name, self._state, on_error="ignore")
-        for messages in answers.values():
-            for request_name, message in messages:
-                self._listeners[request_name](pickle.loads(message))
+    def _renew(self) -> None:
+        self._client.run(cluster_agent.renew, self._name, self._state, on_error="ignore")
 
-    def submit(self, request: WorkerRequest, listen: Listener = lambda _: None) -> "Future[WorkerReply]":
-        # Messages may come after the reply, so listeners stay. Requests that share one share its name.
-        name = str(id(listen))
-        self._listeners[name] = listen
-        return in_thread(lambda: self._run(request, name))
+    def _receive(self) -> None:
+        while True:
+            for name, message in self._inbox.get(batch=True) or [self._inbox.get()]:
+                if name is None and message is None:
+                    return
+                if name in self._listeners and message is None:
+                    self._listeners.pop(name)[1].set()
+                elif name in self._listeners:
+                    self._listeners[name][0](pickle.loads(message))
 
-    def _run(self, request: WorkerRequest, name: str) -> WorkerReply:
+    def submit(self, request: WorkerRequest, listen: Listener | None = None) -> "Future[WorkerReply]":
+        return in_thread(lambda: self._run_and_listen(request, listen) if listen else self._run(request, None))
+
+    def _run_and_listen(self, request: WorkerRequest, listen: Listener) -> WorkerReply:
+        """The reply waits for the messages, which take another way, since what is run next depends on them."""
+        from distributed import Event
+
+        name, has_all = uuid.uuid4().hex, threading.Event()
+        self._listeners[name] = listen, has_all
+        reply = self._run(request, name)
+        try:
+            self._inbox.put((name, None))
+            Event(name, self._client).clear()
+            while not has_all.wait(0.1):
+                if self._receiving.done():
+                    raise self._receiving.exception() or ConnectionError()
+        except Exception as error:
+            raise self._explained(error) from None
+        return reply
+
+    def _run(self, request: WorkerRequest, name: str | None) -> WorkerReply:
         from distributed import KilledWorker
 
         listed = pickle.dumps(
@@ -135,7 +159,10 @@ class ClusterWorkers:
         self._over.set()
         self._state = "over"
         with suppress(Exception):
-            in_thread(self._exchange).result(timeout=5)
+            in_thread(self._renew).result(timeout=5)
+            in_thread(lambda: self._inbox.put((None, None))).result(timeout=2)
+            self._receiving.result(timeout=2)
+            self._inbox.close()
         with suppress(Exception):
             self._client.close(timeout=5)
 

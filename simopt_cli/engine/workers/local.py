@@ -46,8 +46,8 @@ class LocalWorkers:
         self.slots, self.in_process, self._pool = jobs, jobs == 1, ProcessPool()
         self._threads = ThreadPoolExecutor(jobs)
 
-    def submit(self, request: WorkerRequest, listen: Listener = lambda _: None) -> "Future[WorkerReply]":
-        return self._threads.submit(self._pool.run, request, listen)
+    def submit(self, request: WorkerRequest, listen: Listener | None = None) -> "Future[WorkerReply]":
+        return self._threads.submit(self._pool.run, request, listen or (lambda _: None))
 
     def ask_to_stop(self) -> None:
         self._pool.stopping = True

@@ -15,8 +15,12 @@ from simopt_cli.user_code.heartbeat import Call
 
 Result = TypeVar("Result")
 Listener = Callable[[Any], None]
-# After this many deaths in one replication, bad luck is no longer assumed.
+# After this many deaths in one replication with no call finished between them, bad luck is no longer assumed.
 _MOST_DEATHS = 5
+
+
+class FinishedWork:
+    """A message after which its request is out of date: to run it again as it stands would repeat that work."""
 
 
 @dataclass(frozen=True)
@@ -72,7 +76,7 @@ class WorkerDeath:
     # The (file, line) of each frame, from the outermost inwards.
     stack: tuple[tuple[str, int], ...] = ()
     timed_out: bool = False
-    # It was ended on request, and nothing is at fault.
+    # It was ended on request or with its machine, and the model is not at fault.
     stopped: bool = False
 
     def describe(self, cell: Cell) -> str:
@@ -94,6 +98,9 @@ class DeathCount:
         self.strikes[suspect] += 1
         self.deaths[death.replication] += 1
         return death.timed_out or self.strikes[suspect] > 1 or self.deaths[death.replication] > _MOST_DEATHS
+
+    def note_progress(self, replication: int) -> None:
+        self.deaths[replication] = self.strikes[replication, None] = 0
 
 
 @dataclass(frozen=True)
@@ -122,8 +129,8 @@ class Workers(Protocol):
     def slots(self) -> int:
         """How many requests can run at once."""
 
-    def submit(self, request: WorkerRequest, listen: Listener = ...) -> "Future[WorkerReply]":
-        """`listen` gets what the request tells, on another thread."""
+    def submit(self, request: WorkerRequest, listen: Listener | None = None) -> "Future[WorkerReply]":
+        """`listen` gets all that the request tells before its reply comes, on another thread."""
 
     def ask_to_stop(self) -> None: ...
 

@@ -1,19 +1,18 @@
-"""A real Dask scheduler with real workers, on this machine."""
+"""Runs on a Dask cluster."""
 
 import os
 import signal
-import subprocess
 import sys
-from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
+from clusters import scheduler, workers
 from support import count, is_running, last, posix_only, rows, run, same_files, simopt, spawn, wait_until, write
 
 from simopt_cli import ConfigError, RunError
 from simopt_cli.engine.workers import cluster, cluster_agent
 
-distributed = pytest.importorskip("distributed")
+pytest.importorskip("distributed")
 pytestmark = [pytest.mark.long, pytest.mark.xdist_group("cluster")]
 
 MODEL = """
@@ -41,24 +40,6 @@ def write_project():
     write("helper.py", "def noise(rng):\n    return rng.normal()")
     write("gaps.csv", "0.5\n0.25\n")
     write("c.yaml", CONFIG)
-
-
-def scheduler():
-    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
-    return distributed.LocalCluster(n_workers=0, **options)
-
-
-@contextmanager
-def workers(address, folder):
-    command = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--nthreads", "1", "--no-nanny"]
-    command += ["--no-dashboard", "--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"]
-    processes = [subprocess.Popen(command, cwd=folder) for _ in range(2)]
-    try:
-        yield processes
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
 
 
 @pytest.fixture(scope="module")
