@@ -33,6 +33,11 @@ class Results:
         """One row for each replication, checkpoint and quantity."""
         return _frame(self._report.summary.replication_rows())
 
+    @cached_property
+    def runs(self) -> pd.DataFrame:
+        """One row for each run of your own model, as in runs.csv. It is empty for a built-in problem."""
+        return pd.DataFrame(self._report.runs.columns() if self._report.runs.batches else None)
+
 
 def _frame(rows: Iterable[list[Any]]) -> pd.DataFrame:
     header, *body = rows

@@ -1,19 +1,24 @@
 """Runs experiments from start to finish: trial calls, the missing replications, and the report."""
 
+import os
 import shlex
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from simopt_cli.console import Console
+from simopt_cli.engine.calls.early_journals import describe_early
+from simopt_cli.engine.calls.identity import Identity
 from simopt_cli.engine.calls.remote_cell import RemoteCell
 from simopt_cli.engine.replications.preflight import Preflight
 from simopt_cli.engine.replications.progress import ProgressMeter
 from simopt_cli.engine.replications.schedule import Scheduler
 from simopt_cli.engine.replications.state import CellResults, CellRun
 from simopt_cli.engine.replications.store import Store
+from simopt_cli.engine.replications.stored_calls import standing_of
 from simopt_cli.engine.workers import libraries
 from simopt_cli.engine.workers.control import Control
 from simopt_cli.engine.workers.local import LocalWorkers
@@ -23,7 +28,7 @@ from simopt_cli.experiment.cell import Cell, describe_labels
 from simopt_cli.experiment.config import Experiment
 from simopt_cli.report import manifest
 from simopt_cli.report.build import build, planned_files
-from simopt_cli.report.folder import locked
+from simopt_cli.report.folder import locked, read_manifest
 from simopt_cli.report.pages.content import Report
 
 
@@ -77,22 +82,25 @@ class Runner:
             if folder:
                 folder.require_free(planned_files(experiment, self.options.latex))
             store = Store(out or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="simopt-"))))
-            runs = self._runs(experiment, experiment.cells, store)
+            before = folder.manifest if folder else None
+            runs = self._runs(experiment, experiment.cells, store, before)
             results = {run.cell.key: run.results for run in runs}
             stack.enter_context(libraries.one_thread_each())
             if folder and experiment.config.figures != {} and not self.workers.in_process:
                 libraries.load_meanwhile("simopt_cli.report.figures.plots")  # while the workers start
             with self.control.warming_up():
                 self._try_models(experiment, runs)
+            if before and not self.options.fresh:
+                self._account(runs, store, before)
             if folder:
                 folder.describe(manifest.describe(experiment, results, "running"))
             self._compute(experiment, runs)
             described = manifest.describe(experiment, results, self._status(runs))
             cells = [
-                manifest.Stored(entry, results[entry["key"]].shown, results[entry["key"]].exact)
-                for entry in described["cells"]
+                manifest.Stored(entry, results[cell.key].shown, results[cell.key].exact)
+                for cell, entry in zip(experiment.cells, described["cells"], strict=True)
             ]
-            report = build(described, cells, experiment.document, folder, self.options.latex)
+            report = build(described, cells, experiment.document, store, folder, self.options.latex)
         failures = ((one.cell, one.failure) for one in results.values() if one.failure)
         report.failures = [*dict.fromkeys((explain(experiment, cell, why), why.bad_input) for cell, why in failures)]
         return report
@@ -105,8 +113,14 @@ class Runner:
             return "failed"
         return "time limit" if unfinished else "complete"
 
-    def _runs(self, experiment: Experiment, cells: list[Cell], store: Store) -> list[CellRun]:
-        """Cells that differ only in their labels share one."""
+    def _runs(
+        self, experiment: Experiment, cells: list[Cell], store: Store, before: dict[str, Any] | None
+    ) -> list[CellRun]:
+        """Cells that differ only in their labels share one. `before` is the manifest of the folder's last run."""
+        identities = [Identity(cell, experiment.document.folder) for cell in cells if cell.called_model]
+        describe_early(store.archive, before, identities)
+        for identity in identities if self.options.fresh else ():
+            store.archive.calls_of(identity).forget()
         runs, parts = dict[str, CellRun](), dict[str, bytes]()
         for cell in cells:
             if cell.key not in runs:
@@ -115,6 +129,11 @@ class Runner:
                 if self.options.fresh:
                     results.clear()
         return list(runs.values())
+
+    def _account(self, runs: list[CellRun], store: Store, before: dict[str, Any]) -> None:
+        keys = {cell.get("key") for cell in before.get("cells", ())}
+        if loss := standing_of(store.archive, [run.results.calls for run in runs if run.results.calls], keys).loss:
+            self.console.note(loss)
 
     @property
     def _preflight(self) -> Preflight:
@@ -126,11 +145,13 @@ class Runner:
             if lack := run.cell.lacking():
                 raise experiment.document.error(run.cell.algorithm_path, lack)
 
-    def try_models(self, experiment: Experiment, cells: list[Cell], tests_every_gradient: bool) -> list[CellRun]:
-        """Trial calls alone, with nothing kept."""
-        with tempfile.TemporaryDirectory(prefix="simopt-") as folder:
-            runs = self._runs(experiment, cells, Store(Path(folder)))
-            self._try_models(experiment, runs, tests_every_gradient)
+    def try_models(
+        self, experiment: Experiment, cells: list[Cell], out: Path | None, tests_every_gradient: bool
+    ) -> list[CellRun]:
+        """Trial calls alone. The results in `out` are read, and nothing is written."""
+        store = Store(out or Path(os.devnull), writable=False)
+        runs = self._runs(experiment, cells, store, read_manifest(out) if out else None)
+        self._try_models(experiment, runs, tests_every_gradient)
         return runs
 
     def _compute(self, experiment: Experiment, runs: list[CellRun]) -> None:
@@ -139,7 +160,7 @@ class Runner:
         if done:
             self.console.note(f"{experiment.name}: {done:,} of {total:,} replications are stored already")
         unfinished = [run for run in runs if run.results.missing]
-        if any(one.journal and one.journal.holds(one.missing[0]) for one in (run.results for run in unfinished)):
+        if any(one.calls and one.calls.holds(one.missing[0]) for one in (run.results for run in unfinished)):
             self.console.note(f"{experiment.name}: going on from the simulator calls that are stored")
         with self.console.progress(experiment.name) as display:
             Scheduler(runs, self.workers, self.control, ProgressMeter(results, display)).run()
@@ -149,7 +170,7 @@ class Runner:
     def perform(self, run: CellRun, action: Action) -> WorkerReply:
         """One request, outside the store. A worker's death comes back as a failure."""
         try:
-            reply = self._preflight.replies([run.remote.request(action)])[0]
+            reply = self._preflight.replies([(run, action)])[0]
         except Stopped:
             raise KeyboardInterrupt from None
         return WorkerReply(failure=Failure(reply.death.describe(run.cell))) if reply.death else reply

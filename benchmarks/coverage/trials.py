@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from simopt_cli.engine.calls.executor import Executor
 from simopt_cli.engine.calls.model_check import ModelCheck
-from simopt_cli.engine.calls.server import Executor
 from simopt_cli.engine.replications.records import estimate_in_row
 from simopt_cli.engine.replications.replicate import Past, Replication
 from simopt_cli.engine.workers.messages import Channel
@@ -39,7 +39,7 @@ def covers(quantity: str, least: float, most: float | None = None, slack: float 
 def prepared(config: dict) -> Cell:
     """With what the trial call of a run would find."""
     cell = load(config).cells[0]
-    cell.offers = ModelCheck()(cell, Channel()).offers
+    cell.offers = ModelCheck()(cell, Channel()).offers_of(cell)
     return cell
 
 

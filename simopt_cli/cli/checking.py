@@ -5,12 +5,18 @@ from pathlib import Path
 
 import click
 
+from simopt_cli.cli.running import results_folders
 from simopt_cli.console import Console, printable
+from simopt_cli.engine.calls.archive import Archive, count_calls
+from simopt_cli.engine.calls.cell_calls import CellCalls
+from simopt_cli.engine.calls.identity import Identity
 from simopt_cli.engine.calls.model_check import seed_warnings
 from simopt_cli.engine.replications.batch import ReplicationBatch
 from simopt_cli.engine.replications.progress import duration
 from simopt_cli.engine.replications.records import Record
 from simopt_cli.engine.replications.replicate import replicate
+from simopt_cli.engine.replications.state import CellRun
+from simopt_cli.engine.replications.stored_calls import standing_of
 from simopt_cli.engine.workers.messages import Failure, WorkerReply
 from simopt_cli.errors import ConfigError, RunError
 from simopt_cli.experiment.cell import Cell, describe_labels
@@ -22,27 +28,37 @@ from simopt_cli.scoring.diagnosis.plan import confirming_runs, expected_calls
 _MODELS_TRIED = 8
 
 
-def check(configs: tuple[Path, ...], overrides: tuple[str, ...], seed: int | None) -> int:
+def check(configs: tuple[Path, ...], out: Path | None, overrides: tuple[str, ...], seed: int | None) -> int:
     status = 0
-    for experiment in [load(path, overrides, seed) for path in configs]:
+    experiments = [load(path, overrides, seed) for path in configs]
+    for experiment, folder in zip(experiments, results_folders(configs, out), strict=True):
         sizes = f"cells: {len(experiment.cells)}, replications: {experiment.config.replications}"
         click.echo(f"{experiment.document.path}: valid; {sizes}")
         for account in experiment.data_accounts:
             click.echo(printable(f"read {account['name']} from {account['read']}"))
             for warning in account["warnings"]:
                 Console().warn(f"inputs.{account['name']}: {warning}")
-        seconds = _try_models(experiment)
+        runs = _try_models(experiment, folder)
+        seconds = max((run.remote.traits.seconds for run in runs), default=None)
         status |= _advise(experiment.cells)
         click.echo(f"\n{_cost(experiment, seconds)}")
+        if runs and runs[0].results.store.archive.stored:
+            click.echo(printable(_stored(experiment, runs[0].results.store.archive, folder)))
     return status
 
 
-def _try_models(experiment: Experiment) -> float | None:
-    """The seconds that a call of the user's model takes."""
+def _stored(experiment: Experiment, archive: Archive, folder: Path) -> str:
+    identities = [Identity(cell, experiment.document.folder) for cell in experiment.cells if cell.called_model]
+    standing = standing_of(archive, [CellCalls(one.cell, archive.calls_of(one)) for one in identities])
+    applying = f"{count_calls(standing.applying):,} stored calls in {folder} apply"
+    return "; ".join(filter(None, [applying, standing.loss]))
+
+
+def _try_models(experiment: Experiment, out: Path) -> list[CellRun]:
     own = {id(cell.problem): cell for cell in experiment.cells if cell.called_model}
     warnings: list[str] = []
     with Runner.start(Options(jobs=1), Console()) as runner:
-        runs = runner.try_models(experiment, list(own.values())[:_MODELS_TRIED], tests_every_gradient=True)
+        runs = runner.try_models(experiment, list(own.values())[:_MODELS_TRIED], out, tests_every_gradient=True)
         for run in runs:
             traits = run.remote.traits
             reply = WorkerReply([], run.results.failure or (Failure(traits.fault) if traits.fault else None))
@@ -58,7 +74,7 @@ def _try_models(experiment: Experiment) -> float | None:
                 raise experiment.document.error(cell.algorithm_path, lack)
     for warning in dict.fromkeys(warnings):
         Console().warn(warning)
-    return max((run.remote.traits.seconds for run in runs), default=None)
+    return runs
 
 
 def _advise(cells: list[Cell]) -> int:
@@ -95,7 +111,7 @@ def replay(config: Path, cell: int, replication: int, overrides: tuple[str, ...]
         raise ConfigError(f"--cell {cell}: {config} has {len(experiment.cells)} cells")
     chosen = experiment.cells[cell - 1]
     with Runner.start(Options(jobs=1), Console()) as runner:
-        (run,) = runner.try_models(experiment, [chosen], tests_every_gradient=False)
+        (run,) = runner.try_models(experiment, [chosen], None, tests_every_gradient=False)
         reply = None if debug else runner.perform(run, ReplicationBatch(indices=[replication]))
     if reply and (failure := reply.failure or reply.result.failure):
         raise failure.error(explain(experiment, chosen, replace(failure, replication=None)))

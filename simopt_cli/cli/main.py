@@ -111,11 +111,13 @@ def reproduce(**arguments: Any) -> int:
 
 @main.command()
 @click.argument("configs", nargs=-1, required=True, type=_PATH, metavar="CONFIG...")
+@click.option("--out", type=_PATH, metavar="DIR", help="Where stored calls are. [default: results/<config name>]")
 @_config_options
 def check(**arguments: Any) -> int:
     """Validate configs; show what theory says, and the cost to expect.
 
-    It makes a few trial calls of your own model. The status is 1 if a condition is broken or a call fails.
+    It makes a few trial calls of your own model, and says how many stored calls apply.
+    The status is 1 if a condition is broken or a call fails.
     """
     from simopt_cli.cli import checking
 

@@ -31,7 +31,6 @@ def run(
     if follow and len(configs) > 1:
         raise ConfigError("--follow takes one config")
     experiments = [] if follow else [load(path, overrides, seed) for path in configs]
-    folders = [out] if out and len(configs) == 1 else [(out or Path("results")) / path.stem for path in configs]
 
     # Late, so that a fault in a config is named at once.
     from simopt_cli.report.pages.junit import junit
@@ -40,7 +39,7 @@ def run(
 
     status, suites = 0, {}
     with Runner.start(Options(**flags), console) as runner:
-        for position, folder in enumerate(folders):
+        for position, folder in enumerate(results_folders(configs, out)):
             if follow:
                 report = _follow(configs[0], overrides, seed, folder, runner)
             else:
@@ -55,6 +54,10 @@ def run(
     if junit_file:
         write_atomically(junit_file, junit(suites))
     return status
+
+
+def results_folders(configs: tuple[Path, ...], out: Path | None) -> list[Path]:
+    return [out] if out and len(configs) == 1 else [(out or Path("results")) / path.stem for path in configs]
 
 
 def _follow(

@@ -119,7 +119,7 @@ class Cell:
 
     @cached_property
     def code_hashes(self) -> dict[str, str]:
-        return self.problem.hashes() | _plugin_hash(self.problem) | _plugin_hash(self.algorithm)
+        return self.problem.hashes() | plugin_hash(self.problem) | plugin_hash(self.algorithm)
 
     def data_digest(self, epochs: int | None = None) -> str:
         return digest({name: source.data_digest(epochs) for name, source in self.inputs.items()})
@@ -127,10 +127,12 @@ class Cell:
     @cached_property
     def key(self) -> str:
         """Names all that decides a replication. Growing data are left out: each record says which it saw."""
+        return self.key_with(self.code_hashes)
+
+    def key_with(self, code: object) -> str:
         extent = self.open_budget or [self.budget.dump(), self.data_digest()]
         others = [self.seed, self.post_replications, source_digest()]
-        parts = [self.settings, self.formula_numbers, self.code_hashes, extent, *others]
-        return digest(parts)[:20]
+        return digest([self.settings, self.formula_numbers, code, extent, *others])[:20]
 
     @cached_property
     def shared_draws(self) -> str | None:
@@ -138,16 +140,6 @@ class Cell:
         if not self.problem.reuses_draws or self.runs_user_code or self.open_budget:
             return None
         return digest([self.settings["problem"], self.names["algorithm"], self.budget.dump()])
-
-    @cached_property
-    def journal_key(self) -> str | None:
-        """Cells that differ only in how far they go, or in how they are scored, share their calls."""
-        if self.called_model is None:
-            return None
-        # A model that samples from an input depends on more than its parameters.
-        families = [source.family.identity() for source in self.inputs.values() if not source.settings.likelihood]
-        model = self.names["problem"], self.called_model.call_settings(), families
-        return digest([model, self.settings["algorithm"], self.code_hashes, self.seed, source_digest()])[:20]
 
 
 def describe_labels(labels: dict[str, str]) -> str:
@@ -159,5 +151,5 @@ def _is_plugin(instance: object) -> bool:
     return not Path(inspect.getfile(type(instance))).is_relative_to(PACKAGE)
 
 
-def _plugin_hash(instance: object) -> dict[str, str]:
-    return installed_hash(type(instance).__module__.partition(".")[0]) if _is_plugin(instance) else {}
+def plugin_hash(instance: object, exact: bool = True) -> dict[str, str]:
+    return installed_hash(type(instance).__module__.partition(".")[0], exact) if _is_plugin(instance) else {}

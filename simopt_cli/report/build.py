@@ -25,7 +25,7 @@ from simopt_cli.report.summary.recommendation import recommendations
 from simopt_cli.report.summary.summary import Summary
 from simopt_cli.report.tables import table
 from simopt_cli.report.tables.alternatives import alternatives_table
-from simopt_cli.report.tables.runs import runs_csv
+from simopt_cli.report.tables.runs import runs_of
 from simopt_cli.settings.fields import Scope
 
 _FAILED_CALLS = "calls failed, and leaving them out may bias the result if their outputs would have been unusual"
@@ -86,7 +86,12 @@ def planned_files(experiment: Experiment, latex: bool) -> list[str]:
 
 
 def build(
-    described: Manifest, cells: list[Stored], document: Document, folder: Folder | None, latex: bool = False
+    described: Manifest,
+    cells: list[Stored],
+    document: Document,
+    store: Store,
+    folder: Folder | None,
+    latex: bool = False,
 ) -> Report:
     """If a table or figure names something that the run did not produce, the summary is still written."""
     shaping = {key: value for key, value in document.content.items() if key in Presentation.model_fields}
@@ -95,6 +100,7 @@ def build(
         summary = Summary(cells, described["replications"], presentation.derived)
     recommended = recommendations(cells)
     report = Report(described, summary, answers=[answer_content(one) for one in recommended])
+    report.runs = runs_of(described, store.archive, summary.label_columns)
     report.briefs = [brief(one, len(recommended) == 1) for one in recommended[:_MOST_BRIEFS]]
     described |= {"title": presentation.title or described["name"], "notes": notes(described)}
     described["notes"] += [
@@ -132,7 +138,11 @@ def build(
             files |= gallery.images
     finally:
         if folder:
-            _add_runs(files, described, cells, summary, folder)
+            if report.runs.batches and "runs.csv" not in files:  # a table of that name keeps its file
+                files["runs.csv"], described["runs_cut"] = (
+                    text.columns_as_csv(report.runs.columns()),
+                    report.runs.is_cut,
+                )
             for name in folder.taken(files):
                 del files[name]
                 described["figures"].pop(name, None)
@@ -143,19 +153,11 @@ def build(
     return report
 
 
-def _add_runs(
-    files: dict[str, bytes | str], described: Manifest, cells: list[Stored], summary: Summary, folder: Folder
-) -> None:
-    """A table of the same name keeps its file."""
-    if "runs.csv" not in files and (runs := runs_csv(cells, Store(folder.path), summary.label_columns)):
-        files["runs.csv"], described["runs_cut"] = runs
-
-
 def rebuild(path: Path, note: Callable[[str], None], latex: bool) -> Report:
     with locked(path, note) as folder:
-        described = cast(Manifest, folder.manifest or {})
+        described, store = cast(Manifest, folder.manifest or {}), Store(path)
         try:
-            cells = [manifest.from_store(entry, Store(path), described["replications"]) for entry in described["cells"]]
+            cells = [manifest.from_store(entry, store, described["replications"]) for entry in described["cells"]]
         except (KeyError, TypeError) as error:
             raise ConfigError(
                 f"{path}/manifest.json is damaged ({error!r}); running the config again repairs it"
@@ -172,4 +174,4 @@ def rebuild(path: Path, note: Callable[[str], None], latex: bool) -> Report:
                 cell.entry["finished"] = sum(not record["stopped"] for record in cell.records)
         if described["status"] == "running":
             described["status"] = "interrupted"
-        return build(described, cells, Document(described["config"], path / "manifest.json"), folder, latex)
+        return build(described, cells, Document(described["config"], path / "manifest.json"), store, folder, latex)

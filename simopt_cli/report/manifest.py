@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass
 from importlib import metadata
 from typing import Any, Literal, NotRequired, TypedDict
 
+from simopt_cli.engine.calls.identity import parameter_names
 from simopt_cli.engine.replications.records import Record
 from simopt_cli.engine.replications.state import CellResults
 from simopt_cli.engine.replications.store import Store
@@ -130,7 +131,7 @@ def _entry(cell: Cell, results: CellResults) -> CellEntry:
     return {
         "labels": cell.labels,
         "numbers": cell.numbers,
-        "key": cell.key,
+        "key": results.key,
         "settings": cell.settings,
         "budget": cell.open_budget or cell.budget.dump(),
         "unit": "simulations" if cell.budget.in_simulations else cell.algorithm.unit,
@@ -153,7 +154,7 @@ def _entry(cell: Cell, results: CellResults) -> CellEntry:
         else [],
         "confirms": results.confirms,
         "shared_by": math.lcm(*(one.settings.mcmc.shared_by for one in sampled)),
-        "journal": cell.journal_key,
+        "journal": results.calls.model.journal.name if results.calls else None,
         "arguments": _arguments(cell),
         "failure": results.failure.message if results.failure else None,
     }
@@ -167,12 +168,11 @@ def _coordinate(one: Coordinate) -> CoordinateEntry:
 
 
 def _arguments(cell: Cell) -> list[str | None]:
-    if cell.called_model is None:
-        return []
-    names: list[str | None] = [one.name for one in cell.called_model.problem_statement.space.coordinates]
-    for name, source in cell.inputs.items():
-        names += [f"{name}_{key}" if source.family.scalar else None for key in source.family.parameters]
-    return names
+    return (
+        [*(one.name for one in cell.space.coordinates), *parameter_names(cell)]
+        if cell.called_model and cell.space
+        else []
+    )
 
 
 def from_store(entry: CellEntry, store: Store, replications: int) -> Stored:

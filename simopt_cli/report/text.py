@@ -60,15 +60,31 @@ def latex(label: str) -> str:
 
 def as_csv(rows: Iterable[Iterable[Any]]) -> str:
     """Full precision; NaN is empty; a label that a spreadsheet would run as a formula gets an apostrophe."""
+    return _written([*map(_csv_cell, row)] for row in rows)
 
-    def cell(value: Any) -> Any:
-        if isinstance(value, float):
-            return repr(value) if math.isfinite(value) else ""
-        is_formula = isinstance(value, str) and re.match(r"\s*[=+\-@]|[\t\r]", value)
-        return f"'{value}" if is_formula and not re.fullmatch(r"[+-]?[0-9.]+([eE][+-]?[0-9]+)?", value) else value
 
+def columns_as_csv(columns: dict[str, list[Any]]) -> str:
+    """The same, and several times as fast for a long table."""
+
+    def cells(column: list[Any]) -> list[Any]:
+        kinds = set(map(type, column))
+        if kinds == {int} or (kinds == {float} and math.isfinite(sum(column))):
+            return column
+        return [*map({value: _csv_cell(value) for value in set(column)}.get if len(kinds) == 1 else _csv_cell, column)]
+
+    return as_csv([columns]) + _written(zip(*map(cells, columns.values()), strict=True))
+
+
+def _csv_cell(value: Any) -> Any:
+    if isinstance(value, float):
+        return repr(value) if math.isfinite(value) else ""
+    is_formula = isinstance(value, str) and re.match(r"\s*[=+\-@]|[\t\r]", value)
+    return f"'{value}" if is_formula and not re.fullmatch(r"[+-]?[0-9.]+([eE][+-]?[0-9]+)?", value) else value
+
+
+def _written(rows: Iterable[Iterable[Any]]) -> str:
     buffer = io.StringIO()
-    csv.writer(buffer, lineterminator="\n").writerows([cell(value) for value in row] for row in rows)
+    csv.writer(buffer, lineterminator="\n").writerows(rows)
     return buffer.getvalue()
 
 

@@ -109,7 +109,7 @@ class Stock(Model):
 def test_a_plug_in_has_named_decisions_and_outputs(monkeypatch):
     load = registry.load
     monkeypatch.setattr(registry, "load", lambda kind, name: Stock if name == "stock" else load(kind, name))
-    monkeypatch.setattr("simopt_cli.experiment.cell._plugin_hash", lambda _: {})
+    monkeypatch.setattr("simopt_cli.experiment.cell.installed_hash", lambda *_: {})
     results = run(
         "problem: {name: stock, minimize: held + 20 * short}\nalgorithm: select_best\npost_replications: 2000"
     )

@@ -3,12 +3,13 @@
 import os
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from simopt_cli.arrays import Array
 from simopt_cli.core.calls import Calls, Returned
 from simopt_cli.core.model import Model
 from simopt_cli.core.runs import by_name
@@ -31,6 +32,8 @@ class Attempt:
     count: int
     returned: Returned | None
     faults: dict[int, SimulatorError]
+    # They returned something that today's formulas cannot use.
+    rejected: dict[int, SimulatorError] = field(default_factory=dict)
 
 
 def attempt(model: Model, calls: Calls) -> Attempt:
@@ -45,10 +48,13 @@ def attempt(model: Model, calls: Calls) -> Attempt:
             break
     count = len(results) + len(faults)
     try:
-        returned = _read(model, results, calls[: len(results)]) if results else None
+        returned = model.read_results(results, calls[: len(results)]) if results else None
     except SimulatorError:
         returned = _read_singly(model, results, calls, faults)
-    return Attempt(count, returned, {position: model.with_names(fault) for position, fault in faults.items()})
+    rows = np.delete(np.arange(count), list(faults))
+    rejected = rejections(model, returned, calls.x[rows]) if returned else {}
+    faults = {position: model.with_names(fault) for position, fault in faults.items()}
+    return Attempt(count, returned, faults, {int(rows[row]): error for row, error in rejected.items()})
 
 
 def _make(call: Callable[[int], Any], calls: Calls) -> tuple[list[Any], dict[int, SimulatorError]]:
@@ -71,38 +77,48 @@ def _make(call: Callable[[int], Any], calls: Calls) -> tuple[list[Any], dict[int
     return results, {}
 
 
-def _read(model: Model, results: list[Any], calls: Calls) -> Returned:
-    returned = model.read_results(results, calls)
-    outputs = model.outputs_of(returned)
-    criteria = model.problem_statement.criteria
-    if criteria.outputs:
-        model.problem_statement.require_outputs(list(by_name(outputs)), model.location())
-    model.require_finite(outputs, calls.x)
-    if criteria.objective and criteria.block == 1:
-        model.require_finite(model.judged(outputs, calls.x), calls.x)
-    return returned
-
-
 def _read_singly(model: Model, results: list[Any], calls: Calls, faults: dict[int, SimulatorError]) -> Returned | None:
     good: list[Returned] = []
     for position, result in enumerate(results):
         try:
-            good.append(_read(model, [result], calls[position : position + 1]))
+            good.append(model.read_results([result], calls[position : position + 1]))
         except SimulatorError as error:
             faults[position] = error
     return Returned.joined(good) if good else None
 
 
-def call_directly(model: Model, calls: Calls, tolerant: bool = True) -> Returned:
+def rejections(model: Model, returned: Returned, x: Array) -> dict[int, SimulatorError]:
+    """By row: why the objective or a constraint cannot use it."""
+    outputs, criteria = model.outputs_of(returned), model.problem_statement.criteria
+    try:
+        # First, so that an output which one call lacks has the same fault whichever calls stand beside it.
+        model.require_finite(outputs, x)
+        if criteria.outputs:
+            model.problem_statement.require_outputs(list(by_name(outputs)), model.location())
+        if criteria.objective and criteria.block == 1:
+            model.require_finite(model.judged(outputs, x), x)
+    except SimulatorError as error:
+        if len(x) == 1:
+            return {0: model.with_names(error)}
+        half = len(x) // 2
+        later = rejections(model, returned[half:], x[half:])
+        return rejections(model, returned[:half], x[:half]) | {half + row: own for row, own in later.items()}
+    return {}
+
+
+def call_directly(model: Model, calls: Calls) -> Returned:
     """With no journal and no second try. The first fault is raised, unless failed runs are to be NaN."""
     parts: list[Returned] = []
     while len(calls):
         done = attempt(model, calls)
-        if done.faults and not (tolerant and model.failure_policy == "infeasible"):
-            raise done.faults[min(done.faults)]
+        if (faults := done.faults | done.rejected) and model.failure_policy != "infeasible":
+            raise faults[min(faults)]
         good = done.returned or Returned((), np.empty((0, calls.size, 0)))
-        gaps = [position - earlier for earlier, position in enumerate(sorted(done.faults))]
-        parts.append(Returned(good.columns, np.insert(good.values, gaps, np.nan, axis=0)) if gaps else good)
+        if faults:
+            gaps = [position - earlier for earlier, position in enumerate(sorted(done.faults))]
+            good = Returned(good.columns, np.insert(good.values, gaps, np.nan, axis=0))
+            good.values[list(done.rejected)] = np.nan
+        parts.append(good)
         calls = calls[done.count :]
     return Returned.joined(parts)
 

@@ -2,197 +2,177 @@
 
 import json
 import struct
+import threading
 import zlib
-from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from itertools import groupby
+from collections import defaultdict, deque
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple, TypedDict
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from simopt_cli.arrays import Array, map_theta
-from simopt_cli.core.calls import Calls, Returned
+from simopt_cli.core.calls import Returned
+from simopt_cli.engine.calls.entries import TRIALS, Batch, Entry, ReferenceCall, distinct, merged
+from simopt_cli.engine.calls.identity import Context, ModelEntry
 from simopt_cli.files import writing
 
 # The lengths of an entry's header and numbers, and the checksum of both.
 _PREFIX = struct.Struct("<QQI")
-_COMPARED_RUNS = 8
+# So many of the latest reference calls are at hand, since today's decisions may not allow the last.
+_LATEST = 50
 
 
-@dataclass(slots=True)
-class Batch:
-    """Calls with their results. Those in `faults` failed, and their results are NaN."""
+class Place(NamedTuple):
+    """Where an entry is, and whose."""
 
-    keys: Array
-    returned: Returned
-    faults: dict[int, str] = field(default_factory=dict)
-    purpose: str = ""
-
-    @property
-    def runs(self) -> int:
-        return int(self.returned.values.shape[0] * self.returned.values.shape[1])
-
-
-def merged(batches: list[Batch]) -> list[Batch]:
-    """As few batches as hold the same calls in the same order."""
-    result = []
-    for _, alike in groupby(batches, lambda one: (one.purpose, one.returned.columns, one.returned.values.shape[1])):
-        parts = list(alike)
-        starts = np.cumsum([0, *(len(part.keys) for part in parts)]).tolist()
-        faults = {
-            start + row: text for start, part in zip(starts, parts, strict=False) for row, text in part.faults.items()
-        }
-        returned = Returned(parts[0].returned.columns, np.concatenate([part.returned.values for part in parts]))
-        result.append(Batch(np.concatenate([part.keys for part in parts]), returned, faults, parts[0].purpose))
-    return result
-
-
-class ReferenceCall(TypedDict):
-    """One call in full, to be made again before stored results are trusted."""
-
-    x: list[float]
-    seed: int
-    theta: dict[str, dict[str, Any]]
-    size: int
-    order: int
-    # The start of what it returned, by column.
-    returned: dict[str, list[float]]
-
-
-def reference_call(call: Calls, returned: Returned) -> ReferenceCall:
-    theta = map_theta(call.theta, lambda values: values.tolist())
-    x, seed = call.x[0].tolist(), int(call.seeds[0])
-    return ReferenceCall(x=x, seed=seed, theta=theta, size=call.size, order=call.order, returned=by_column(returned))
-
-
-def by_column(returned: Returned) -> dict[str, list[float]]:
-    return dict(zip(returned.columns, returned.values[0, :_COMPARED_RUNS].T.tolist(), strict=True))
-
-
-def call_of(seen: ReferenceCall) -> Calls:
-    theta = map_theta(seen["theta"], np.array)
-    return Calls(np.array([seen["x"]]), np.array([seen["seed"]]), theta, seen["size"], seen["order"])
-
-
-@dataclass
-class Entry:
-    replication: int
-    batches: list[Batch]
-    # Hashes of the user's modules and files behind these calls.
-    sources: dict[str, str] = field(default_factory=dict)
-    references: list[ReferenceCall] = field(default_factory=list)
-    # Set in a listing: all of a replication's calls in order, as the cell with this key used them.
-    cell: str | None = None
-    # The listing goes on from the one before it.
-    continues: bool = False
-
-
-class _Place(NamedTuple):
     offset: int
     runs: int
+    context: int
+    cell: str | None
+    is_listing: bool
 
 
 class Journal:
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self._reset()
-        for offset, end, header, _ in self._scan(0):
-            self._index(offset, end, header)
-
-    def _reset(self) -> None:
-        self._end = 0
-        self._places: dict[int, list[_Place]] = defaultdict(list)
-        self._listings: dict[str, dict[int, list[_Place]]] = defaultdict(dict)
+    def __init__(self, path: Path, writable: bool = True) -> None:
+        """Unless it is `writable`, it keeps new descriptions in memory, and no new calls."""
+        self.path, self._writable, self._lock, self._end = path, writable, threading.Lock(), 0
+        # None until an early journal has been described.
+        self.model: ModelEntry | None = None
         self.sources: dict[str, str] = {}
-        # The first call that it holds, and the latest.
-        self.references: list[ReferenceCall] = []
+        self.written: set[str] = set()
+        self.contexts: list[Context] = []
+        self._numbers: dict[str, int] = {}
+        # The contexts with the same labels, and those with the same start.
+        self.sharing: dict[str, list[int]] = defaultdict(list)
+        # By replication and context.
+        self.places: dict[int, dict[int, list[Place]]] = defaultdict(dict)
+        # By cell and replication.
+        self._listed: dict[str, dict[int, list[Place]]] = defaultdict(dict)
+        # Reference calls, each with its context: those of the trials; and of the others, the first and the latest.
+        self.trials: deque[tuple[int, ReferenceCall]] = deque(maxlen=_LATEST)
+        self.first: list[tuple[int, ReferenceCall]] = []
+        self.latest: deque[tuple[int, ReferenceCall]] = deque(maxlen=_LATEST)
+        if path.is_file():
+            with path.open("rb") as file:
+                while found := _entry_at(file, self._end, path.stat().st_size):
+                    self._index(found[0], file.tell())
 
-    def clear(self) -> None:
-        self.path.unlink(missing_ok=True)
-        self._reset()
+    @property
+    def name(self) -> str:
+        return self.path.stem
 
-    def append(self, entry: Entry) -> None:
-        header = {
-            "replication": entry.replication,
-            "cell": entry.cell,
-            "continues": entry.continues,
-            "sources": {name: value for name, value in entry.sources.items() if name not in self.sources},
-            "witnesses": entry.references,
-            "batches": [_described(batch) for batch in entry.batches],
-        }
-        text = json.dumps(header).encode()
-        arrays = (array for batch in entry.batches for array in (batch.keys, batch.returned.values))
-        body = b"".join(array.astype("<f8", copy=False).tobytes() for array in arrays)
-        with writing(self.path), self.path.open("ab") as file:
-            file.truncate(self._end)  # what a crash left of an entry
-            written = file.write(_PREFIX.pack(len(text), len(body), zlib.crc32(body, zlib.crc32(text))) + text + body)
-        self._index(self._end, self._end + written, header)
+    def describe(self, model: ModelEntry, sources: dict[str, str], written: Iterable[str]) -> None:
+        """Says what all of its calls belong to."""
+        with self._lock:
+            self._write({"model": model, "sources": sources, "written": sorted(set(written) - self.written)})
 
-    def holds(self, replication: int) -> bool:
-        return replication in self._places
+    def append(self, entry: Entry, context: Context) -> None:
+        with self._lock:
+            number = self._numbers.get(str(context))
+            header = {
+                "replication": entry.replication,
+                "context": len(self.contexts) if number is None else number,
+                "new_context": context if number is None else None,
+                "cell": entry.cell,
+                "unordered": not entry.is_listing,
+                "continues": entry.continues,
+                "sources": {name: value for name, value in entry.sources.items() if name not in self.sources},
+                "written": sorted(entry.written - self.written),
+                "witnesses": entry.references,
+                "batches": [_described(batch) for batch in entry.batches if self._writable],
+            }
+            arrays = (array for batch in entry.batches for array in (batch.keys, batch.returned.values))
+            self._write(header, b"".join(array.astype("<f8", copy=False).tobytes() for array in arrays))
 
-    def calls(self, replication: int) -> list[Batch]:
-        return self._read(self._places.get(replication, []))
+    def _write(self, header: dict[str, Any], body: bytes = b"") -> None:
+        header, written = {key: value for key, value in header.items() if value}, 0
+        if self._writable:
+            text = json.dumps(header).encode()
+            prefix = _PREFIX.pack(len(text), len(body), zlib.crc32(body, zlib.crc32(text)))
+            with writing(self.path), self.path.open("ab") as file:
+                file.truncate(self._end)  # what a crash left of an entry
+                written = file.write(prefix + text + body)
+        self._index(header, self._end + written)
+
+    def _index(self, header: dict[str, Any], end: int) -> None:
+        offset, self._end = self._end, end
+        self.model = header.get("model", self.model)
+        self.sources |= header.get("sources", {})
+        self.written.update(header.get("written", ()))
+        index, context, cell = header.get("replication", TRIALS), header.get("context", 0), header.get("cell")
+        if new := header.get("new_context"):
+            self.contexts.append(new)
+            self._numbers[str(new)] = context
+            for name in ("labels", "start"):
+                self.sharing[new[name]].append(context)
+        references = [(context, one) for one in header.get("witnesses", ())]
+        (self.trials if index == TRIALS else self.latest).extend(references)
+        self.first = self.first or references[: index != TRIALS]
+        runs = sum(one["calls"] * one["size"] for one in header.get("batches", ()))
+        place = Place(offset, runs, context, cell, bool(cell) and not header.get("unordered"))
+        if runs:
+            self.places[index].setdefault(context, []).append(place)
+        if cell:
+            listed = self._listed[cell].setdefault(index, [])
+            if place.is_listing:
+                listed[:] = [one for one in listed if one.is_listing and header.get("continues")]
+            listed += [place] * bool(runs)
+
+    def every_place(self) -> list[Place]:
+        """But for those of trial calls."""
+        replications = (own for index, own in self.places.items() if index != TRIALS)
+        return [place for own in replications for places in own.values() for place in places]
 
     def vouches_for(self, cell: str) -> bool:
         """Whether the cell's stored replications came from the model that these calls came from."""
-        return cell in self._listings
+        return cell in self._listed
 
-    def listing(self, cell: str, replication: int) -> list[Batch]:
-        return self._read(self._listings.get(cell, {}).get(replication, []))
+    def listed(self, cell: str) -> Iterator[tuple[int, list[Batch]]]:
+        """Each replication of the cell with its calls: as it asked for them if it finished, and else each once."""
+        for index, places in sorted(self._listed.get(cell, {}).items()):
+            unordered = self.read([place for place in places if not place.is_listing])
+            listing = self.read([place for place in places if place.is_listing])
+            yield index, [*listing, *distinct([batch for batch in unordered if batch.purpose])]
 
     def listed_before(self, cell: str, replication: int) -> int:
-        """The runs that are listed for earlier replications."""
-        listings = self._listings.get(cell, {}).items()
-        return sum(place.runs for index, places in listings if index < replication for place in places)
+        """The runs that are listed for earlier replications that have finished."""
+        with self._lock:
+            earlier = (places for index, places in self._listed.get(cell, {}).items() if index < replication)
+            return sum(place.runs for places in earlier for place in places if place.is_listing)
 
-    def _index(self, offset: int, end: int, header: dict[str, Any]) -> None:
-        index = header["replication"]
-        place = _Place(offset, sum(one["calls"] * one["size"] for one in header["batches"]))
-        self._end = end
-        self._places[index].append(place)
-        if header["cell"]:
-            listings = self._listings[header["cell"]]
-            listings[index] = [*listings.get(index, []), place] if header["continues"] else [place]
-        self.sources |= header["sources"]
-        seen = [*self.references, *header["witnesses"]]
-        self.references = [seen[0], seen[-1]] if len(seen) > 2 else seen
-
-    def _scan(self, offset: int) -> Iterator[tuple[int, int, dict[str, Any], bytes]]:
-        """Each entry's start, end, header and numbers, up to the first that is incomplete or damaged."""
-        if not self.path.is_file():
-            return
-        size = self.path.stat().st_size
+    def read(self, places: list[Place]) -> list[Batch]:
+        if not places:
+            return []
         with self.path.open("rb") as file:
-            file.seek(offset)
-            while offset + _PREFIX.size <= size:
-                text_size, body_size, checksum = _PREFIX.unpack(file.read(_PREFIX.size))
-                end = offset + _PREFIX.size + text_size + body_size
-                if end > size or not text_size:
-                    return
-                text, body = file.read(text_size), file.read(body_size)
-                if zlib.crc32(body, zlib.crc32(text)) != checksum:
-                    return
-                yield offset, end, json.loads(text), body
-                offset = end
+            entries = filter(None, (_entry_at(file, place.offset, self._end) for place in places))
+            return merged([batch for header, body in entries for batch in _batches(header, body)])
 
-    def _read(self, places: list[_Place]) -> list[Batch]:
-        batches = []
-        for place in places:
-            _, _, header, body = next(self._scan(place.offset))
-            numbers = np.frombuffer(body, "<f8")
-            for one in header["batches"]:
-                shape = one["calls"], one["size"], len(one["columns"])
-                keys, values, numbers = np.split(numbers, np.cumsum([one["calls"] * one["width"], np.prod(shape)]))
-                returned = Returned(tuple(one["columns"]), values.reshape(shape))
-                faults = {int(row): text for row, text in one["faults"].items()}
-                batches.append(Batch(keys.reshape(one["calls"], -1), returned, faults, one["purpose"]))
-        return merged(batches)
+
+def _entry_at(file: IO[bytes], offset: int, size: int) -> tuple[dict[str, Any], bytes] | None:
+    """Its header and its numbers; None if it is incomplete or damaged."""
+    if offset + _PREFIX.size > size:
+        return None
+    file.seek(offset)
+    text_size, body_size, checksum = _PREFIX.unpack(file.read(_PREFIX.size))
+    if offset + _PREFIX.size + text_size + body_size > size or not text_size:
+        return None
+    text, body = file.read(text_size), file.read(body_size)
+    return (json.loads(text), body) if zlib.crc32(body, zlib.crc32(text)) == checksum else None
 
 
 def _described(batch: Batch) -> dict[str, Any]:
     (calls, width), size = batch.keys.shape, batch.returned.values.shape[1]
     shape = {"calls": calls, "width": width, "size": size, "columns": batch.returned.columns}
     return shape | {"faults": batch.faults, "purpose": batch.purpose}
+
+
+def _batches(header: dict[str, Any], body: bytes) -> Iterator[Batch]:
+    numbers = np.frombuffer(body, "<f8")
+    for one in header["batches"]:
+        calls, columns = one["calls"], tuple(one["columns"])
+        middle = calls * one["width"]
+        end = middle + calls * one["size"] * len(columns)
+        returned = Returned(columns, numbers[middle:end].reshape(calls, one["size"], len(columns)))
+        faults = {int(row): text for row, text in one["faults"].items()}
+        yield Batch(numbers[:middle].reshape(calls, -1), returned, faults, one["purpose"])
+        numbers = numbers[end:]

@@ -2,8 +2,7 @@
 
 import time
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,137 +10,184 @@ from simopt_cli.algorithms.estimators.gradient_audit import followed_for, gradie
 from simopt_cli.arrays import for_all_rows
 from simopt_cli.core.calls import SEED_END, Calls, Returned
 from simopt_cli.core.model import Model
+from simopt_cli.core.runs import by_name
 from simopt_cli.core.streams import Streams, was_drawn_from
-from simopt_cli.engine.calls.attempt import call_directly, simulator_of
+from simopt_cli.engine.calls.attempt import attempt, simulator_of
+from simopt_cli.engine.calls.cell_calls import StoredCalls
+from simopt_cli.engine.calls.entries import TRIALS, ReferenceCall, References, by_column, call_of, reference_call
+from simopt_cli.engine.calls.executor import Executor
+from simopt_cli.engine.calls.file_check import FileWatch
 from simopt_cli.engine.calls.global_random import were_drawn_from
-from simopt_cli.engine.calls.journal import ReferenceCall, by_column, call_of
+from simopt_cli.engine.calls.server import RETRIES, CallServer
 from simopt_cli.engine.workers.messages import Channel
-from simopt_cli.errors import ConfigError, SimulatorError, UnknownOutputError
+from simopt_cli.errors import SimulatorError
 from simopt_cli.experiment.cell import Cell
 from simopt_cli.inputs.input_data import nominal_parameters
 from simopt_cli.inputs.likelihood import UserLikelihood
 from simopt_cli.space.view import View
 from simopt_cli.user_code.opened import OPENED
-from simopt_cli.user_code.workspace import WORKSPACE, WriteDetector
 
-# Longer than the tick of a file system's clock.
-_CLOCK_TICK_SECONDS = 0.02
 Columns = dict[str, list[float]]
 
 
 @dataclass
 class ModelTraits:
-    offers: frozenset[str]
+    # What it offers beyond its settings, and what it turns out to lack.
+    gained: frozenset[str] = frozenset()
+    lost: frozenset[str] = frozenset()
+    # The trial call, and the names of its outputs.
+    trial: ReferenceCall | None = None
+    outputs: list[str] | None = None
+    fault: str | None = None
     # Of the quickest call: the first may have had to compile or load something.
     seconds: float = 0.0
-    fault: str | None = None
-    # A stored call gives something else now.
-    changed: bool = False
+    # By journal: a stored call gives something else now, or fails; or differs only in these outputs, which no one uses.
+    changed: set[str] = field(default_factory=set)
+    failing: dict[str, str] = field(default_factory=dict)
+    drifted: set[str] = field(default_factory=set)
     # The same call gave the same twice.
     repeats: bool = True
-    # Scratch files of which each worker can have its own, and those of which it cannot.
+    # Scratch files of which each worker can have its own, those of which it cannot, and all that it was seen to write.
     private: tuple[str, ...] = ()
     shared: tuple[str, ...] = ()
-    # What is wrong with the model's own gradient.
-    gradient_fault: str | None = None
+    written: frozenset[str] = frozenset()
     fingerprint: list[float] = field(default_factory=list)
+
+    def offers_of(self, cell: Cell) -> frozenset[str]:
+        return (cell.offers | self.gained) - self.lost
 
 
 @dataclass(frozen=True, kw_only=True)
 class ModelCheck:
-    # Stored calls to make again. With none, it makes one at the start.
-    references: list[ReferenceCall] = field(default_factory=list)
-    # Also make one call twice, and watch which files that writes.
+    # By journal: stored calls to make again.
+    references: dict[str, References] = field(default_factory=dict)
+    # The outputs that formulas name; None if all of them count.
+    compared: frozenset[str] | None = None
+    # Which seed the trial call at the start has; None for no such call.
+    number: int | None = 0
+    # Make two calls at least, and watch which files they write.
     thorough: bool = False
-    tests_gradient: bool = False
-    number: int = 0
 
     def __call__(self, cell: Cell, channel: Channel) -> ModelTraits:
-        model, traits = cell.called_model, ModelTraits(cell.offers)
+        traits = ModelTraits()
         try:
             traits.fingerprint = _fingerprint(cell)
-            if model:
-                traits.offers = model.offers_when_loaded() | (cell.offers & {"inputs"})
-                self._try(cell, model, traits)
-        except UnknownOutputError as error:
-            raise ConfigError(str(error)) from None
+            if cell.called_model:
+                _Trials(self, cell, cell.called_model, traits).make()
         except SimulatorError as error:
             traits.fault = str(error)
         return traits
 
-    def _try(self, cell: Cell, model: Model, traits: ModelTraits) -> None:
-        timings: list[float] = []
 
-        def make(call: Calls) -> Returned:
-            started = time.perf_counter()
-            returned = call_directly(model, call, tolerant=False)
-            timings.append(time.perf_counter() - started)
-            traits.seconds = min(timings)
-            return returned
+class _Trials:
+    def __init__(self, check: ModelCheck, cell: Cell, model: Model, traits: ModelTraits) -> None:
+        self._check, self._cell, self._model, self._traits = check, cell, model, traits
+        self._watch: FileWatch | None = None
+        # By key: what a call gave, each time that it was made.
+        self._made: dict[bytes, list[Columns]] = {}
 
-        root = model.user_folder() if self.thorough else None
-        detector = WriteDetector(root) if root else None
-        OPENED.rewrites.clear()
-        references: list[ReferenceCall | None] = [*self.references] or [None]
-        for seen in references:
-            call = call_of(seen) if seen else self._first_call(cell, model)
-            returned = make(call)
-            if seen and (unlike := _differing(seen["returned"], by_column(returned))):
-                unsteady = _differing(by_column(returned), by_column(make(call)))
-                traits.changed |= bool(unlike - unsteady)
-                traits.repeats &= not unsteady
+    def make(self) -> None:
+        check, model, traits = self._check, self._model, self._traits
+        loaded = model.offers_when_loaded()
+        traits.gained, traits.lost = loaded - model.offers(), model.offers() - loaded
+        if check.thorough and (root := model.user_folder()):
+            self._watch = FileWatch(model, root)
+        trial = None if check.number is None else self._try_start(check.number)
+        for name, references in check.references.items():
+            stored = [one for one in references.trials if trial and _key(call_of(one)) == _key(trial)]
+            try:
+                if not all(map(self._holds, [*(stored[:1] or references.first), *references.latest])):
+                    traits.changed.add(name)
+            except SimulatorError as error:
+                traits.failing[name] = str(error)
+        if trial and check.thorough and sum(map(len, self._made.values())) < 2:
+            traits.repeats &= not self._counting(_differing(self._result(trial, 0), self._result(trial, 1)))
+        traits.written = frozenset(model.written_files() | (self._watch.written if self._watch else set()))
+        if self._watch:
+            traits.private = tuple(sorted(self._watch.scratch))
+            traits.shared = tuple(path.name for path in OPENED.shared_scratch() if not traits.private)
+
+    def _try_start(self, number: int) -> Calls:
+        model, traits = self._model, self._traits
+        seeds = Streams(self._cell.seed, 0).generator("trial", number).integers(1, SEED_END, 1)
+        call = Calls(model.start[None], seeds, for_all_rows(nominal_parameters(self._cell.inputs)))
+        returned = self._make(call, is_trial=True)
+        found = {
+            "draws": "takes_rng" in traits.gained and was_drawn_from(seeds[0]),
+            "named_outputs": returned.are_named,
+        }
         # `draws` and `no_draws` are both certain, so a model may have neither.
-        traits.offers -= {"no_draws"} if were_drawn_from(call.seeds[0]) else set()
-        traits.offers |= {"draws"} if "takes_rng" in traits.offers and was_drawn_from(call.seeds[0]) else set()
+        traits.lost |= {"no_draws"} if were_drawn_from(seeds[0]) else set()
         if returned.are_named or (not model.derives_on_request and model.outputs_of(returned).gradients is None):
-            traits.offers -= {"gradients"}
-        traits.offers |= model.offers_after(replace(call, size=1))
-        traits.offers |= {"named_outputs"} if returned.are_named else set()
-        if self.tests_gradient and {"outputs", "gradients"} <= traits.offers and model.runs_user_code:
-            sim = simulator_of(replace(cell, offers=traits.offers), 0, view=_free_view(model))
-            followed = followed_for(cell.algorithm.calls(cell.setup) or cell.budget.last)
-            traits.gradient_fault = gradient_fault(sim, None, followed) if sim.dimension else "has no free decision"
-        if self.thorough:
-            _scratch_of(detector)
-            traits.repeats &= not _differing(by_column(returned), by_column(make(call)))
-            traits.private = tuple(sorted(_scratch_of(detector)))
-            if traits.private:
-                traits.shared = _still_shared(model, call, traits.private, detector)
-            traits.shared += tuple(path.name for path in OPENED.shared_scratch() if not traits.private)
+            traits.lost |= {"gradients"}
+        traits.gained |= {name for name, holds in found.items() if holds} | model.offers_after(call)
+        traits.trial = reference_call(call, returned)
+        return call
 
-    def _first_call(self, cell: Cell, model: Model) -> Calls:
-        seeds = Streams(cell.seed, 0).generator("trial", self.number).integers(1, SEED_END, 1)
-        return Calls(model.start[None], seeds, for_all_rows(nominal_parameters(cell.inputs)))
+    def _make(self, call: Calls, is_trial: bool = False) -> Returned:
+        """A stored call may be of no use to today's formulas, and still show that the model is the same."""
+        started, traits = time.perf_counter(), self._traits
+        done = attempt(self._model, call)
+        traits.seconds = min(traits.seconds or np.inf, time.perf_counter() - started)
+        if is_trial and done.returned:
+            traits.outputs = list(by_name(self._model.outputs_of(done.returned)))
+        if done.returned is None or (is_trial and done.rejected):
+            raise (done.faults | done.rejected)[0]
+        self._made.setdefault(_key(call), []).append(by_column(done.returned))
+        if self._watch:
+            self._watch.look()
+        return done.returned
+
+    def _result(self, call: Calls, number: int) -> Columns:
+        for _ in range(RETRIES * (self._model.failure_policy != "stop")):
+            with suppress(SimulatorError):
+                return self._made_once(call, number)
+        return self._made_once(call, number)
+
+    def _made_once(self, call: Calls, number: int) -> Columns:
+        if len(self._made.get(_key(call), ())) <= number:
+            self._make(call)
+        return self._made[_key(call)][number]
+
+    def _holds(self, seen: ReferenceCall) -> bool:
+        """An output that differs from one call to the next says nothing of the model."""
+        now = self._result(call := call_of(seen), 0)
+        unlike = _differing(seen["returned"], now)
+        self._traits.drifted |= unlike - self._counting(unlike)
+        if not self._counting(unlike):
+            return True
+        if self._check.compared is None and unlike < now.keys() and len(self._made[_key(call)]) < 2:
+            time.sleep(1)  # so that a clock of whole seconds shows as one
+        again = self._result(call, 1)
+        self._traits.repeats &= not self._counting(_differing(now, again))
+        # To the last bit, since a second is less than the rounding that `same` allows in the time of day.
+        return all(str(now.get(name)) != str(again.get(name)) for name in self._counting(unlike))
+
+    def _counting(self, columns: set[str]) -> set[str]:
+        compared = self._check.compared
+        return {name for name in columns if compared is None or Returned.output_in(name) in (None, *compared)}
 
 
-def _free_view(model: Model) -> View:
-    return View(model.start, model.feasible, model.problem_statement.space)
+def _key(call: Calls) -> bytes:
+    return call.keys().tobytes()
 
 
-def _scratch_of(detector: WriteDetector | None) -> set[str]:
-    if detector is None:
-        return set()
-    read_back = {path for path in OPENED.shared_scratch() if detector.root in path.parents}
-    found = detector.reused() | {path.relative_to(detector.root).as_posix() for path in read_back}
-    time.sleep(_CLOCK_TICK_SECONDS)
-    return found
+@dataclass(frozen=True)
+class GradientCheck:
+    """Finds what is wrong with the model's own gradient. Its calls are stored like any others."""
 
+    stored: StoredCalls
 
-def _still_shared(
-    model: Model, call: Calls, private: tuple[str, ...], detector: WriteDetector | None
-) -> tuple[str, ...]:
-    """What a call in a mirror of the folder still writes outside it, as it does by a full path."""
-    before = OPENED.rewrites.copy()
-    WORKSPACE.private = private
-    try:
-        call_directly(model, call, tolerant=False)
-    except (OSError, SimulatorError):  # links cannot be made here, or it cannot work in a mirror
-        return private
-    finally:
-        WORKSPACE.private = ()
-    outside = {path.name for path in OPENED.shared_scratch() if OPENED.rewrites[path] > before[path]}
-    rewritten = {Path(name).name or "its folder" for name in (detector.reused() if detector else set()) & set(private)}
-    return tuple(sorted(outside | rewritten))
+    def __call__(self, cell: Cell, channel: Channel) -> str | None:
+        model = cell.called_model
+        assert model is not None
+        server = CallServer(Executor(model), TRIALS, self.stored, {}, channel.tell)
+        sim = simulator_of(cell, TRIALS, server, view=View(model.start, model.feasible, model.problem_statement.space))
+        followed = followed_for(cell.algorithm.calls(cell.setup) or cell.budget.last)
+        try:
+            return gradient_fault(sim, None, followed) if sim.dimension else "has no free decision"
+        finally:
+            server.save()
 
 
 def same(first: list[float], second: list[float]) -> bool:

@@ -10,17 +10,19 @@ from simopt_cli.user_code.heartbeat import DEFAULT_TIMEOUT
 class RemoteCell:
     def __init__(self, cell: Cell, parts: dict[str, bytes]) -> None:
         """The cells of an experiment share their large `parts`."""
-        self.cell, self.traits, self._parts = cell, ModelTraits(cell.offers), parts
+        self.cell, self.traits, self._parts = cell, ModelTraits(), parts
         # Scratch files that workers were seen to share.
         self.shared_scratch: set[str] = set()
-        self._pickles: dict[frozenset[str], Pickled] = {}
+        self._pickles: dict[tuple[frozenset[str], ...], Pickled] = {}
 
     @property
     def pickled(self) -> Pickled:
-        """Trial calls change what the cell offers, and nothing else."""
-        if self.cell.offers not in self._pickles:
-            self._pickles[self.cell.offers] = pickled(self.cell, self._parts)
-        return self._pickles[self.cell.offers]
+        """Trial calls change what the cell offers and which files count as its output, and nothing else."""
+        if (state := (self.cell.offers, self.traits.written)) not in self._pickles:
+            if self.cell.called_model:
+                self.cell.called_model.note_written(self.traits.written)
+            self._pickles[state] = pickled(self.cell, self._parts)
+        return self._pickles[state]
 
     def request(self, action: Action) -> WorkerRequest:
         timeout = getattr(self.cell.problem, "timeout", DEFAULT_TIMEOUT)

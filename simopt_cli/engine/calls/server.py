@@ -1,7 +1,9 @@
 """Answers one replication's calls: from the journal where it can, and else by making them and adding them to it."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from itertools import repeat
 
 import numpy as np
@@ -9,36 +11,17 @@ import numpy as np
 from simopt_cli import limits
 from simopt_cli.arrays import Array
 from simopt_cli.core.calls import Calls, Returned
-from simopt_cli.core.model import Model
-from simopt_cli.engine.calls.attempt import Attempt, attempt
-from simopt_cli.engine.calls.journal import Batch, Entry, ReferenceCall, merged, reference_call
+from simopt_cli.engine.calls.attempt import rejections
+from simopt_cli.engine.calls.cell_calls import StoredCalls
+from simopt_cli.engine.calls.entries import TRIALS, Batch, Entry, failed, merged, names_of, reference_call
+from simopt_cli.engine.calls.executor import Executor
 from simopt_cli.errors import SimulatorError
-from simopt_cli.user_code.function import LOADED
 
 RETRIES = 3
 SEEDS_COMPARED = 12
 _POINTS_EXAMINED = 2000
-
-
-class Executor:
-    """Makes calls in this process."""
-
-    def __init__(self, model: Model) -> None:
-        self.model = model
-
-    def execute(self, calls: Calls, tick: Callable[[], None]) -> Iterator[tuple[int, Attempt]]:
-        """Attempts in any order, each with the position of its first call. `tick` raises if it is time to stop."""
-        start = 0
-        while start < len(calls):
-            tick()
-            done = attempt(self.model, calls[start:] if start else calls)
-            yield start, done
-            if done.faults and self.model.failure_policy == "stop":
-                return
-            start += done.count
-
-    def sources(self) -> dict[str, str]:
-        return LOADED.sources() if self.model.runs_user_code else {}
+# Quick calls go to the journal this often.
+_SAVE_SECONDS = 0.1
 
 
 @dataclass
@@ -57,28 +40,40 @@ class _Filling:
 
     def batch(self, keys: Array, purpose: str) -> Batch:
         returned = self.returned or Returned((), np.empty((len(keys), self.calls.size, 0)))
+        if self.faults:
+            returned.values[list(self.faults)] = np.nan
         return Batch(keys, returned, self.faults, purpose)
 
 
 class CallServer:
     def __init__(
-        self, executor: Executor, journalled: list[Batch], fatal: dict[bytes, str], tick: Callable[[], None]
+        self,
+        executor: Executor,
+        replication: int,
+        stored: StoredCalls,
+        fatal: dict[bytes, str],
+        save: Callable[[Entry], None],
+        tick: Callable[[], None] = lambda: None,
     ) -> None:
         """`fatal` has the calls that ended an earlier process, with the cause."""
-        self._executor, self._model, self._tick = executor, executor.model, tick
+        self.executor, self._model, self._replication = executor, executor.model, replication
+        self._save, self._tick = save, tick
+        self.goes_on_after_faults = self._model.failure_policy != "stop"
         self._known: dict[bytes, tuple[Returned, int]] = {}
         self._faults = dict(fatal)
-        for batch in journalled:
-            self._learn(batch)
-        self.goes_on_after_faults = self._model.failure_policy != "stop"
+        # The known calls that the journal does not yet have as this cell's.
+        self._of_others = {name for batch in stored.others for name in self._learn_stored(batch)}
+        for batch in stored.own:
+            self._of_others.difference_update(self._learn_stored(batch))
         self.purpose = "algorithm"
         self.served = self.failed = 0
         self.first_fault = ""
         self._unsaved: list[Batch] = []
         self._listing: list[Batch] = []
         self._journalled = self._listed = 0
-        # The first and the latest call that was made here.
-        self._references: list[tuple[Calls, int, Returned]] = []
+        self._saved_at, self._has_saved = time.monotonic(), False
+        # The latest call that was made here.
+        self._latest: tuple[Calls, int, Returned] | None = None
 
     def __call__(self, calls: Calls) -> Returned:
         batch = self._serve(calls)
@@ -87,15 +82,16 @@ class CallServer:
         whole, positions, failures = _Filling(calls), np.arange(len(calls)), list[Batch]()
         while batch.faults:
             rows = sorted(batch.faults)
+            causes = [batch.faults[row] for row in rows]
+            self._unsaved.append(failed(batch.keys[rows], calls.size, causes, self.purpose))
             if not self.goes_on_after_faults:
-                raise SimulatorError(batch.faults[rows[0]], ())
+                raise SimulatorError(causes[0], ())
             if len(failures) == RETRIES:
-                raise SimulatorError(f"{RETRIES + 1} seeds in a row failed; the last: {batch.faults[rows[0]]}", ())
-            self.failed, self.first_fault = self.failed + len(rows), self.first_fault or batch.faults[rows[0]]
-            failures.append(_only_faults(batch))
+                raise SimulatorError(f"{RETRIES + 1} seeds in a row failed; the last: {causes[0]}", ())
+            self.failed, self.first_fault = self.failed + len(rows), self.first_fault or causes[0]
+            failures.append(failed(batch.keys[rows], calls.size, causes))
             if self._model.failure_policy == "infeasible":  # they stay NaN
-                self._unsaved += failures
-                return batch.returned
+                break
             if batch.returned.columns:
                 whole.put(positions, batch.returned)
             # The other side of a difference takes the new seed too, so that the random numbers stay common.
@@ -105,67 +101,87 @@ class CallServer:
         whole.put(positions, batch.returned)
         # Only now, so that a fault which ends the run is not taken for granted by the next one.
         self._unsaved += failures
+        self._save_if_due()
         assert whole.returned is not None
         return whole.returned
 
     def _serve(self, calls: Calls) -> Batch:
         keys, filling = calls.keys(), _Filling(calls)
-        names = _names(keys)
-        first_of = dict(zip(reversed(names), range(len(names) - 1, -1, -1), strict=True))
+        names, twins = names_of(keys), dict[int, int]()
         wanted = np.arange(len(names))
-        if len(first_of) < len(names) or self._faults or not self._known.keys().isdisjoint(names):
-            wanted = np.array([row for name, row in first_of.items() if not self._is_known(name)], dtype=int)
-            wanted.sort()
-            if not self.goes_on_after_faults:  # nothing after a known fault matters
-                first_fault = min((first_of[name] for name in self._faults.keys() & names), default=len(names))
-                wanted = wanted[wanted < first_fault]
+        if len(set(names)) < len(names) or self._faults or not self._known.keys().isdisjoint(names):
+            wanted, twins = self._recall(names, keys, filling)
         if len(wanted):
             self._make(calls if len(wanted) == len(calls) else calls[wanted], keys[wanted], wanted, filling)
-        if len(wanted) < len(names):
-            self._recall(names, first_of, filling)
-            self.served += (len(names) - len(wanted)) * calls.size
+        filling.faults |= {row: filling.faults[first] for row, first in twins.items() if first in filling.faults}
+        if twins and filling.returned:
+            filling.returned.values[list(twins)] = filling.returned.values[list(twins.values())]
+        self.served += (len(names) - len(wanted)) * calls.size
         batch = filling.batch(keys, self.purpose)
         cut_short = batch.faults and not self.goes_on_after_faults
         if self._listed < limits.LISTED_RUNS and not cut_short:
             self._listed += batch.runs
             self._listing.append(batch)
             self._learn(batch, names)
+            self._faults.update((names[row], text) for row, text in batch.faults.items())
         return batch
 
-    def _is_known(self, name: bytes) -> bool:
-        return name in self._known or name in self._faults
+    def _recall(self, names: list[bytes], keys: Array, filling: _Filling) -> tuple[Array, dict[int, int]]:
+        """Fills in what is known. Returns the rows to make, and for each row that repeats another, that one."""
+        first_of, twins, wanted = dict[bytes, int](), dict[int, int](), list[int]()
+        places: dict[int, list[tuple[int, int]]] = defaultdict(list)
+        for row, name in enumerate(names):
+            if first_of.setdefault(name, row) != row:
+                twins[row] = first_of[name]
+            elif name in self._known:
+                places[id(self._known[name][0])].append((row, self._known[name][1]))
+            elif name in self._faults:
+                filling.faults[row] = self._faults[name]
+            else:
+                wanted.append(row)
+        for rows, positions in (np.array(pairs).T for pairs in places.values()):
+            part = self._known[names[rows[0]]][0][positions]
+            filling.put(rows, part)
+            rejected = {int(rows[at]): why for at, why in rejections(self._model, part, filling.calls.x[rows]).items()}
+            if self.goes_on_after_faults:
+                filling.faults |= {row: str(why) for row, why in rejected.items()}
+            else:  # it ended an earlier run, and the cause may be gone
+                filling.faults |= {row: self._faults[names[row]] for row in rejected if names[row] in self._faults}
+                wanted += rejected.keys() - filling.faults.keys()
+            if self._of_others and (new := [at for at, row in enumerate(rows) if names[row] in self._of_others]):
+                self._of_others.difference_update(names[row] for row in rows)
+                self._keep(Batch(keys[rows[new]], part[new], purpose=self.purpose))
+        # Nothing after a fault that ends the run matters.
+        end = len(names) if self.goes_on_after_faults else min(filling.faults, default=len(names))
+        return np.array(sorted(row for row in wanted if row < end), dtype=int), twins
 
     def _make(self, calls: Calls, keys: Array, positions: Array, filling: _Filling) -> None:
-        for start, done in self._executor.execute(calls, self._tick):
+        for start, done in self.executor.execute(calls, self._tick):
             rows = np.arange(start, start + done.count)
-            if done.faults:
-                filling.faults |= {int(positions[start + row]): str(error) for row, error in done.faults.items()}
+            if faults := done.faults | done.rejected:
+                filling.faults |= {int(positions[start + row]): str(error) for row, error in faults.items()}
                 rows = np.delete(rows, list(done.faults))
             self.served += done.count * calls.size
             if done.returned is not None:
                 filling.put(positions[rows], done.returned)
-                self._references[1:] = [(calls, rows[0], done.returned)]
-                if self._journalled < limits.JOURNALLED_RUNS:
-                    self._journalled += len(rows) * calls.size
-                    self._unsaved.append(Batch(keys[rows], done.returned))
+                self._latest = calls, rows[0], done.returned
+                self._keep(Batch(keys[rows], done.returned, purpose=self.purpose))
+                self._save_if_due()
 
-    def _recall(self, names: list[bytes], first_of: dict[bytes, int], filling: _Filling) -> None:
-        for row, name in enumerate(names):
-            if name in self._known:
-                returned, position = self._known[name]
-                filling.put([row], Returned(returned.columns, returned.values[position : position + 1]))
-            elif fault := self._faults.get(name) or filling.faults.get(first_of[name]):
-                filling.faults[row] = fault
-            elif filling.returned is not None:  # the twin of a call in this batch
-                filling.returned.values[row] = filling.returned.values[first_of[name]]
+    def _keep(self, batch: Batch) -> None:
+        if self._journalled < limits.JOURNALLED_RUNS:
+            self._journalled += batch.runs
+            self._unsaved.append(batch)
 
-    def _learn(self, batch: Batch, names: list[bytes] | None = None) -> None:
-        """Without `names`, it is from the journal, where a fault counts only if the run could go on from it."""
-        from_journal, names = names is None, names or _names(batch.keys)
+    def _learn(self, batch: Batch, names: list[bytes]) -> None:
         found = zip(names, zip(repeat(batch.returned), range(len(names))), strict=True)
         self._known.update(found if not batch.faults else (pair for pair in found if pair[1][1] not in batch.faults))
-        if not from_journal or not batch.purpose:
+
+    def _learn_stored(self, batch: Batch) -> list[bytes]:
+        self._learn(batch, names := names_of(batch.keys))
+        if self.goes_on_after_faults and not batch.purpose:
             self._faults.update((names[row], text) for row, text in batch.faults.items())
+        return names
 
     def shows_noise(self) -> bool | None:
         """Whether two seeds gave different outputs at one point. None if too few were tried at any."""
@@ -185,27 +201,24 @@ class CallServer:
                 break
         return False if any(len(seeds) >= SEEDS_COMPARED for _, seeds in seen.values()) else None
 
-    def sources(self) -> dict[str, str]:
-        return self._executor.sources()
+    def _save_if_due(self) -> None:
+        if self.executor.is_slow or time.monotonic() - self._saved_at > _SAVE_SECONDS:
+            self.save()
 
-    def unsaved(self, replication: int) -> Entry | None:
-        """The calls made since this was last asked."""
+    def save(self) -> None:
+        """Sends the journal what it does not have yet."""
         batches, self._unsaved = self._unsaved, []
-        return Entry(replication, merged(batches), self.sources(), self._reference_calls()) if batches else None
+        if batches:
+            self._save(self._entry(batches))
+            self._saved_at, self._has_saved = time.monotonic(), True
 
-    def listing(self, replication: int, cell: str, continues: bool) -> Entry:
-        return Entry(replication, merged(self._listing), self.sources(), self._reference_calls(), cell, continues)
+    def listing(self, continues: bool) -> Entry:
+        """Of a finished replication. That is all the journal needs of one that was over in a moment."""
+        if self._has_saved or self.failed or self._listed >= limits.LISTED_RUNS:
+            self.save()
+        return replace(self._entry(self._listing), is_listing=True, continues=continues)
 
-    def _reference_calls(self) -> list[ReferenceCall]:
-        return [reference_call(calls[row : row + 1], returned) for calls, row, returned in self._references]
-
-
-def _names(keys: Array) -> list[bytes]:
-    names: list[bytes] = np.ascontiguousarray(keys).view(f"V{keys.shape[1] * keys.itemsize}")[:, 0].tolist()
-    return names
-
-
-def _only_faults(batch: Batch) -> Batch:
-    rows = sorted(batch.faults)
-    returned = Returned(batch.returned.columns, batch.returned.values[rows])
-    return Batch(batch.keys[rows], returned, {place: batch.faults[row] for place, row in enumerate(rows)})
+    def _entry(self, batches: list[Batch]) -> Entry:
+        latest = None if self._replication == TRIALS else self._latest
+        references = [reference_call(calls[row : row + 1], own) for calls, row, own in filter(None, [latest])]
+        return Entry(self._replication, merged(batches), *self.executor.files(), references)

@@ -5,8 +5,8 @@ import time
 from dataclasses import dataclass, field
 
 from simopt_cli.core.simulator import Simulate
-from simopt_cli.engine.calls.journal import Entry
-from simopt_cli.engine.calls.server import Executor
+from simopt_cli.engine.calls.entries import Entry
+from simopt_cli.engine.calls.executor import Executor
 from simopt_cli.engine.replications.records import Record
 from simopt_cli.engine.replications.replicate import Past, Replication
 from simopt_cli.engine.workers.messages import Channel, Failure

@@ -1,17 +1,18 @@
 """What precedes the replications: a trial of the user's code, to see how it behaves and if stored results hold."""
 
-from collections.abc import Callable
-from concurrent.futures import wait
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future, wait
 from dataclasses import dataclass, replace
-from functools import partial
 
-from simopt_cli.engine.calls.journal import ReferenceCall
-from simopt_cli.engine.calls.model_check import ModelCheck, ModelTraits, same
+from simopt_cli.engine.calls.entries import TRIALS, Entry, References
+from simopt_cli.engine.calls.file_check import MirrorCheck
+from simopt_cli.engine.calls.model_check import GradientCheck, ModelCheck, ModelTraits, same
 from simopt_cli.engine.calls.server import RETRIES
-from simopt_cli.engine.replications.state import CellResults, CellRun
+from simopt_cli.engine.replications.state import CellRun
 from simopt_cli.engine.workers.control import Control
-from simopt_cli.engine.workers.messages import Failure, WorkerReply, WorkerRequest, Workers
-from simopt_cli.errors import Stopped
+from simopt_cli.engine.workers.messages import Action, Failure, WorkerReply, Workers
+from simopt_cli.errors import Stopped, UnknownOutputError, listing
 from simopt_cli.experiment.cell import describe_labels
 
 UNREPEATABLE = (
@@ -26,6 +27,9 @@ _DISTURBED = (
 _NAME_OUTPUTS = "To report several outputs, return them by name"
 _UNLIKE_GRADIENT = "the second thing that the model returns is read as its gradient, but that gradient"
 _UNCHECKED = "the run was stopped before the stored results could be checked against the model"
+_FAILS_NOW = "a stored call fails now, so the stored results are not used; they are kept, and --fresh starts again"
+# The cells of one model. The first stands for all in the trial calls.
+Subject = list[CellRun]
 
 
 @dataclass
@@ -36,92 +40,142 @@ class Preflight:
     # A model's gradient is compared with differences, whatever the algorithm.
     tests_every_gradient: bool = False
 
-    def replies(self, requests: list[WorkerRequest]) -> list[WorkerReply]:
-        """Raises Stopped."""
-        futures = [] if self.control.stopped else [self.workers.submit(request) for request in requests]
-        while requests and (self.control.stopped or wait(futures, timeout=0.1).not_done):
+    def replies(self, tasks: list[tuple[CellRun, Action]]) -> list[WorkerReply]:
+        """Raises Stopped. Where scratch files would be shared, calls must not meet."""
+        if len(tasks) > 1 and any(run.remote.traits.shared for run, _ in tasks):
+            return [self.replies([task])[0] for task in tasks]
+        futures = [self._submit(*task) for task in tasks if not self.control.stopped]
+        while tasks and (self.control.stopped or wait(futures, timeout=0.1).not_done):
             if self.control.stopped:
                 self.workers.ask_to_stop()
                 raise Stopped
         return [future.result() for future in futures]
 
+    def _submit(self, run: CellRun, action: Action) -> Future[WorkerReply]:
+        listen = run.results.save_calls if isinstance(action, GradientCheck) else None
+        return self.workers.submit(run.remote.request(action), listen)
+
     def prepare(self, runs: list[CellRun]) -> None:
-        """Sets the traits of each model, and drops the stored results that no longer hold."""
-        by_code: dict[str, list[CellRun]] = {}
+        """Sets the traits of each model, and sets aside the stored results that no longer hold."""
+        by_model: dict[int, Subject] = defaultdict(list)
         for run in runs:
             if run.cell.runs_user_code or run.cell.called_model:
-                by_code.setdefault(str((run.cell.labels["problem"], run.cell.code_hashes)), []).append(run)
-        checked: list[CellRun] = []
+                by_model[id(run.results.calls.model if run.results.calls else run.cell.problem)].append(run)
+        by_code: dict[str, list[Subject]] = defaultdict(list)
+        for subject in by_model.values():
+            by_code[str((subject[0].cell.labels["problem"], subject[0].cell.code_hashes))].append(subject)
+        waiting = list(by_code.values())
         try:
-            for group in by_code.values():
-                self._check_group(group, thorough=any(not run.results.is_complete for run in group))
-                checked += group
+            while waiting:
+                self._prepare_alike(waiting[0])
+                del waiting[0]
         except Stopped:
-            for run in (run for group in by_code.values() for run in group if run.results.shown):
+            for run in (run for subjects in waiting for subject in subjects for run in subject if run.results.shown):
                 run.results.warnings.append(_UNCHECKED)
-        for run in checked:
-            self._review_store(run.results, run.remote.traits)
 
-    def _check_group(self, group: list[CellRun], thorough: bool) -> None:
-        """One of them goes first and alone, to show which files the code writes."""
-        leader = next((run for run in group if not run.results.is_complete), group[0])
-        (lead,) = self._check([leader], thorough)
-        shared, private = (lead.shared, () if lead.shared else lead.private) if self.workers.slots > 1 else ((), ())
-        for run in group:
-            run.remote.traits.private = private
-        found = {self._subject(leader): lead}
-        others = list({self._subject(run): run for run in group if self._subject(run) not in found}.values())
-        # Until the files are known, or where they are shared, calls must not meet.
-        for some in [others] if thorough and not (shared or leader.results.failure) else [[run] for run in others]:
-            found |= zip(map(self._subject, some), self._check(some), strict=True)
-        if not thorough and any(traits.changed for traits in found.values()):  # there is something to run after all
-            self._check_group(group, thorough=True)
-            return
-        if shared:
-            files = ", ".join(shared)
-            self.note(f"the model reuses {files} in a way that workers would share, so its calls run one at a time")
-        for run in group:
-            own = found[self._subject(run)]
-            run.remote.traits = replace(own, repeats=own.repeats and lead.repeats, shared=shared, private=private)
-            _apply(run)
+    def _prepare_alike(self, subjects: list[Subject]) -> None:
+        """They have the same code. One goes first and alone, to show which files that writes."""
+        runs = [run for subject in subjects for run in subject]
+        _ignore(runs, {name for run in runs if run.results.calls for name in run.results.calls.model.written})
+        before = _references(subjects[0])
+        (lead,) = self._check(subjects[:1], thorough=True)
+        _ignore(runs, lead.written)
+        if _references(subjects[0]).keys() - before.keys():
+            (lead,) = self._check(subjects[:1], thorough=True)
+        others, is_apart = subjects[1:], lead.private or lead.shared or lead.trial is None
+        traits_of_others = [self._check([one])[0] for one in others] if is_apart else self._check(others)
+        found = deque(zip(subjects, [lead, *traits_of_others], strict=True))
+        while found:
+            subject, traits = found.popleft()
+            # A fault may lie in the start or the formulas of the first cell alone.
+            if rest := [run for run in subject if traits.fault and run.cell.problem is not subject[0].cell.problem]:
+                subject = [run for run in subject if run.cell.problem is subject[0].cell.problem]
+                found.append((rest, self._check([rest])[0]))
+            self._accept(subject, replace(traits, repeats=traits.repeats and lead.repeats))
+        if self.workers.slots > 1 and not all(run.results.is_complete for run in runs):
+            self._keep_apart(runs, lead)
+        self._test_gradients(runs)
 
-    def _tests_gradient(self, run: CellRun) -> bool:
-        return self.tests_every_gradient or run.cell.algorithm.takes_gradients_on_trust
-
-    def _subject(self, run: CellRun) -> tuple[int, int, bool]:
-        """Cells with no stored calls share the check of their problem."""
-        journal = run.results.journal if _references(run.results) else None
-        return id(run.cell.problem), id(journal), self._tests_gradient(run)
-
-    def _check(self, runs: list[CellRun], thorough: bool = False, number: int = 0) -> list[ModelTraits]:
-        check = partial(ModelCheck, thorough=thorough, number=number)
-        requests = [
-            run.remote.request(check(references=_references(run.results), tests_gradient=self._tests_gradient(run)))
-            for run in runs
+    def _check(self, subjects: list[Subject], thorough: bool = False, number: int | None = 0) -> list[ModelTraits]:
+        checks = [
+            ModelCheck(references=_references(one), compared=_compared(one), number=number, thorough=thorough)
+            for one in subjects
         ]
+        replies = self.replies([(subject[0], check) for subject, check in zip(subjects, checks, strict=True)])
         found = []
-        for run, reply in zip(runs, self.replies(requests), strict=True):
-            traits: ModelTraits = reply.result or ModelTraits(run.cell.offers)
-            if reply.death:
-                traits.fault = reply.death.describe(run.cell)
-            run.results.failure, model = reply.failure, run.cell.called_model
-            if traits.fault and model and model.failure_policy != "stop" and number < RETRIES:
-                traits = self._check([run], thorough, number + 1)[0]
+        for subject, check, reply in zip(subjects, checks, replies, strict=True):
+            cell = subject[0].cell
+            traits: ModelTraits = reply.result or ModelTraits(fault=reply.death.describe(cell) if reply.death else None)
+            for run in subject:
+                run.results.failure = reply.failure
+            if traits.fault and number is None:
+                traits.failing = dict.fromkeys(check.references, traits.fault)
+            elif traits.fault and number is not None and cell.called_model:
+                if cell.called_model.failure_policy != "stop" and number < RETRIES:
+                    (traits,) = self._check([subject], thorough, number + 1)
+                elif check.references:
+                    (stored,) = self._check([subject], number=None)
+                    traits = replace(traits, changed=stored.changed, failing=stored.failing, seconds=stored.seconds)
             found.append(traits)
         return found
 
-    def _review_store(self, results: CellResults, traits: ModelTraits) -> None:
-        if traits.fault and _references(results):
-            kept = "a stored call fails now, so the stored results are not used; they are kept, and --fresh drops them"
-            results.failure, results.stopped = Failure(f"{kept}: {traits.fault}"), None
-        if traits.fault or results.failure:
-            return
-        stored = results.store.read(results.cell.key, "fingerprint")
-        if traits.changed or (stored is not None and not same(stored, traits.fingerprint)):
-            self.note(f"{describe_labels(results.cell.labels)}: the model gives other outputs now, so it starts again")
+    def _accept(self, subject: Subject, traits: ModelTraits) -> None:
+        """A stored call that fails may only lack a licence, so it voids nothing unless other stored calls hold."""
+        failure, calls = subject[0].results.failure, subject[0].results.calls
+        if calls and not failure:
+            if traits.failing and len(traits.failing) + len(traits.changed) == len(calls.model.journals):
+                failure = Failure(f"{_FAILS_NOW}: {next(iter(traits.failing.values()))}")
+            else:
+                calls.model.outdated |= {*traits.changed, *traits.failing}
+                calls.model.choose()
+                calls.model.describe()
+                if traits.trial and not calls.has_trial(traits.trial):
+                    calls.append(Entry(TRIALS, references=[traits.trial]))
+            if traits.drifted:
+                outputs = listing(sorted(name.lstrip(":") for name in traits.drifted), 4)
+                self.note(f"a stored call gives another {outputs} now; no formula uses that, so the stored calls apply")
+        for run in subject:
+            run.results.load_if_moved()
+            run.remote.traits = replace(traits, private=(), shared=(), written=run.remote.traits.written)
+            run.results.failure = failure or _unsuited(run)
+            _apply(run)
+            if failure and traits.failing:
+                run.results.stopped = None
+            elif not (run.results.failure or traits.fault):
+                self._compare_fingerprint(run)
+
+    def _compare_fingerprint(self, run: CellRun) -> None:
+        results, now = run.results, run.remote.traits.fingerprint
+        stored = results.store.read(results.key, "fingerprint")
+        if stored is not None and not same(stored, now):
+            self.note(f"{describe_labels(run.cell.labels)}: the model gives other outputs now, so it starts again")
             results.clear()
-        if traits.fingerprint:
-            results.store.write(results.cell.key, "fingerprint", traits.fingerprint)
+        if now:
+            results.store.write(results.key, "fingerprint", now)
+
+    def _keep_apart(self, runs: list[CellRun], lead: ModelTraits) -> None:
+        shared = lead.shared
+        if lead.private and lead.trial:
+            (reply,) = self.replies([(runs[0], MirrorCheck(lead.trial, lead.private))])
+            shared = lead.private if reply.result is None else reply.result
+        if shared:
+            files = ", ".join(shared)
+            self.note(f"the model reuses {files} in a way that workers would share, so its calls run one at a time")
+        for run in runs:
+            run.remote.traits.shared, run.remote.traits.private = shared, () if shared else lead.private
+
+    def _test_gradients(self, runs: list[CellRun]) -> None:
+        by_problem: dict[int, Subject] = defaultdict(list)
+        for run in runs:
+            cell, is_sound = run.cell, not (run.results.failure or run.remote.traits.fault)
+            is_used = self.tests_every_gradient or cell.algorithm.takes_gradients_on_trust
+            if is_used and is_sound and cell.problem.runs_user_code and {"outputs", "gradients"} <= cell.offers:
+                by_problem[id(cell.problem)].append(run)
+        tested = [(own, own[0].results.calls) for own in by_problem.values() if own[0].results.calls]
+        tasks: list[tuple[CellRun, Action]] = [(own[0], GradientCheck(calls.stored(TRIALS))) for own, calls in tested]
+        for (own, _), reply in zip(tested, self.replies(tasks), strict=True):
+            for run in own:
+                _apply_gradient_test(run, reply)
 
     def review(self, runs: list[CellRun]) -> None:
         """After calls ran side by side: warns if one of them gives something else alone, or they shared a file."""
@@ -132,33 +186,69 @@ class Preflight:
                 remedy = "give each call a temporary file, or use --jobs 1 --fresh"
                 run.results.warnings.append(f"workers may have shared {files}, and the results may be wrong; {remedy}")
         tried = {
-            run.cell.labels["problem"]: run for run in runs if run.remote.traits.repeats and not run.results.failure
+            run.cell.labels["problem"]: (run, calls.latest)
+            for run in runs
+            if (calls := run.results.calls) and calls.latest and run.remote.traits.repeats and not run.results.failure
         }
-        for run in tried.values():
-            if latest := _references(run.results)[-1:]:
-                try:
-                    traits = self.replies([run.remote.request(ModelCheck(references=latest))])[0].result
-                except Stopped:
-                    return
-                if traits and (traits.changed or not traits.repeats):
-                    run.results.warnings.append(_DISTURBED if traits.changed else UNREPEATABLE)
+        for run, latest in tried.values():
+            check = ModelCheck(references={"": References(latest=latest)}, compared=_compared([run]), number=None)
+            try:
+                traits = self.replies([(run, check)])[0].result
+            except Stopped:
+                return
+            if traits and (traits.changed or not traits.repeats):
+                run.results.warnings.append(_DISTURBED if traits.changed else UNREPEATABLE)
 
 
-def _references(results: CellResults) -> list[ReferenceCall]:
-    return results.journal.references if results.journal else []
+def _ignore(runs: list[CellRun], written: Iterable[str]) -> None:
+    """Files that the model writes are no part of it."""
+    for run in runs:
+        run.remote.traits.written |= frozenset(written)
+        if (calls := run.results.calls) and not run.remote.traits.written <= calls.model.written:
+            calls.model.written |= run.remote.traits.written
+            calls.model.choose()
+
+
+def _references(subject: Subject) -> dict[str, References]:
+    calls = subject[0].results.calls
+    return {journal.name: calls.references(journal) for journal in calls.model.journals} if calls else {}
+
+
+def _compared(subject: Subject) -> frozenset[str] | None:
+    criteria = [model.problem_statement.criteria for run in subject if (model := run.cell.called_model)]
+    if not all(one.objective for one in criteria):
+        return None
+    return frozenset(name for one in criteria for name in one.outputs)
+
+
+def _unsuited(run: CellRun) -> Failure | None:
+    model, outputs = run.cell.called_model, run.remote.traits.outputs
+    try:
+        if model and outputs is not None and model.problem_statement.criteria.outputs:
+            model.problem_statement.require_outputs(outputs, model.location())
+    except UnknownOutputError as error:
+        return Failure(str(error), bad_input=True)
+    return None
 
 
 def _apply(run: CellRun) -> None:
-    cell, traits, warn = run.cell, run.remote.traits, run.results.warnings.append
-    cell.offers = traits.offers
+    cell, traits = run.cell, run.remote.traits
+    cell.offers = traits.offers_of(cell)
     # A call that failed here will fail again, with its details.
     unknown = traits.fault and cell.called_model and not cell.called_model.derives_on_request
     if unknown and {"gradients"} not in cell.algorithm.needs():
         cell.offers -= {"gradients"}
     if not traits.repeats:
-        warn(UNREPEATABLE)
-    elif traits.gradient_fault and getattr(cell.algorithm, "gradient", "auto") == "pathwise":
-        warn(f"{_UNLIKE_GRADIENT} {traits.gradient_fault}, yet `gradient: pathwise` uses it")
-    elif traits.gradient_fault:
-        warn(f"{_UNLIKE_GRADIENT} {traits.gradient_fault}, so it is not used. {_NAME_OUTPUTS}")
+        run.results.warnings.append(UNREPEATABLE)
+
+
+def _apply_gradient_test(run: CellRun, reply: WorkerReply) -> None:
+    cell, traits, warn = run.cell, run.remote.traits, run.results.warnings.append
+    if fault := reply.death.describe(cell) if reply.death else reply.failure and reply.failure.message:
+        run.remote.traits = replace(traits, fault=fault, repeats=True)
+        _apply(run)
+    elif reply.result and traits.repeats and getattr(cell.algorithm, "gradient", "auto") == "pathwise":
+        warn(f"{_UNLIKE_GRADIENT} {reply.result}, yet `gradient: pathwise` uses it")
+    elif reply.result and traits.repeats:
+        warn(f"{_UNLIKE_GRADIENT} {reply.result}, so it is not used. {_NAME_OUTPUTS}")
         cell.offers -= {"gradients"}

@@ -35,7 +35,9 @@ class ProgressMeter:
 
     def advance(self, cell: Cell, progress: Progress) -> None:
         done = min(progress.calls, self._weights[cell.key]) if self._known else progress.share
-        self._running[cell.key, progress.so_far["replication"]] = progress.calls, done
+        # After a crash it starts again, from its stored calls.
+        name = cell.key, progress.so_far["replication"]
+        self._running[name] = max(self._running.get(name, (0, 0)), (progress.calls, done))
         self._latest = progress.so_far if progress.so_far["rows"] else self._latest
 
     def finish(self, cell: Cell, record: Record, calls: int) -> None:
@@ -68,7 +70,7 @@ class ProgressMeter:
             history.popleft()
         if len(history) < 2:
             return None
-        # The share falls back where a replication starts again, but the history only rises.
+        # The history only rises, whatever the share does.
         (then, before), (latest, reached) = history[0], history[-1]
         return max((1 - share) * (latest - then) / (reached - before) - (now - latest), 1)
 

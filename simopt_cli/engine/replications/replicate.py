@@ -10,8 +10,10 @@ from simopt_cli.arrays import flatten
 from simopt_cli.core.algorithm import Answer, estimate_in
 from simopt_cli.core.simulator import Simulate, Simulator
 from simopt_cli.engine.calls.attempt import simulator_of
-from simopt_cli.engine.calls.journal import Batch, Entry
-from simopt_cli.engine.calls.server import SEEDS_COMPARED, CallServer, Executor
+from simopt_cli.engine.calls.cell_calls import StoredCalls
+from simopt_cli.engine.calls.entries import Entry
+from simopt_cli.engine.calls.executor import Executor
+from simopt_cli.engine.calls.server import SEEDS_COMPARED, CallServer
 from simopt_cli.engine.replications.recorder import Recorder
 from simopt_cli.engine.replications.records import Confirmation, Record, ResumePoint, Row, add_to_row
 from simopt_cli.engine.workers.messages import Channel
@@ -24,7 +26,6 @@ from simopt_cli.space.naming import with_names
 from simopt_cli.space.view import View
 from simopt_cli.user_code.function import LOADED
 
-# New calls are sent to the journal this often, which bounds what a kill can lose.
 _REPORT_SECONDS = 0.4
 _NO_NOISE = (
     "the model may ignore its `rng` (or seed): different ones gave the same output. If it sets a seed of its own, "
@@ -39,7 +40,7 @@ class Past:
 
     # The replication over a shorter start of its data.
     record: Record | None = None
-    calls: list[Batch] = field(default_factory=list)
+    calls: StoredCalls = field(default_factory=StoredCalls)
     fatal: dict[bytes, str] = field(default_factory=dict)
     # It is finished, and all that is left is to confirm it.
     to_confirm: Record | None = None
@@ -65,7 +66,9 @@ class Replication:
     ) -> None:
         """With no `executor` the model is called directly, and its first fault is raised as it is."""
         self.cell, self.index, self.channel, self._to_confirm = cell, index, channel, past.to_confirm
-        self.server = CallServer(executor, past.calls, past.fatal, self._tick) if executor else None
+        self.server = (
+            CallServer(executor, index, past.calls, past.fatal, channel.tell, self._tick) if executor else None
+        )
         self.sim = self._simulator(cell.budget.last if cell.budget.in_simulations else math.inf, cell.view)
         self._recent: RecentRuns | None = None
         if cell.is_users_model and cell.algorithm.solves and not cell.algorithm.streams_data:
@@ -76,7 +79,7 @@ class Replication:
         self.recorder = Recorder(
             cell.budget, [end for end in reversed(cell.budget.checkpoints) if end > self.resumed_at]
         )
-        self._reported, self._has_reported = time.monotonic(), False
+        self._reported = time.monotonic()
         self._own_warnings: list[str] = []
 
     def _simulator(self, call_limit: float = math.inf, view: View | None = None) -> Simulator:
@@ -199,7 +202,7 @@ class Replication:
         if sim.details:
             record["details"] = sim.details
         if cell.runs_user_code:
-            record["imports"] = server.sources() if server and not cell.likelihoods else LOADED.sources()
+            record["imports"] = server.executor.files()[0] if server and not cell.likelihoods else LOADED.sources()
         if server and server.failed:
             record["failed_calls"], record["fault"] = server.failed, server.first_fault
         if cell.open_budget:
@@ -214,28 +217,19 @@ class Replication:
     def _tick(self) -> None:
         """Runs before each batch and between slow calls."""
         if time.monotonic() - self._reported > _REPORT_SECONDS:
-            self._save_calls()
             budget, latest = self.cell.budget, self.recorder.latest
             steps = latest.step if latest else 0
             done = self.calls if budget.in_simulations else steps
             self.channel.tell(Progress(self.calls, min(done / budget.last, 1), self.so_far()))
-            self._reported, self._has_reported = time.monotonic(), True
+            self._reported = time.monotonic()
         if self.channel.stop_asked():
             raise Stopped
 
-    def _save_calls(self) -> None:
-        if self.server and (entry := self.server.unsaved(self.index)):
-            self.channel.tell(entry)
-
     def close(self, finished: bool) -> Entry | None:
-        """The listing of its calls. That is all the journal needs of a replication that was over in a moment."""
-        if self._has_reported or not finished or time.monotonic() - self._reported > _REPORT_SECONDS:
-            self._save_calls()
-        return (
-            self.server.listing(self.index, self.cell.key, bool(self.resumed_at or self._to_confirm))
-            if self.server
-            else None
-        )
+        """The listing of its calls, if it has finished."""
+        if self.server and not finished:
+            self.server.save()
+        return self.server.listing(bool(self.resumed_at or self._to_confirm)) if self.server and finished else None
 
 
 def replicate(cell: Cell, index: int, channel: Channel | None = None) -> Record:

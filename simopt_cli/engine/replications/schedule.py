@@ -3,12 +3,13 @@
 import math
 import queue
 import time
-from collections import OrderedDict
+from collections import Counter, OrderedDict
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import replace
 from functools import partial
 
-from simopt_cli.engine.calls.journal import Entry
+from simopt_cli.engine.calls.entries import Entry
+from simopt_cli.engine.calls.executor import SLOW_CALL_SECONDS
 from simopt_cli.engine.calls.spread import Spread
 from simopt_cli.engine.replications.backlog import Backlog
 from simopt_cli.engine.replications.batch import BatchResult, ReplicationBatch
@@ -26,11 +27,10 @@ from simopt_cli.engine.workers.messages import (
     perform,
 )
 from simopt_cli.engine.workers.pickling import unpickled
+from simopt_cli.errors import RunError
 
 # How long workers get to hand in their answers so far, once asked to stop.
 _GRACE_SECONDS = 5
-# A call of this length is worth sending to another process.
-_SLOW_CALL_SECONDS = 0.004
 _MOST_IN_LOCKSTEP = 12
 
 
@@ -43,8 +43,11 @@ class Scheduler:
         self.pending = sum(len(backlog.pending) for backlog in self.queue)
         self.unstarted = sum(not backlog.started for backlog in self.queue)
         self.one_at_a_time = any(backlog.remote.traits.shared for backlog in self.queue)
-        self.messages: queue.SimpleQueue[tuple[CellResults, Entry | Progress]] = queue.SimpleQueue()
-        self.listeners = {backlog: partial(self._post, backlog.results) for backlog in self.queue}
+        self.messages: queue.SimpleQueue[tuple[CellResults, Progress | RunError]] = queue.SimpleQueue()
+        self.listeners = {backlog: partial(self._post, backlog) for backlog in self.queue}
+        self.twins = Counter(backlog.twins for backlog in self.queue if backlog.twins)
+        # They wait for the calls that a twin is making.
+        self.held: dict[str | None, list[Backlog]] = {}
         self.over = False
 
     @property
@@ -76,8 +79,12 @@ class Scheduler:
     def _submit(self, backlog: Backlog) -> None:
         if not backlog.has_more:
             return
+        if backlog.pending and backlog.pending[0] in self._busy(backlog):
+            self.held.setdefault(backlog.twins, []).append(backlog)
+            return
         # With few replications left, whole ones would leave workers idle.
-        spread = self.slots > 1 and self.pending < 2 * self.slots and _can_spread(backlog)
+        few = self.pending < 2 * self.slots * self.twins.get(backlog.twins or "", 1)
+        spread = self.slots > 1 and few and _can_spread(backlog)
         others = self._in_step_with(backlog)
         batches = [self._next_batch(one, 1 + len(others)) for one in (backlog, *others)]
         action = Lockstep(batches, [one.cell for one in others]) if others else batches[0]
@@ -89,6 +96,10 @@ class Scheduler:
         if backlog.has_more:
             self.queue[backlog] = None
 
+    def _busy(self, backlog: Backlog) -> set[int]:
+        parts = (part for own in self.running.values() for part in own if backlog.twins)
+        return {index for other, batch in parts if other.twins == backlog.twins for index in batch.indices}
+
     def _in_step_with(self, backlog: Backlog) -> list[Backlog]:
         """Cells whose next replication draws the same random numbers, if there is enough to keep all workers busy."""
         if not (backlog.pending and backlog.cell.shared_draws) or backlog.results.replications < self.slots:
@@ -97,13 +108,12 @@ class Scheduler:
         return [one for one in alike if one.pending and one.pending[0] == backlog.pending[0]][: _MOST_IN_LOCKSTEP - 1]
 
     def _next_batch(self, backlog: Backlog, together: int) -> ReplicationBatch:
-        is_slow = backlog.remote.traits.seconds > _SLOW_CALL_SECONDS or together > 1
+        is_slow = backlog.remote.traits.seconds > SLOW_CALL_SECONDS or together > 1
         # Under a time limit each cell first gets its share, so that every one has an answer to show.
         share = 1.0 if backlog.started else min(together * self.slots / self.unstarted, 1.0)
         self.unstarted -= not backlog.started
-        batch = backlog.take(
-            1 if is_slow else math.ceil(self.pending / (2 * self.slots)), self.control.remaining * share
-        )
+        most = 1 if is_slow else math.ceil(self.pending / (2 * self.slots))
+        batch = backlog.take(most, self.control.remaining * share, self._busy(backlog))
         self.pending -= len(batch.indices)
         return batch
 
@@ -117,16 +127,22 @@ class Scheduler:
         cell = unpickled(backlog.remote.pickled.name, backlog.remote.pickled.parts)
         return perform(partial(batch, cell, channel, Spread(backlog.remote, self.workers)))
 
-    def _post(self, results: CellResults, message: Entry | Progress) -> None:
-        self.messages.put((results, message))
+    def _post(self, backlog: Backlog, message: Entry | Progress) -> None:
+        """On another thread. Calls are written at once, so that a kill finds none waiting."""
+        try:
+            if isinstance(message, Progress):
+                self.messages.put((backlog.results, message))
+            elif not self.over:
+                backlog.save_calls(message)
+        except RunError as error:
+            self.messages.put((backlog.results, error))
 
     def _read_messages(self) -> None:
         for _ in range(self.messages.qsize()):
             results, message = self.messages.get()
-            if isinstance(message, Entry):
-                assert results.journal is not None
-                results.journal.append(message)
-            elif message.so_far["replication"] not in results.finished:
+            if isinstance(message, RunError):
+                raise message
+            if message.so_far["replication"] not in results.finished:
                 self.meter.advance(results.cell, message)
                 results.keep_if_furthest(message.so_far)
 
@@ -139,6 +155,7 @@ class Scheduler:
         for record in result.finished:
             self.meter.finish(backlog.cell, record, result.calls[record["replication"]])
         self.pending += backlog.take_back(batch)
+        self.queue.update(dict.fromkeys(self.held.pop(backlog.twins, ())))
         if backlog.has_more:
             self.queue[backlog] = None
 
@@ -146,4 +163,4 @@ class Scheduler:
 def _can_spread(backlog: Backlog) -> bool:
     """The algorithm then runs in this process, so it must call none of the user's code itself."""
     cell = backlog.cell
-    return backlog.remote.traits.seconds > _SLOW_CALL_SECONDS and cell.algorithm.asks_for_runs and not cell.likelihoods
+    return backlog.remote.traits.seconds > SLOW_CALL_SECONDS and cell.algorithm.asks_for_runs and not cell.likelihoods

@@ -1,18 +1,20 @@
 """The replications that a run holds of one cell, kept in step with the store."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from simopt_cli import limits
-from simopt_cli.engine.calls.journal import Entry
+from simopt_cli.engine.calls.cell_calls import CellCalls
+from simopt_cli.engine.calls.entries import TRIALS, Entry
+from simopt_cli.engine.calls.identity import Identity
 from simopt_cli.engine.calls.remote_cell import RemoteCell
 from simopt_cli.engine.replications.batch import BatchResult
 from simopt_cli.engine.replications.choice import chosen
 from simopt_cli.engine.replications.records import Record
 from simopt_cli.engine.replications.store import Store
 from simopt_cli.engine.workers.messages import Failure
-from simopt_cli.experiment.cell import Cell
+from simopt_cli.experiment.cell import Cell, plugin_hash
 from simopt_cli.scoring.diagnosis.plan import confirming_runs
 from simopt_cli.scoring.exact.targets import ExactAnswers
 from simopt_cli.user_code import imports
@@ -22,43 +24,55 @@ class CellResults:
     def __init__(self, cell: Cell, replications: int, store: Store, folder: Path) -> None:
         """`folder` holds the user's files."""
         self.cell, self.replications, self.store, self._folder = cell, replications, store, folder
-        self.journal = store.journal(cell.journal_key) if cell.journal_key else None
+        self.calls = CellCalls(cell, store.archive.calls_of(Identity(cell, folder))) if cell.called_model else None
         self.failure: Failure | None = None
         self.warnings: list[str] = []
         self._load()
 
+    def _current_key(self) -> str:
+        """The journal stands for the model's code, since it knows which edits matter."""
+        if self.calls is None:
+            return self.cell.key
+        return self.cell.key_with([plugin_hash(self.cell.algorithm), self.calls.model.journal.name])
+
+    def load_if_moved(self) -> None:
+        if self.key != self._current_key():
+            self._load()
+
     def _load(self) -> None:
         """Takes from the store what is still current."""
-        cell, journal, store = self.cell, self.journal, self.store
-        if journal and not imports.unchanged(self._folder, journal.sources):
-            journal.clear()
-        if journal and not journal.vouches_for(cell.key):
-            store.forget(cell.key)
+        cell, store, self.key = self.cell, self.store, self._current_key()
+        if self.calls and not self.calls.model.journal.vouches_for(self.key):
+            store.forget(self.key)
+        written = self.calls.model.written if self.calls else set()
         data = cell.data_digest(cell.budget.last) if cell.open_budget else None
         current: dict[str, bool] = {}
 
         def is_usable(record: Record) -> bool:
-            sources = record.get("imports", {})
+            sources = {name: value for name, value in record.get("imports", {}).items() if name not in written}
             if str(sources) not in current:
                 current[str(sources)] = imports.unchanged(self._folder, sources)
             return record["replication"] <= self.replications and current[str(sources)]
 
         # The `earlier` ones were finished on a shorter start of a stream.
         self.finished, self.earlier = dict[int, Record](), dict[int, Record]()
-        for record in filter(is_usable, store.records(cell.key)):
+        for record in filter(is_usable, store.records(self.key)):
             (self.finished if record.get("data") == data else self.earlier)[record["replication"]] = record
-        stopped = store.read(cell.key, "stopped")
+        stopped = store.read(self.key, "stopped")
         # The unfinished replication that got furthest, or the one that failed.
         self.stopped: Record | None = (
             stopped if stopped and is_usable(stopped) and stopped.get("data") == data else None
         )
-        self.exact: ExactAnswers | None = store.read(cell.key, "exact") if self.finished else None
+        self.exact: ExactAnswers | None = store.read(self.key, "exact") if self.finished else None
 
     def clear(self) -> None:
-        self.store.forget(self.cell.key)
-        if self.journal:
-            self.journal.clear()
+        self.store.forget(self.key)
         self._load()
+
+    def save_calls(self, entry: Entry) -> None:
+        """Any thread may call it."""
+        assert self.calls is not None
+        self.calls.append(replace(entry, cell=self.key if entry.replication != TRIALS else None))
 
     @property
     def confirms(self) -> bool:
@@ -90,12 +104,12 @@ class CellResults:
         return finished or [*filter(None, [self.stopped])]
 
     def add(self, result: BatchResult) -> None:
-        key = self.cell.key
-        if self.journal and result.listings:
-            listed = self.journal.listed_before(key, result.listings[0].replication)
+        key = self.key
+        if self.calls and result.listings:
+            listed = self.calls.model.journal.listed_before(key, result.listings[0].replication)
             for listing in result.listings:
                 if listed < limits.LISTED_RUNS:
-                    self.journal.append(listing)
+                    self.save_calls(listing)
                     listed += sum(batch.runs for batch in listing.batches)
         if result.finished:
             self.store.add(key, result.finished)
@@ -117,12 +131,12 @@ class CellResults:
             self._keep(record)
 
     def _keep(self, stopped: Record | None) -> None:
-        self.stopped, key = stopped, self.cell.key
+        self.stopped, key = stopped, self.key
         if stopped is None:
             self.store.forget(key, "stopped")
             return
-        if self.journal and not self.journal.vouches_for(key):
-            self.journal.append(Entry(stopped["replication"], [], cell=key))
+        if self.calls and not self.calls.model.journal.vouches_for(key):
+            self.save_calls(Entry(stopped["replication"]))
         self.store.write(key, "stopped", stopped)
 
 

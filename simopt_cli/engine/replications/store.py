@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from simopt_cli.engine.calls.journal import Journal
+from simopt_cli.engine.calls.archive import Archive
 from simopt_cli.engine.replications.records import Record
 from simopt_cli.errors import ConfigError
 from simopt_cli.files import digest, write_atomically
@@ -21,14 +21,9 @@ def require_readable(version: Any, path: Path) -> None:
 
 
 class Store:
-    def __init__(self, results: Path) -> None:
-        self.root = results / "replications"
-        self._journals: dict[str, Journal] = {}
-
-    def journal(self, key: str) -> Journal:
-        if key not in self._journals:
-            self._journals[key] = Journal(self.root / "calls" / f"{key}.journal")
-        return self._journals[key]
+    def __init__(self, results: Path, writable: bool = True) -> None:
+        self.root, self._writable = results / "replications", writable
+        self.archive = Archive(self.root / "calls", writable)
 
     def add(self, key: str, records: list[Record]) -> None:
         indices = [record["replication"] for record in records]
@@ -36,7 +31,8 @@ class Store:
 
     def write(self, key: str, name: str, content: Any) -> None:
         entry = {"format": FORMAT, "key": key, "checksum": digest(content), "content": content}
-        write_atomically(self.root / key / f"{name}.json", json.dumps(entry, allow_nan=False))
+        if self._writable:
+            write_atomically(self.root / key / f"{name}.json", json.dumps(entry, allow_nan=False))
 
     def read(self, key: str, name: str) -> Any:
         """None if the entry is missing or damaged."""
@@ -59,7 +55,7 @@ class Store:
 
     def forget(self, key: str, name: str | None = None) -> None:
         for path in self._own_files(key):
-            if name in (None, path.stem):
+            if self._writable and name in (None, path.stem):
                 path.unlink(missing_ok=True)
 
     def _own_files(self, key: str) -> list[Path]:

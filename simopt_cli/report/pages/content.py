@@ -7,6 +7,7 @@ from simopt_cli.report.manifest import Manifest
 from simopt_cli.report.pages.brief import Brief
 from simopt_cli.report.summary.expect import Check
 from simopt_cli.report.summary.summary import Summary
+from simopt_cli.report.tables.runs import Runs
 from simopt_cli.report.tables.table import Table
 
 
@@ -21,6 +22,7 @@ class Report:
     # For a user's model: the content of answers.json, and the first few in words.
     answers: list[dict[str, Any]] = field(default_factory=list)
     briefs: list[Brief] = field(default_factory=list)
+    runs: Runs = field(default_factory=Runs)
     # Messages about failed cells, and whether the config is at fault.
     failures: list[tuple[str, bool]] = field(default_factory=list)
 

@@ -1,53 +1,77 @@
 """The table runs.csv: each call of a user's model, in the order in which its replications asked for them."""
 
 from collections.abc import Iterator
-from itertools import islice
+from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
+
+import numpy as np
 
 from simopt_cli import limits
 from simopt_cli.core.calls import X_COLUMN
 from simopt_cli.core.runs import output_name
-from simopt_cli.engine.calls.journal import Batch
-from simopt_cli.engine.replications.store import Store
-from simopt_cli.report import text
-from simopt_cli.report.manifest import CellEntry, Stored
+from simopt_cli.engine.calls.archive import Archive
+from simopt_cli.engine.calls.entries import Batch
+from simopt_cli.report.manifest import CellEntry, Manifest
 
 
-def runs_csv(cells: list[Stored], store: Store, label_columns: list[str]) -> tuple[str, bool] | None:
-    """The text, and whether it was cut at the limit. None if no cell has calls."""
-    rows = list(islice(_rows(cells, store, label_columns), limits.LISTED_RUNS + 1))
-    if not rows:
-        return None
-    header = [name for name in dict.fromkeys(name for row in rows for name in row) if name != "failure"] + ["failure"]
-    body = ([row.get(name, "") for name in header] for row in rows[: limits.LISTED_RUNS])
-    return text.as_csv([header, *body]), len(rows) > limits.LISTED_RUNS
+@dataclass
+class Runs:
+    # Each batch has the values of the first columns, and its cell.
+    batches: list[tuple[dict[str, Any], Batch, CellEntry]] = field(default_factory=list)
+    # It ends at the limit.
+    is_cut: bool = False
+
+    def columns(self) -> dict[str, list[Any]]:
+        """NaN stands for an empty cell."""
+        parts = [_columns(*one) for one in self.batches]
+        header = [*dict.fromkeys(name for part in parts for name in part if name != "failure"), "failure"]
+        whole = {name: [part.get(name) or [np.nan] * len(part["seed"]) for part in parts] for name in header}
+        return {name: [*chain(*own)][: limits.LISTED_RUNS] for name, own in whole.items()}
 
 
-def _rows(cells: list[Stored], store: Store, label_columns: list[str]) -> Iterator[dict[str, Any]]:
-    for cell in cells:
-        entry = cell.entry
+def runs_of(described: Manifest, archive: Archive, label_columns: list[str]) -> Runs:
+    runs, count = Runs(), 0
+    for listed in _listed(described, archive, label_columns):
+        runs.batches.append(listed)
+        if (count := count + _lengths(listed[1]).sum()) > limits.LISTED_RUNS:
+            runs.is_cut = True
+            break
+    return runs
+
+
+def _listed(
+    described: Manifest, archive: Archive, label_columns: list[str]
+) -> Iterator[tuple[dict[str, Any], Batch, CellEntry]]:
+    for entry in described["cells"]:
         labels = {key: entry["numbers"].get(key, entry["labels"][key]) for key in label_columns}
-        if not (journal := entry.get("journal")):
-            continue
-        for record in cell.records:
-            for batch in store.journal(journal).listing(entry["key"], record["replication"]):
-                leading = labels | {"replication": record["replication"], "purpose": batch.purpose}
-                yield from (leading | run for run in _runs(batch, entry))
+        for index, batches in archive.journal(name).listed(entry["key"]) if (name := entry.get("journal")) else ():
+            if index > described["replications"]:
+                break
+            yield from ((labels | {"replication": index, "purpose": one.purpose}, one, entry) for one in batches)
 
 
-def _runs(batch: Batch, entry: CellEntry) -> Iterator[dict[str, Any]]:
-    discrete = [one for one in entry["coordinates"] if one["kind"] != "real"]
-    names = (
-        [output_name(name) for name in batch.returned.by_name()] if batch.returned.are_named else batch.returned.columns
-    )
-    for row, (key, runs) in enumerate(zip(batch.keys, batch.returned.values, strict=True)):
-        arguments = zip(entry["arguments"], key[X_COLUMN:].tolist(), strict=True)
-        call = {"seed": int(key[0])} | {name: value for name, value in arguments if name}
-        for one in discrete:
-            whole = int(call[one["name"]])
-            call[one["name"]] = one["values"][whole] if one["values"] else whole
-        if row in batch.faults:
-            yield call | {"failure": batch.faults[row].partition("\n")[0]}
-            continue
-        for values in runs.tolist():
-            yield call | {name: value for name, value in zip(names, values, strict=True) if name not in call}
+def _lengths(batch: Batch) -> Any:
+    """The rows of each call. One that failed has a single row, however many runs it was asked for."""
+    lengths = np.full(len(batch.keys), batch.returned.values.shape[1])
+    lengths[list(batch.faults)] = 1
+    return lengths
+
+
+def _columns(leading: dict[str, Any], batch: Batch, entry: CellEntry) -> dict[str, list[Any]]:
+    lengths, returned = _lengths(batch), batch.returned
+    calls = np.arange(len(lengths)).repeat(lengths)
+    keys, values = batch.keys[calls], returned.values[np.arange(returned.values.shape[1]) < lengths[:, None]]
+    given = {"seed": keys[:, 0].astype(int).tolist()}
+    given |= {name: own for name, own in zip(entry["arguments"], keys[:, X_COLUMN:].T.tolist(), strict=True) if name}
+    for one in entry["coordinates"]:
+        if one["kind"] != "real":
+            given[one["name"]] = [
+                one["values"][whole] if one["values"] else whole for whole in map(int, given[one["name"]])
+            ]
+    names = [*map(output_name, returned.by_name())] if returned.are_named else returned.columns
+    given |= {name: own for name, own in zip(names, values.T.tolist(), strict=True) if name not in given}
+    if batch.faults:
+        causes, own = {row: text.partition("\n")[0] for row, text in batch.faults.items()}, given.get("failure")
+        given["failure"] = [causes.get(call, own[row] if own else np.nan) for row, call in enumerate(calls.tolist())]
+    return {name: [value] * len(calls) for name, value in leading.items()} | given
