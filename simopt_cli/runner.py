@@ -16,6 +16,7 @@ from simopt_cli.engine.calls.remote_cell import RemoteCell
 from simopt_cli.engine.replications.preflight import Preflight
 from simopt_cli.engine.replications.progress import ProgressMeter
 from simopt_cli.engine.replications.schedule import Scheduler
+from simopt_cli.engine.replications.start_from import helpful_calls, read_earlier
 from simopt_cli.engine.replications.state import CellResults, CellRun
 from simopt_cli.engine.replications.store import Store
 from simopt_cli.engine.replications.stored_calls import standing_of
@@ -23,9 +24,10 @@ from simopt_cli.engine.workers import libraries
 from simopt_cli.engine.workers.control import Control
 from simopt_cli.engine.workers.local import LocalWorkers
 from simopt_cli.engine.workers.messages import Action, Failure, WorkerReply, Workers
-from simopt_cli.errors import Stopped
+from simopt_cli.errors import Stopped, blamed
 from simopt_cli.experiment.cell import Cell, describe_labels
 from simopt_cli.experiment.config import Experiment
+from simopt_cli.files import relative_name
 from simopt_cli.report import manifest
 from simopt_cli.report.build import build, planned_files
 from simopt_cli.report.folder import locked, read_manifest
@@ -91,7 +93,7 @@ class Runner:
             with self.control.warming_up():
                 self._try_models(experiment, runs)
             if before and not self.options.fresh:
-                self._account(runs, store, before)
+                self._account(experiment, runs, store, before)
             if folder:
                 folder.describe(manifest.describe(experiment, results, "running"))
             self._compute(experiment, runs)
@@ -119,6 +121,12 @@ class Runner:
         """Cells that differ only in their labels share one. `before` is the manifest of the folder's last run."""
         identities = [Identity(cell, experiment.document.folder) for cell in cells if cell.called_model]
         describe_early(store.archive, before, identities)
+        remarks: list[str] = []
+        for cell in experiment.cells:
+            with experiment.document.blame(cell.algorithm_path), blamed("start_from"):
+                remarks += read_earlier(cell, experiment.document.folder, store)
+        for remark in dict.fromkeys(remarks):
+            self.console.note(remark)
         for identity in identities if self.options.fresh else ():
             store.archive.calls_of(identity).forget()
         runs, parts = dict[str, CellRun](), dict[str, bytes]()
@@ -130,10 +138,13 @@ class Runner:
                     results.clear()
         return list(runs.values())
 
-    def _account(self, runs: list[CellRun], store: Store, before: dict[str, Any]) -> None:
+    def _account(self, experiment: Experiment, runs: list[CellRun], store: Store, before: dict[str, Any]) -> None:
         keys = {cell.get("key") for cell in before.get("cells", ())}
         if loss := standing_of(store.archive, [run.results.calls for run in runs if run.results.calls], keys).loss:
             self.console.note(loss)
+        if calls := helpful_calls([run.results for run in runs]):
+            where = relative_name(store.root.parent.absolute(), experiment.document.folder.absolute())
+            self.console.note(f"the search could learn from {calls:,} stored calls; give it `start_from: {where}`")
 
     @property
     def _preflight(self) -> Preflight:

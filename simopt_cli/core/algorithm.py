@@ -9,6 +9,7 @@ from pydantic import ValidationInfo, model_validator
 
 from simopt_cli.arrays import Array
 from simopt_cli.core.simulator import Simulator
+from simopt_cli.datafiles.settings import TableSettings
 from simopt_cli.inputs.source import Input
 from simopt_cli.objective.risk import Risk
 from simopt_cli.objective.statement import Statement
@@ -116,6 +117,11 @@ class Algorithm(Settings):
     def takes_gradients_on_trust(self) -> bool:
         """It uses or reports a model's own gradient without testing it, so a trial does that."""
         return getattr(self, "gradient", None) == "pathwise"
+
+    @property
+    def earlier_tables(self) -> list[TableSettings] | None:
+        """Where the runs are that it is to learn from; None if it cannot."""
+        return None
 
     def measure(self, sign: float) -> Risk | None:
         """The risk measure that it optimises or estimates, if any. `sign` is -1 on a problem that maximises."""

@@ -11,6 +11,7 @@ import numpy as np
 from simopt_cli import limits
 from simopt_cli.arrays import Array, Theta, for_all_rows, map_theta, rows_of
 from simopt_cli.core.calls import SEED_END, Calls, Returned
+from simopt_cli.core.earlier_runs import EarlierRuns
 from simopt_cli.core.model import Model
 from simopt_cli.core.problem import Problem
 from simopt_cli.core.runs import Outputs, Request, by_name, has_objective
@@ -37,6 +38,7 @@ class Simulator:
         tick: Callable[[], None] = lambda: None,
         serve: Callable[[Calls], Returned] | None = None,
         view: View | None = None,
+        earlier: EarlierRuns | None = None,
     ) -> None:
         self._problem, self._streams, self._call_limit, self._tick = problem, streams, call_limit, tick
         self.offers = offers
@@ -55,7 +57,7 @@ class Simulator:
         self.on_runs: Callable[[Array, Outputs], None] = lambda _x, _outputs: None
         # Stands in for a vectorised model's own method.
         self.simulate: Simulate | None = None
-        self._inputs = inputs
+        self._inputs, self.earlier = inputs, earlier
         self.data = InputData(inputs, streams, self.warn)
         self.branch("")
         if isinstance(problem, Model):
@@ -72,6 +74,8 @@ class Simulator:
 
     def branch(self, purpose: str, *indices: int) -> None:
         """Moves to fresh streams that do not depend on how much of the old ones was used."""
+        # Or a search would meet the seeds of the runs that it learns from, and be scored on them.
+        purpose += self.earlier.digest if self.earlier else ""
         self._noise = self._streams.generator(f"{purpose} simulation", *indices)
         self.rng = self._streams.generator(f"{purpose} algorithm", *indices)
 

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 
 from simopt_cli.datafiles.summary_rows import without_summaries
 from simopt_cli.datafiles.table import MISSING, Column, Row, Table, looks_like_data
@@ -11,6 +12,13 @@ from simopt_cli.errors import ConfigError, NoRowsError, suggest
 
 _DECIMAL_COMMA = re.compile(r"[+-]?[0-9.]+,([0-9]{1,2}|[0-9]{4,})")
 COMMENT, COMMENTED_OUT = "a comment", "commented out"
+
+
+def titles_of(table: Table, names: list[str]) -> list[str]:
+    """The header, which has one of these names."""
+    unchanged = replace(table, left_out=[])
+    header = _split_header(unchanged, _without_comments(unchanged, names), names)[0]
+    return header.cells if header else []
 
 
 def columns_of(table: Table, names: list[str], every: bool, finds_totals: bool) -> list[Column]:

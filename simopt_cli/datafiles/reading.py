@@ -11,7 +11,7 @@ from simopt_cli.datafiles import cell_values, formats
 from simopt_cli.datafiles.arrivals import gaps_of
 from simopt_cli.datafiles.columns import COMMENTED_OUT, columns_of
 from simopt_cli.datafiles.delimited import delimited
-from simopt_cli.datafiles.settings import FileSettings
+from simopt_cli.datafiles.settings import FileSettings, TableSettings
 from simopt_cli.datafiles.summary_rows import AVERAGE, TOTAL
 from simopt_cli.datafiles.table import Column, Table
 from simopt_cli.datafiles.times import SECONDS, times_of
@@ -44,8 +44,7 @@ def read(settings: FileSettings, file: Path | None, every: bool, growing: bool) 
         if getattr(settings, key) is not None and not settings.timestamps:
             raise SettingError(key, "is for times of arrival; set `timestamps: true`")
     names = [*settings.column, *filter(None, [settings.day_column, settings.batch_column])]
-    decimal = _MARKS.get(settings.decimal or "", settings.decimal)
-    table = _table(settings, file, names, decimal, growing) if file else formats.frame(settings.data, "data")
+    decimal, table = decimal_mark(settings), table_of(settings, file, names, growing)
     columns = columns_of(table, names, every, settings.totals and not settings.timestamps)
     batches = cell_values.runs_of(columns.pop(), "batch") if settings.batch_column else None
     days = cell_values.runs_of(columns.pop(), "day") if settings.day_column else None
@@ -78,7 +77,14 @@ def unused_keys(settings: FileSettings, keys: set[str]) -> list[str]:
     return [f"`{key}` has no effect on these data{hint * key.startswith('time_')}" for key in given]
 
 
-def _table(settings: FileSettings, file: Path, names: list[str], decimal: str | None, growing: bool) -> Table:
+def decimal_mark(settings: TableSettings) -> str | None:
+    return _MARKS.get(settings.decimal or "", settings.decimal)
+
+
+def table_of(settings: TableSettings, file: Path | None, names: list[str], growing: bool = False) -> Table:
+    """The `names` of the wanted columns help to find the sheet and the delimiter."""
+    if file is None:
+        return formats.frame(settings.data, "data")
     content, name = formats.unpacked(read_bytes(file, limits.DATA_BYTES), str(file)), str(file)
     if formats.is_workbook(content):
         return formats.workbook(content, name, settings.sheet, names)
@@ -90,7 +96,9 @@ def _table(settings: FileSettings, file: Path, names: list[str], decimal: str | 
     text = decode(content, name, settings.encoding, growing and file.suffix.lower() != ".json")
     if is_json or text.lstrip().replace(" ", "").replace("\n", "", 2).startswith(('[{"', '{"')):
         return formats.json_table(text, name)
-    return delimited(text, name, names, _MARKS.get(settings.delimiter or "", settings.delimiter), decimal)
+    return delimited(
+        text, name, names, _MARKS.get(settings.delimiter or "", settings.delimiter), decimal_mark(settings)
+    )
 
 
 def _account_for(table: Table, reading: Reading) -> None:

@@ -16,9 +16,19 @@ def is_in_memory(data: Any) -> bool:
 _Data = Annotated[Any, PlainSerializer(lambda data: type(data).__name__ if is_in_memory(data) else data)]
 
 
-class FileSettings(Settings):
-    data: _Data = setting(None, "A file (text, workbook, JSON or Parquet), or a list of observations.")
+class TableSettings(Settings):
+    data: _Data = setting(..., "A file: text, a workbook, JSON or Parquet.")
     sheet: Text | None = setting(None, "The name or position of a workbook's sheet.")
+    totals: bool = setting(True, "Look for rows of totals, and leave them out.")
+    delimiter: Literal["comma", "semicolon", "tab", "space", ",", ";", "|"] | None = setting(
+        None, "Detected if left out."
+    )
+    decimal: Literal["point", "comma", ".", ","] | None = setting(None, "The decimal mark; detected if left out.")
+    encoding: Text | None = setting(None, "Such as cp1251; Unicode and Western Windows text are detected.")
+
+
+class FileSettings(TableSettings):
+    data: _Data = setting(None, "A file (text, workbook, JSON or Parquet), or a list of observations.")
     column: Texts = setting([], "The column's name or position; several for a multivariate family.")
     batch_column: Text | None = setting(None, "Instead of `batch`: a new epoch starts where this column changes.")
     timestamps: bool = setting(False, "The column holds times of arrival; the gaps between them are the data.")
@@ -28,9 +38,3 @@ class FileSettings(Settings):
     time_format: Text | None = setting(None, "A strptime format; or unix, unix_milliseconds, spreadsheet or elapsed.")
     opening_hours: Any = setting(None, "Such as 09:00-17:00, or weekdays to hours. Closed time is no part of a gap.")
     day_column: Text | None = setting(None, "A gap counts only between rows that agree in this column.")
-    totals: bool = setting(True, "Look for rows of totals, and leave them out.")
-    delimiter: Literal["comma", "semicolon", "tab", "space", ",", ";", "|"] | None = setting(
-        None, "Detected if left out."
-    )
-    decimal: Literal["point", "comma", ".", ","] | None = setting(None, "The decimal mark; detected if left out.")
-    encoding: Text | None = setting(None, "Such as cp1251; Unicode and Western Windows text are detected.")

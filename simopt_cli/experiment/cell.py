@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from simopt_cli.core.algorithm import Algorithm, Setup
+from simopt_cli.core.earlier_runs import EarlierRuns
 from simopt_cli.core.model import Model
 from simopt_cli.core.problem import CAPABILITIES, Problem
 from simopt_cli.experiment.yaml_reader import KeyPath
@@ -39,6 +40,8 @@ class Cell:
     # Set where the data may grow: the budget as it was asked for, which `budget` cuts to the epochs at hand.
     open_budget: Any = None
     numbers: dict[str, float] = field(default_factory=dict)
+    # What `start_from` names. It is read when the results folder is known, since it may lie in there.
+    earlier: EarlierRuns | None = None
 
     @property
     def setup(self) -> Setup:
@@ -131,7 +134,7 @@ class Cell:
 
     def key_with(self, code: object) -> str:
         extent = self.open_budget or [self.budget.dump(), self.data_digest()]
-        others = [self.seed, self.post_replications, source_digest()]
+        others = [self.seed, self.post_replications, source_digest(), self.earlier and self.earlier.digest]
         return digest([self.settings, self.formula_numbers, code, extent, *others])[:20]
 
     @cached_property

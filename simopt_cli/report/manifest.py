@@ -139,7 +139,8 @@ def _entry(cell: Cell, results: CellResults) -> CellEntry:
         | {name: value for record in records for name, value in record.get("imports", {}).items()},
         "data_hashes": {
             name: source.data_digest() for name, source in cell.inputs.items() if source.observations is not None
-        },
+        }
+        | ({"start_from": cell.earlier.digest} if cell.earlier else {}),
         "data_seen": cell.data_digest(cell.budget.last) if cell.open_budget else None,
         "findings": [*map(asdict, cell.findings)],
         "finished": len(results.finished),

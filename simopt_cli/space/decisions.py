@@ -82,6 +82,15 @@ class Coordinate:
             raise ValueError(f"{value:g} lies outside the bounds of {self.name}, [{self.low:g}, {self.high:g}]")
         return float(value)
 
+    def position_of(self, value: Any) -> float:
+        """As `encoded`, whatever the bounds. NaN if it is not listed, or no number."""
+        if self.kind != "listed":
+            return float(value) if is_number(value) else math.nan
+        try:
+            return self.encoded(value)
+        except ValueError:
+            return math.nan
+
     @property
     def middle(self) -> float:
         """The start where none is given."""

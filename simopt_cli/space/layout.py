@@ -53,6 +53,11 @@ class Layout:
         ]
         return np.hstack([np.zeros((len(points), 0)), *columns])
 
+    def holds(self, points: Array) -> Array:
+        """Which of them may be run as they are."""
+        rounded = self.space.rounded(points)
+        return np.asarray((rounded == points).all(axis=1) & self.feasible_set.allows(rounded))
+
     def allowed(self, points: Array, anchor: Array, spread: Array) -> Array:
         """The nearest points that may be run. `spread` is the usual distance in each number."""
         rounded = self.space.rounded(points)

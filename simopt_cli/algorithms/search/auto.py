@@ -1,17 +1,27 @@
 """`auto`: a space-filling start, local searches from its best points, and a race between their answers."""
 
 from collections.abc import Iterator
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
+
+from pydantic import BeforeValidator
 
 from simopt_cli.algorithms.estimators.nested import RiskSettings
 from simopt_cli.algorithms.estimators.observer import Observer, PosteriorObserver
+from simopt_cli.algorithms.search.earlier import observations_of
 from simopt_cli.algorithms.search.portfolio import Portfolio
 from simopt_cli.core.algorithm import Answer, Setup
 from simopt_cli.core.simulator import Simulator
+from simopt_cli.datafiles.settings import TableSettings, is_in_memory
 from simopt_cli.errors import SettingError
 from simopt_cli.objective.statement import DEMANDS
 from simopt_cli.settings.budget import Budget
+from simopt_cli.settings.fields import one_or_many, setting
 from simopt_cli.space.layout import Layout
+
+
+def _tables(raw: Any) -> Any:
+    sources = raw if isinstance(raw, list | tuple) else [] if raw is None else [raw]
+    return [one if isinstance(one, dict) else {"data": one if is_in_memory(one) else str(one)} for one in sources]
 
 
 class Auto(RiskSettings):
@@ -21,6 +31,14 @@ class Auto(RiskSettings):
     default_budget: ClassVar[Any] = {"simulations": 1000}
     sees_all_decisions: ClassVar[bool] = True
     honours: ClassVar[frozenset[str]] = frozenset(DEMANDS)
+
+    start_from: Annotated[list[TableSettings], BeforeValidator(_tables), one_or_many({})] = setting(
+        [], "Earlier runs to learn from: a results folder, a runs.csv, or a table of decisions and outputs; or a list."
+    )
+
+    @property
+    def earlier_tables(self) -> list[TableSettings]:
+        return self.start_from
 
     def check(self, setup: Setup) -> None:
         assert setup.region is not None
@@ -42,6 +60,8 @@ class Auto(RiskSettings):
 
         yield Answer(0, {"x": sim.x})
         portfolio = Portfolio(observer, layout)
+        if sim.earlier:
+            portfolio.start_from(observations_of(sim.earlier, observer, layout), affordable())
         while affordable():
             portfolio.advance(affordable())
             yield Answer(sim.calls, {"x": portfolio.champion.answer}, final=not affordable())

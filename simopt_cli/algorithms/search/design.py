@@ -16,6 +16,9 @@ SIGNAL = ("slope", "bowl", "axes", "curvature", "wide", "narrow")
 LENGTHS = (2.0, 0.25)
 # What a seed adds to all of its runs.
 SHARED = ("seed_level", "seed_slope", "seed_rough")
+# How the model behind earlier runs differs from today's, as in Poloczek, Wang and Frazier's "Warm starting Bayesian
+# optimization".
+SHIFTED = ("shift_level", "shift_slope", "shift_wide")
 
 
 @dataclass(frozen=True)
@@ -55,9 +58,14 @@ def radius(cloud: Cloud) -> float:
 class Design:
     """The observations that the models of all responses share."""
 
-    def __init__(self, cloud: Cloud, points: Array, seeds: Array, runs: Array) -> None:
+    def __init__(self, cloud: Cloud, points: Array, seeds: Array, runs: Array, earlier: Array | None) -> None:
+        """Unless there are no `earlier` runs at all, that marks them."""
         # A copy, since the search reshapes its cloud while the models are still in use.
         self.cloud, self.points, self.runs, self.features = copy(cloud), points, runs, Features.of(cloud, points)
         signal, together = self.features.kernels(self.features), (seeds[:, None] == seeds) / runs
         shared = [together, together * signal[SIGNAL.index("slope")], together * signal[SIGNAL.index("narrow")]]
+        self.terms: tuple[str, ...] = (*SIGNAL, *SHARED)
+        if earlier is not None:
+            self.terms, both = (*self.terms, *SHIFTED), 1.0 * np.outer(earlier, earlier)
+            shared += [both, both * signal[SIGNAL.index("slope")], both * signal[SIGNAL.index("wide")]]
         self.matrices = np.concatenate([signal, shared])

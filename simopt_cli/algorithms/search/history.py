@@ -1,5 +1,7 @@
 """Every observation of a search, and the ones that matter near a cloud."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from simopt_cli.algorithms.search.cloud import Cloud
@@ -19,10 +21,17 @@ class History:
         self.points, self.responses = np.zeros((0, dimension)), np.zeros((0, responses))
         # Observations with the same number in `seeds` met the same random numbers.
         self.seeds, self.runs = np.zeros(0, dtype=np.int64), np.zeros(0)
+        # So many at the start are from before this search, and may be of a model that differs from today's.
+        self.earlier = 0
 
-    def add(self, points: Array, responses: Array, seeds: Array, runs: int) -> None:
+    def add(self, points: Array, responses: Array, seeds: Array, runs: int | Array) -> None:
         self.points, self.responses = np.vstack([self.points, points]), np.vstack([self.responses, responses])
         self.seeds, self.runs = np.append(self.seeds, seeds), np.append(self.runs, np.full(len(points), runs))
+
+    def by_source(self, change: Callable[[Array], Array], rows: Array) -> Array:
+        """What `change` makes of the losses in these rows, of the earlier ones apart. The rows are in order."""
+        parts = np.split(self.responses[rows, 0], [np.searchsorted(rows, self.earlier)])
+        return np.concatenate([change(part) for part in parts if len(part)] or [np.zeros(0, dtype=bool)])
 
     def nearby(self, cloud: Cloud, fewest: int, most: int) -> Array:
         """The positions of the most telling observations: near, precise and recent."""

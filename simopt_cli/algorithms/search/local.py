@@ -18,6 +18,8 @@ from simopt_cli.arrays import Array
 FEWEST, MEMORY, PER_DIMENSION, MOST_MEMORY = 50, 200, 16, 500
 # A batch adds this share to the runs so far: a large one where noise is the obstacle, so that a model sees most runs.
 QUIET_SHARE, NOISY_SHARE, STALLED_SHARE = 1 / 50, 1 / 20, 1 / 12
+# Earlier runs count toward that for at most this many times a search's own.
+INHERITANCE = 4
 # The iterations without a new low that make a stall.
 STALL = 5
 # A move, and an answer, must gain this many of their own standard deviations.
@@ -50,6 +52,8 @@ class LocalSearch:
         self.width, self.answer, self.standing = SamplingWidth(), cloud.centre, Standing()
         self.problem: Subproblem | None = None
         self.observations = self.iterations = self.flat_iterations = self._noisy_iterations = self._stalled = 0
+        # The earlier runs that it goes on from.
+        self.inherited = 0
         # The latest batch: its points, and the runs at each.
         self._count, self.runs = 8, 1
         self._centres, self._lowest, self._widest_spread = [cloud.centre], math.inf, 0.0
@@ -68,7 +72,7 @@ class LocalSearch:
     def iterate(self, affordable: int) -> None:
         self._count, self.runs = self._plan()
         points = np.vstack([self.cloud.centre, self.cloud.sample(self._count - 1, self.rng)])
-        if self.problem and self.observations < EXPLORING * (self.cloud.rank + 1):
+        if self.problem and self.observations + self.inherited < EXPLORING * (self.cloud.rank + 1):
             points[-1] = self._most_hopeful(self.problem)
         if self._count * self.runs > affordable:
             self.runs = max(affordable // self._count, 1)
@@ -94,14 +98,16 @@ class LocalSearch:
 
     @property
     def _memory(self) -> int:
-        return min(max(MEMORY, PER_DIMENSION * self.cloud.rank), MOST_MEMORY)
+        return MOST_MEMORY if self.history.earlier else min(max(MEMORY, PER_DIMENSION * self.cloud.rank), MOST_MEMORY)
 
     def _plan(self) -> tuple[int, int]:
         """The points in the next batch, and the runs at each. Batches grow by fours, to a pair for each dimension."""
         full = 8 * math.ceil((2 * (self.cloud.rank + sum(self.cloud.layout.levels)) + 1) / 8)
         share = NOISY_SHARE if self.width.is_noisy else QUIET_SHARE
-        wanted = self.observations * (max(STALLED_SHARE, full / self._memory) if self._stalled > STALL else share)
-        early = min(4 * (1 + (self.observations + 16) // 40), full)
+        # Earlier runs make the batches larger where noise is the obstacle, by degrees, since the budget may be small.
+        observations = self.observations + self.width.is_noisy * min(self.inherited, INHERITANCE * self.observations)
+        wanted = observations * (max(STALLED_SHARE, full / self._memory) if self._stalled > STALL else share)
+        early = min(4 * (1 + (observations + 16) // 40), full)
         count = max(early, min(8 * int(wanted / 8), max(full, 16)))
         return count, max(round(wanted / count), 1)
 
@@ -148,6 +154,7 @@ class LocalSearch:
         cloud, layout = self.cloud, self.cloud.layout
         # The model gives little weight to high values, so it can be far too hopeful where they lie.
         tried = problem.loss.design.points[problem.loss.residuals <= DISCOUNTED * problem.loss.unit]
+        tried = tried[layout.holds(tried)] if self.history.earlier else tried
         best, here = problem.solve(np.vstack([cloud.centre, tried]), self.rng), layout.numbers(cloud.centre)
         way = layout.relaxed(here + np.outer([0.6, 0.3], layout.numbers(best) - here), best)
         best_tried = tried[np.argsort(problem.merit(tried))[:3]]
@@ -155,7 +162,7 @@ class LocalSearch:
 
     def _safest(self, candidates: Array, merits: Array) -> Array:
         """Where runs have failed of late, only a point that has been run, and has not."""
-        failed = unusable(self.history.responses[:, 0])
+        failed = self.history.by_source(unusable, np.arange(len(self.history.runs)))
         if failed[-MEMORY // 2 :].any():
             matches = (candidates[:, None] == self.history.points).all(axis=2)
             merits = np.where(matches.any(axis=1) & ~(matches & failed).any(axis=1), merits, np.inf)
@@ -167,23 +174,30 @@ class LocalSearch:
         if not rank:  # listed values only
             self.cloud.centre, width.is_noisy = centre, True
             return
-        latest, scatter = self.history.points[-8:], self.observer.scatter if self.runs > 1 else math.inf
-        precision = width.wanted_precision(problem, centre, latest, self.runs, scatter, self.observations)
+        # While it follows earlier runs, it has no batch of its own.
+        latest = (
+            self.cloud.sample(8, self.rng) if self.inherited and not self.batch_starts else self.history.points[-8:]
+        )
+        scatter = self.observer.scatter if self.runs > 1 else math.inf
+        precision = width.wanted_precision(
+            problem, centre, latest, self.runs, scatter, self.observations + self.inherited
+        )
         self._noisy_iterations += width.is_noisy
         # Like the width of a difference, the cloud narrows slowly whatever the models say, so that its bias fades.
-        limit = (1 + self.observations / (20 * (rank + 1))) ** -0.25
+        limit = (1 + (self.observations + self.inherited) / (20 * (rank + 1))) ** -0.25
         self.cloud.reshape(centre, precision, math.sqrt(min(self._count / (2 * rank + 4), 1)), limit)
 
     def _fitted(self) -> Subproblem | None:
         """None if too few runs nearby have worked."""
         history, cloud = self.history, self.cloud
         rows = history.nearby(cloud, FEWEST + 3 * (cloud.rank + len(cloud.layout.choices)), self._memory)
-        failed = unusable(history.responses[rows, 0])
+        failed = history.by_source(unusable, rows)
         if (~failed).sum() < 3:
             return None
 
         def design(rows: Array) -> Design:
-            return Design(cloud, history.points[rows], history.seeds[rows], history.runs[rows])
+            earlier = rows < history.earlier if history.earlier else None
+            return Design(cloud, history.points[rows], history.seeds[rows], history.runs[rows], earlier)
 
         def fit(key: int, design: Design, values: Array, robust: bool = False) -> Surrogate:
             model = Surrogate(design, values, self._variances.get(key), robust)
@@ -199,4 +213,4 @@ class LocalSearch:
         if failed.any():
             chance = fit(-1, design(rows), 1.0 * failed)
             limits.append(Limit(chance, -max(FAILURES, chance.predict(worked.points).min() + FAILURES / 2)))
-        return Subproblem(cloud, fit(0, worked, fenced(responses[:, 0]), robust=True), limits)
+        return Subproblem(cloud, fit(0, worked, history.by_source(fenced, rows[~failed]), robust=True), limits)

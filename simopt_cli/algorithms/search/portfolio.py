@@ -25,6 +25,11 @@ RACE_ROUNDS = 4
 # A point that once beat the champion's centre by this many times the noise may race it, each time the calls have
 # grown by this factor.
 REGRET, BETWEEN_AUDITS = 5.0, 1.25
+# With earlier runs: the points that are still spread out, the most iterations on those runs alone, and the share of
+# them that counts as the champion's own, since they were placed for another question.
+FEWEST_POINTS, FREE_ITERATIONS, INHERITED = 4, 30, 1 / 3
+# What is then left of the challengers' share, since those runs have looked elsewhere already.
+INHERITED_SHARE = 0.25
 
 
 class Portfolio:
@@ -35,6 +40,8 @@ class Portfolio:
         self.challenger: LocalSearch | None = None
         # The space-filling observations, and the points from or at which searches have started or ended.
         self.scouted: list[int] = []
+        # The earlier observations at points that may be run.
+        self._earlier: list[int] = []
         self.visited: list[Array] = []
         self._sobol, self._path, self._audited_at = np.zeros((0, 0)), 0, 0
         # The records that lost their race, and the most that any has owed to luck.
@@ -43,6 +50,18 @@ class Portfolio:
 
     def _search_from(self, point: Array, spread: float) -> LocalSearch:
         return LocalSearch(self.observer, self.history, Cloud(self.layout, point, spread))
+
+    def start_from(self, history: History, affordable: int) -> None:
+        """The champion first follows its models of the earlier runs, which costs no call."""
+        if not history.earlier:
+            return
+        self.history, self._earlier = history, np.flatnonzero(self.layout.holds(history.points)).tolist()
+        self._scout(min(max(FIRST_POINTS - history.earlier, FEWEST_POINTS), affordable))
+        self.champion = self._search_from(self._best_scouted(), FIRST_SPREAD)
+        self.champion.inherited = math.ceil(INHERITED * history.runs[: history.earlier].sum())
+        for _ in range(min(history.earlier // FEWEST_POINTS + 1, FREE_ITERATIONS)):
+            self.champion.learn()
+        self.share *= INHERITED_SHARE
 
     def advance(self, affordable: int) -> None:
         """One batch, of at most `affordable` observations."""
@@ -72,12 +91,17 @@ class Portfolio:
     def _audit(self, affordable: int) -> bool:
         """A model can lead the champion away from the best place that was seen. Says whether any runs were made."""
         history, champion, calls = self.history, self.champion, self.observer.sim.calls
-        if champion.problem is None or champion.iterations < 3 or calls < BETWEEN_AUDITS * self._audited_at:
+        if (
+            champion.problem is None
+            or len(champion.batch_starts) < 2
+            or champion.iterations < 3
+            or calls < BETWEEN_AUDITS * self._audited_at
+        ):
             return False
         # The latest batches are left out: the champion has not had the time to follow them.
         past = history.responses[: champion.batch_starts[-2]]
         losses = np.where((past[:, 1:] <= 0).all(axis=1), past[:, 0], np.inf)
-        losses[self._beaten] = np.inf
+        losses[self._beaten], losses[: history.earlier] = np.inf, np.inf
         record, lately = int(losses.argmin()), history.responses[champion.batch_starts[-2:], 0].min()
         noise = champion.problem.loss.noise(int(history.runs[record]), with_level=True)
         if not losses[record] + max(REGRET * noise, self._luck) < lately or affordable < 2 * (1 + champion.runs):
@@ -116,19 +140,24 @@ class Portfolio:
 
     def _best_scouted(self) -> Array:
         """Away from where searches have been, if any is."""
-        points, responses = self.history.points[self.scouted], self.history.responses[self.scouted]
+        rows = [*self._earlier, *self.scouted]
+        points, responses = self.history.points[rows], self.history.responses[rows]
         known = [*self.visited, self.champion.answer] if self.visited else []
-        crowded = np.array([any(self._distance(point, other) < APART for other in known) for point in points])
+        crowded = np.any([np.zeros(len(rows)), *(self._distance(points, other) < APART for other in known)], axis=0)
         violations = np.maximum(responses[:, 1:], 0)
         violations = np.argsort(np.argsort(violations, axis=0), axis=0) * (violations > 0)
-        best = points[np.lexsort((responses[:, 0], violations.sum(axis=1), unusable(responses[:, 0]), crowded))[0]]
+        best = points[
+            np.lexsort(
+                (responses[:, 0], violations.sum(axis=1), self.history.by_source(unusable, np.array(rows)), crowded)
+            )[0]
+        ]
         self.visited.append(best)
         return np.asarray(best)
 
-    def _distance(self, first: Array, second: Array) -> float:
-        if (first != second)[self.layout.choices].any():
-            return math.inf
-        return float(np.abs(self.layout.numbers(first) - self.layout.numbers(second)).max(initial=0))
+    def _distance(self, first: Array, second: Array) -> Array:
+        """The first may be several points."""
+        apart = np.abs(self.layout.numbers(first) - self.layout.numbers(second)).max(axis=-1, initial=0)
+        return np.where((first != second)[..., self.layout.choices].any(axis=-1), np.inf, apart)
 
     def _review(self, challenger: LocalSearch, affordable: int) -> None:
         champion = self.champion

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from simopt_cli.algorithms.search.design import LENGTHS, SIGNAL, Design, Features, radius
-from simopt_cli.algorithms.search.variance_components import FIRST_GUESS, LEVEL, TERMS, fit
+from simopt_cli.algorithms.search.variance_components import FIRST_GUESS, LEVEL, OWN, fit
 from simopt_cli.arrays import Array
 
 _FIRST_ROUNDS, _LATER_ROUNDS = 12, 5
@@ -26,12 +26,13 @@ class Surrogate:
         # The response's spread in the cloud.
         spreads = (np.median(deviations), deviations.mean(), overall, 1.0)
         self.unit = 1.0 if self.is_flat else float(next(one for one in spreads if one > 1e-3 * deviations.mean()))
-        scales = np.array([1.0 if name == "high" else self.unit**2 for name in TERMS])
-        first = np.array([*FIRST_GUESS.values()]) if variances is None else np.array([*variances.values()]) / scales
+        terms = (*design.terms, *OWN)
+        scales = np.array([1.0 if name == "high" else self.unit**2 for name in terms])
+        first = np.array([(variances or FIRST_GUESS)[name] for name in terms]) / (scales if variances else 1)
         rounds = _FIRST_ROUNDS if variances is None else _LATER_ROUNDS
         self._fit = fit(design, (values - self.level) / self.unit, np.clip(first, 1e-7, 1e6), rounds, robust)
         self._alpha, self._signal = self._fit.weights, self._fit.variances[: len(SIGNAL)]
-        self.variances = dict(zip(TERMS, (self._fit.variances * scales).tolist(), strict=True))
+        self.variances = dict(zip(terms, (self._fit.variances * scales).tolist(), strict=True))
 
     def predict(self, points: Array) -> Array:
         kernels = Features.of(self.design.cloud, points).kernels(self.design.features)

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simopt_cli.algorithms.search.design import SHARED, SIGNAL, Design
+from simopt_cli.algorithms.search.design import SHARED, SHIFTED, SIGNAL, Design
 from simopt_cli.arrays import Array
 
 # What each observation has of its own: noise, noise in proportion to its height, and a misfit that grows with distance.
 OWN = ("noise", "high", "far")
-TERMS = (*SIGNAL, *SHARED, *OWN)
-PLACE = {name: place for place, name in enumerate(TERMS)}
-FIRST_GUESS = dict.fromkeys(SIGNAL, 0.3) | dict.fromkeys(SHARED, 0.1) | dict.fromkeys(OWN, 0.01)
+# They follow the terms of the design, however many it has.
+PLACE = {name: place for place, name in [*enumerate((*SIGNAL, *SHARED)), *enumerate(OWN, -len(OWN))]}
+FIRST_GUESS = dict.fromkeys(SIGNAL, 0.3) | dict.fromkeys(SHARED, 0.1) | dict.fromkeys((*SHIFTED, *OWN), 0.01)
 # The variance of the constant. All are in units of the response's spread.
 LEVEL = 100.0
 # A residual past this many standard deviations marks an outlier.
@@ -25,6 +25,8 @@ _PRIOR, _LIFT = 0.05, 0.15
 # A trend fitted to nothing would hold the search where it is, on the very runs that put it there. So the slope in each
 # dimension, and the simplest bends, keep this many degrees of freedom.
 _FREEDOM = 0.4
+# Earlier runs are taken for today's model's until a difference explains this many times what chance would.
+_SHIFT_EVIDENCE = 6
 # A few seeds that happen to be smooth must not pin the mean's shape, so each of these keeps a share of the other.
 _LEAST_SHARES = (("seed_rough", "seed_slope", 0.02), ("noise", "seed_rough", 0.1))
 
@@ -85,6 +87,8 @@ def _updated(variances: Array, explained: Array, expected: Array, dimension: int
     ratios = (variances * np.maximum(explained, 0) + _PRIOR) / (freedom + _PRIOR * pull)
     for name, least in (("slope", _FREEDOM * dimension), ("bowl", _FREEDOM), ("wide", _FREEDOM)):
         ratios[PLACE[name]] = max(ratios[PLACE[name]], least / max(freedom[PLACE[name]], 1e-9))
+    shifted = slice(len(SIGNAL) + len(SHARED), -len(OWN))
+    ratios[shifted] = explained[shifted] / np.maximum(expected[shifted], 1e-300) / _SHIFT_EVIDENCE
     # The rule's own power is 1/2; a larger one gets there in fewer rounds.
     result = np.clip(variances * np.clip(ratios, 0.1, 10) ** 0.8, 1e-10, 1e8)
     for name, other, share in _LEAST_SHARES:

@@ -129,4 +129,5 @@ def simulator_of(
     """Unless something else is to `serve` them, its calls are made directly."""
     if serve is None and cell.called_model:
         serve = partial(call_directly, cell.called_model)
-    return Simulator(cell.problem, cell.inputs, Streams(cell.seed, replication), cell.offers, serve=serve, **options)
+    streams = Streams(cell.seed, replication)
+    return Simulator(cell.problem, cell.inputs, streams, cell.offers, serve=serve, earlier=cell.earlier, **options)

@@ -12,7 +12,7 @@ from simopt_cli.arrays import Array
 from simopt_cli.core.model import Model
 from simopt_cli.experiment.cell import Cell, plugin_hash
 from simopt_cli.files import digest
-from simopt_cli.space.decisions import Coordinate, is_number, label_of
+from simopt_cli.space.decisions import Coordinate, label_of
 from simopt_cli.user_code.code_digest import file_digests
 from simopt_cli.user_code.heartbeat import DEFAULT_TIMEOUT
 
@@ -88,19 +88,9 @@ def translated(x: Array, stored: list[DecisionEntry], coordinates: Collection[Co
             numbers, which = np.unique(column, return_inverse=True)
             values = [old["values"][int(number)] for number in numbers] if old["values"] else numbers.tolist()
             values = [*map(float, values)] if old["is_number"] else values
-            column = np.array([position_of(value, coordinate) for value in values])[which]
+            column = np.array([coordinate.position_of(value) for value in values])[which]
         columns.append(column)
     return np.column_stack(columns)
-
-
-def position_of(value: Any, coordinate: Coordinate) -> float:
-    """The value as a number of x, whatever the bounds. NaN if the decision cannot take it."""
-    if coordinate.kind != "listed":
-        return float(value) if is_number(value) else np.nan
-    try:
-        return coordinate.encoded(value)
-    except ValueError:
-        return np.nan
 
 
 @dataclass(frozen=True)

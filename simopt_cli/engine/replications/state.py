@@ -32,7 +32,7 @@ class CellResults:
     def _current_key(self) -> str:
         """The journal stands for the model's code, since it knows which edits matter."""
         if self.calls is None:
-            return self.cell.key
+            return self.cell.key_with(self.cell.code_hashes)
         return self.cell.key_with([plugin_hash(self.cell.algorithm), self.calls.model.journal.name])
 
     def load_if_moved(self) -> None:

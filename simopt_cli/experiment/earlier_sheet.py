@@ -1,0 +1,92 @@
+"""Reads earlier runs from a table with a column for each decision and output, such as runs.csv or a user's sheet."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from simopt_cli.arrays import Array
+from simopt_cli.core.model import Model
+from simopt_cli.core.runs import output_name
+from simopt_cli.datafiles import cell_values
+from simopt_cli.datafiles.columns import columns_of, has_name, titles_of
+from simopt_cli.datafiles.reading import decimal_mark, table_of
+from simopt_cli.datafiles.settings import TableSettings
+from simopt_cli.datafiles.table import MISSING, Column
+from simopt_cli.errors import ConfigError, listing
+from simopt_cli.experiment.cell import Cell
+from simopt_cli.space.decisions import Coordinate, label_of
+
+_OWN_COLUMNS = ("replication", "purpose", "seed", "failure")
+
+
+def wanted_outputs(model: Model) -> tuple[str, ...]:
+    criteria = model.problem_statement.criteria
+    return tuple(sorted(criteria.outputs | (set() if criteria.objective and criteria.outputs else {"value"})))
+
+
+def read_sheet(settings: TableSettings, file: Path | None, cell: Cell, model: Model) -> Array:
+    """As the `numbers` of EarlierRuns. NaN stands for an empty cell, and for a value that is not listed."""
+    coordinates, outputs = model.problem_statement.space.coordinates, wanted_outputs(model)
+    spellings = [[one.name, one.name.replace("_", ""), *["x"] * (len(coordinates) == 1)] for one in coordinates]
+    table = table_of(settings, file, [one.name for one in coordinates if not one.is_fixed][:1])
+    titles = titles_of(table, [name for own in spellings for name in own])
+
+    def title(*names: str) -> str | None:
+        return next((name for name in names if has_name(titles, [name])), None)
+
+    decided, measured = [title(*own) for own in spellings], [title(output_name(name), name) for name in outputs]
+    # A single output may go by any name.
+    others = [
+        name for name in titles if name and not has_name([name], [*filter(None, decided), *_OWN_COLUMNS, *cell.labels])
+    ]
+    measured = [*others] if measured == [None] and outputs == ("value",) and len(others) == 1 else measured
+    missing = [one.name for one, name in zip(coordinates, decided, strict=True) if not (name or one.is_fixed)]
+    if missing := missing + [output for output, name in zip(outputs, measured, strict=True) if not name]:
+        found = f"its columns are {listing(titles, 12)}" if titles else "it has no header"
+        raise ConfigError(
+            f"{table.name}: no column '{missing[0]}'; it needs one for each decision and output, and {found}"
+        )
+    scenario = {name: text for name, text in _scenario(cell, model).items() if title(name)}
+    names = [*dict.fromkeys(filter(None, [*measured, *decided, title("seed"), *scenario]))]
+    is_own = all(map(title, _OWN_COLUMNS))
+    columns = dict(zip(names, columns_of(table, names, True, settings.totals and not is_own), strict=True))
+    decimal, count = "." if is_own else decimal_mark(settings), len(columns[names[0]].cells)
+    seeds = cell_values.numbers_or_nan(columns["seed"].cells) if "seed" in columns else np.full(count, np.nan)
+    x = [
+        _positions(columns[name], one, decimal) if name else np.full(count, one.low)
+        for one, name in zip(coordinates, decided, strict=True)
+    ]
+    values = [_numbers(columns[name], decimal) for name in measured if name]
+    kept = np.ones(count, dtype=bool)
+    for name, text in scenario.items():
+        numbers = cell_values.numbers_or_nan([text, *columns[name].cells])
+        matches = kept & ((np.array(columns[name].cells) == text) | (numbers[1:] == numbers[0]))
+        kept = matches if matches.any() else kept
+    return np.asarray(np.column_stack([seeds, *x, *values])[kept])
+
+
+def _scenario(cell: Cell, model: Model) -> dict[str, str]:
+    """Where a table has the runs of several scenarios, these columns tell the cell's own."""
+    params = {name: label_of(value) for name, value in getattr(model, "params", {}).items()}
+    swept = {f"problem.params.{name}": text for name, text in params.items()}
+    return params | swept | {name: text for name, text in cell.labels.items() if not name.startswith("algorithm")}
+
+
+def _numbers(column: Column, decimal: str | None) -> Array:
+    filled = [row for row, cell in enumerate(column.cells) if cell.lower() not in MISSING]
+    lines, cells = [column.lines[row] for row in filled], [column.cells[row] for row in filled]
+    numbers = np.full(len(column.cells), np.nan)
+    numbers[filled] = cell_values.numbers(replace(column, lines=lines, cells=cells), decimal)
+    return numbers
+
+
+def _positions(column: Column, coordinate: Coordinate, decimal: str | None) -> Array:
+    if coordinate.is_ordered:
+        return np.array([*map(coordinate.position_of, _numbers(column, decimal).tolist())])
+    # A spreadsheet writes TRUE, and runs.csv guards a label such as -1 with an apostrophe.
+    labels = [*map(label_of, coordinate.values)]
+    places = {label.casefold(): place for place, label in enumerate(labels)} | {
+        one: at for at, one in enumerate(labels)
+    }
+    return np.array([places.get(cell, places.get(cell.removeprefix("'").casefold(), np.nan)) for cell in column.cells])
