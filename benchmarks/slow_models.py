@@ -23,7 +23,7 @@ def _config(function: str, algorithm: str, calls: int) -> dict[str, Any]:
 
 
 def parallel() -> Iterator[Row]:
-    for function, jobs, calls, target in (("busy", 2, 1200, "at least 1.8"), ("waiting", 8, 6000, "at least 6")):
+    for function, jobs, calls, target in (("busy", 2, 1200, "at least 1.8"), ("waiting", 8, 6000, "at least 6.5")):
         config = _config(function, "stochastic_approximation", calls)
         one, many = (simopt_run(config, count).seconds for count in (1, jobs))
         yield f"speed of a {function} model on {jobs} workers", f"{many:.1f} s", f"{one:.1f} s", one / many, target

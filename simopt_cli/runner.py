@@ -88,8 +88,9 @@ class Runner:
             runs = self._runs(experiment, experiment.cells, store, before)
             results = {run.cell.key: run.results for run in runs}
             stack.enter_context(libraries.one_thread_each())
-            if folder and experiment.config.figures != {} and not self.workers.in_process:
-                libraries.load_meanwhile("simopt_cli.report.figures.plots")  # while the workers start
+            is_idle = not self.workers.in_process or all(cell.runs_user_code for cell in experiment.cells)
+            if folder and experiment.config.figures != {} and is_idle:
+                libraries.load_meanwhile("simopt_cli.report.figures.plots", "scipy.special")  # for the report
             with self.control.warming_up():
                 self._try_models(experiment, runs)
             if before and not self.options.fresh:

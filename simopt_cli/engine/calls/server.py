@@ -166,7 +166,7 @@ class CallServer:
                 filling.put(positions[rows], done.returned)
                 self._latest = calls, rows[0], done.returned
                 self._keep(Batch(keys[rows], done.returned, purpose=self.purpose))
-                self._save_if_due()
+            self._save_if_due()
 
     def _keep(self, batch: Batch) -> None:
         if self._journalled < limits.JOURNALLED_RUNS:

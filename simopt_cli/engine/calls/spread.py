@@ -16,6 +16,9 @@ from simopt_cli.engine.workers.messages import Channel, DeathCount, WorkerReply,
 from simopt_cli.errors import SimulatorError, Stopped
 from simopt_cli.experiment.cell import Cell
 
+# Beside a call this brief, a worker's wait for the next would count, so that one is sent ahead.
+_BRIEF_SECONDS = 0.5
+
 
 @dataclass(frozen=True)
 class _OneCall:
@@ -33,6 +36,7 @@ class Spread(Executor):
         self._remote, self._workers = remote, workers
         self._sources, self._written = dict[str, str](), frozenset[str]()
         self._deaths = DeathCount()
+        self._depth = 2 if remote.traits.seconds < _BRIEF_SECONDS else 1
 
     def files(self) -> tuple[dict[str, str], frozenset[str]]:
         return dict(self._sources), self._written
@@ -47,7 +51,7 @@ class Spread(Executor):
                 tick()
             except Stopped:  # the calls in flight are still collected
                 stopped, end = True, 0
-            while waiting and waiting[0] < end and len(running) < self._workers.slots:
+            while waiting and waiting[0] < end and len(running) < self._workers.slots * self._depth:
                 row = heapq.heappop(waiting)
                 future = self._workers.submit(self._remote.request(_OneCall(calls[row : row + 1])))
                 running[future] = row
@@ -59,6 +63,8 @@ class Spread(Executor):
                     continue
                 if (done.faults or done.rejected) and self.model.failure_policy == "stop":
                     end = min(end, row)
+                # Brief calls that end together go to the journal together.
+                self.is_slow = self._depth == 1 or replied.empty()
                 yield row, done
         if stopped:
             raise Stopped

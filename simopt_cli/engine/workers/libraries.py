@@ -17,10 +17,11 @@ def one_thread_each() -> Any:
         return threadpool_limits(1)
 
 
-def load(module: str) -> None:
+def load(*modules: str) -> None:
     with _TURN:
-        import_module(module)
+        for module in modules:
+            import_module(module)
 
 
-def load_meanwhile(module: str) -> None:
-    in_thread(lambda: load(module))
+def load_meanwhile(*modules: str) -> None:
+    in_thread(lambda: load(*modules))
