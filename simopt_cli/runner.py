@@ -172,7 +172,7 @@ class Runner:
         if done:
             self.console.note(f"{experiment.name}: {done:,} of {total:,} replications are stored already")
         unfinished = [run for run in runs if run.results.missing]
-        if any(one.calls and one.calls.holds(one.missing[0]) for one in (run.results for run in unfinished)):
+        if any(run.results.has_begun for run in unfinished):
             self.console.note(f"{experiment.name}: going on from the simulator calls that are stored")
         with self.console.progress(experiment.name) as display:
             Scheduler(runs, self.workers, self.control, ProgressMeter(results, display)).run()

@@ -46,6 +46,7 @@ class _Loaded:
         # Digests of the local modules, and how many modules there were in all when they were looked for.
         self._modules: dict[Path, str] = {}
         self._module_count = 0
+        self._names: dict[Path, str | None] = {}
 
     def switch_to(self, folder: Path, hashes: dict[str, str]) -> None:
         edited = any(self.hashes.get(folder / name, value) != value for name, value in hashes.items())
@@ -55,7 +56,7 @@ class _Loaded:
                     del sys.modules[name]
                 sys.path[:] = self.path
             self.folder, self.known, self.path = folder, set(sys.modules), list(sys.path)
-            self.functions, self.hashes, self._modules, self._module_count = {}, {}, {}, 0
+            self.functions, self.hashes, self._modules, self._module_count, self._names = {}, {}, {}, 0, {}
             # Bytecode is checked by size and whole seconds, so a quick edit could otherwise run the old code.
             sys.dont_write_bytecode = True
             sys.path.insert(0, str(folder))
@@ -66,22 +67,23 @@ class _Loaded:
 
     def sources(self) -> dict[str, str]:
         """Digests of the local modules that were imported and of the files that were read, beyond those in `hashes`."""
-        if self.folder is None:
-            return {}
-        if self._module_count != len(sys.modules):
+        if self.folder and self._module_count != len(sys.modules):
             self._module_count, paths = len(sys.modules), imports.local_modules(set(sys.modules) - self.known).values()
             self._modules |= {path: file_digests(path)[0] for path in paths if path not in self._modules}
         used = self._modules | OPENED.read
-        return {name: used[path] for path, name in self._named(used.keys() - self.hashes.keys())}
+        return dict(
+            sorted((name, used[path]) for path in used.keys() - self.hashes.keys() if (name := self._name(path)))
+        )
 
     def written(self) -> set[str]:
-        return {name for path, name in self._named(OPENED.written) if path.is_file()}
+        return {*filter(None, map(self._name, OPENED.written))}
 
-    def _named(self, paths: Iterable[Path]) -> list[tuple[Path, str]]:
-        """What a mirror holds of its own is scratch."""
-        mirror = WORKSPACE.private and WORKSPACE.home
-        real = (path for path in sorted(paths) if not (mirror and mirror in path.parents))
-        return [(path, relative_name(path, self.folder)) for path in real] if self.folder else []
+    def _name(self, path: Path) -> str | None:
+        """None for scratch: a file that is gone after the call, or that a mirror holds of its own."""
+        if path not in self._names and self.folder:
+            is_scratch = not path.is_file() or (WORKSPACE.private and WORKSPACE.home in path.parents)
+            self._names[path] = None if is_scratch else relative_name(path, self.folder)
+        return self._names.get(path)
 
 
 LOADED = _Loaded()

@@ -8,7 +8,7 @@ import numpy as np
 
 from simopt_cli.core.calls import X_COLUMN
 from simopt_cli.engine.calls.archive import ModelCalls
-from simopt_cli.engine.calls.entries import Batch, Entry, ReferenceCall, References, call_of, distinct
+from simopt_cli.engine.calls.entries import TRIALS, Batch, Entry, ReferenceCall, References, call_of, distinct
 from simopt_cli.engine.calls.identity import context_of, translated
 from simopt_cli.engine.calls.journal import Journal, Place
 from simopt_cli.experiment.cell import Cell
@@ -83,9 +83,12 @@ class CellCalls:
                 if len(batch.keys):
                     yield batch
 
-    def has_trial(self, trial: ReferenceCall) -> bool:
-        stored = (call_of(one).keys().tobytes() for one in self.references(self.model.journal).trials)
-        return call_of(trial).keys().tobytes() in stored
+    def keep_trial(self, trial: ReferenceCall) -> None:
+        """In each journal, so that one call checks them all from now on."""
+        for journal in self.model.journals:
+            stored = (call_of(one).keys().tobytes() for one in self.references(journal).trials)
+            if call_of(trial).keys().tobytes() not in stored:
+                journal.append(Entry(TRIALS, references=[trial]), self.context)
 
     def references(self, journal: Journal) -> References:
         """If they can, the first and the latest lie within today's bounds."""

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import Future, wait
 from dataclasses import dataclass, replace
 
-from simopt_cli.engine.calls.entries import TRIALS, Entry, References
+from simopt_cli.engine.calls.entries import TRIALS, References
 from simopt_cli.engine.calls.file_check import MirrorCheck
 from simopt_cli.engine.calls.model_check import GradientCheck, ModelCheck, ModelTraits, same
 from simopt_cli.engine.calls.server import RETRIES
@@ -129,8 +129,8 @@ class Preflight:
                 calls.model.outdated |= {*traits.changed, *traits.failing}
                 calls.model.choose()
                 calls.model.describe()
-                if traits.trial and not calls.has_trial(traits.trial):
-                    calls.append(Entry(TRIALS, references=[traits.trial]))
+                if traits.trial:
+                    calls.keep_trial(traits.trial)
             if traits.drifted:
                 outputs = listing(sorted(name.lstrip(":") for name in traits.drifted), 4)
                 self.note(f"a stored call gives another {outputs} now; no formula uses that, so the stored calls apply")

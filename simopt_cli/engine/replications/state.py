@@ -94,6 +94,11 @@ class CellResults:
         return [index for index in range(1, self.replications + 1) if index not in self.finished]
 
     @property
+    def has_begun(self) -> bool:
+        """Whether an earlier run of this very cell has stored calls for the first replication that is missing."""
+        return bool(self.calls and self.calls.model.journal.vouches_for(self.key) and self.calls.holds(self.missing[0]))
+
+    @property
     def is_complete(self) -> bool:
         return len(self.finished) == self.replications and self.exact is not None and not self.unconfirmed
 

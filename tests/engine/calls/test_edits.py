@@ -32,6 +32,15 @@ CONFIG = """
     figures: {}
 """
 CHECKS = 2
+COUNTING = """
+    import sys
+
+    def profile(frame, event, _):
+        if event == "call" and frame.f_code.co_name in ("day", "shift"):
+            print(1, file=open(LOG, "a"))
+
+    sys.setprofile(profile)
+"""
 
 
 @pytest.fixture
@@ -155,7 +164,7 @@ def test_nor_is_a_database_that_a_function_adds_to():
 @pytest.mark.parametrize("name", ["format-1-journal", "format-1-select-best"])
 @pytest.mark.parametrize("has_manifest", [True, False])
 @pytest.mark.long
-def test_the_journals_of_an_earlier_release_are_used(name, has_manifest):
+def test_the_journals_of_an_earlier_release_are_used(name, has_manifest, monkeypatch):
     fixture = ROOT / "tests/stored" / name
     shutil.copytree(fixture, "old")
     if not has_manifest:
@@ -163,9 +172,16 @@ def test_the_journals_of_an_earlier_release_are_used(name, has_manifest):
     (config,) = Path("old/source").glob("*.yaml")
     stored = len(pd.read_csv(fixture / "runs.csv").drop(columns="purpose").drop_duplicates())
     assert f"{stored:,} stored calls in old apply" in simopt("check", config, "--out", "old").stdout
-    said = simopt("run", config, "--out", "old", "--jobs", 1, "--set", "figures={}").stderr
-    assert "going on from the simulator calls that are stored" in said
-    simopt("run", config, "--out", "new", "--jobs", 1, "--set", "figures={}")
+    with monkeypatch.context() as patch:  # the model itself must stay as it is
+        write("hook/sitecustomize.py", COUNTING.replace("LOG", repr(str(Path("calls.log").absolute()))))
+        patch.setenv("PYTHONPATH", str(Path("hook").absolute()))
+        simopt("run", config, "--out", "old", "--jobs", 1)
+    simopt("run", config, "--out", "new", "--jobs", 1)
+    then, now = (pd.read_csv(folder / "runs.csv") for folder in (fixture, Path("new")))
+    keys = list(now.loc[:, "seed":"wait"])[:-1]
+    shared = len(now[keys].drop_duplicates().merge(then[keys].drop_duplicates()))
+    assert shared >= 32
+    assert count("calls.log") == len(now[keys].drop_duplicates()) - shared + CHECKS + 1
     pd.testing.assert_frame_equal(pd.read_csv("old/summary.csv"), pd.read_csv("new/summary.csv"), rtol=1e-9)
 
 
