@@ -9,7 +9,7 @@ ARGS ?=
 TEST_PROCESSES ?= 3
 PYTEST := $(BIN)/pytest -q -rfEs -n $(TEST_PROCESSES) --dist loadgroup
 
-.PHONY: demo test test-long reproduce-all reproduce-quick beyond bench compare coverage power
+.PHONY: demo test test-long reproduce-all reproduce-quick beyond bench compare start-from coverage power
 
 demo: $(VENV)/.base
 	$(BIN)/simopt run configs/icfd.yaml $(ARGS)
@@ -35,10 +35,14 @@ beyond: $(VENV)/.base
 	$(BIN)/simopt run experiments/beyond/*.yaml --out results/beyond $(ARGS)
 
 bench: $(VENV)/.dev-long
+	$(BIN)/python -m compileall -q simopt_cli
 	$(BIN)/python -m benchmarks $(ARGS)
 
 compare: $(VENV)/.peers
 	$(BIN)/python -m benchmarks.compare $(ARGS)
+
+start-from: $(VENV)/.peers
+	$(BIN)/python -m benchmarks.compare.start_from
 
 coverage: $(VENV)/.peers
 	$(BIN)/python -m benchmarks.coverage $(ARGS)

@@ -74,17 +74,21 @@ def path_of(case: str, solver: str, replication: int) -> Path:
 
 
 def stored(case: str, solver: str, replication: int) -> Trial | None:
-    if not (path := path_of(case, solver, replication)).exists():
-        return None
+    return read(path) if (path := path_of(case, solver, replication)).exists() else None
+
+
+def read(path: Path) -> Trial:
     content = json.loads(path.read_text())
     return Trial(**content | {"scores": [Score(**score) for score in content["scores"]]})
 
 
 def run(case: str, solver: str, replication: int) -> None:
-    cell, budget, path = cell_of(case, solver), CASES[case].budget, path_of(case, solver, replication)
-    if cell is None:
-        return
-    simulating, started = 0.0, time.process_time()
+    if cell := cell_of(case, solver):
+        save(solve(cell, case, solver, replication), path_of(case, solver, replication))
+
+
+def solve(cell: Cell, case: str, solver: str, replication: int) -> Trial:
+    budget, simulating, started = cell.budget.last, 0.0, time.process_time()
 
     def serve(calls):
         nonlocal simulating
@@ -93,7 +97,8 @@ def run(case: str, solver: str, replication: int) -> None:
         simulating += time.process_time() - before
         return returned
 
-    sim = Simulator(cell.problem, {}, Streams(1, replication), cell.offers, budget, serve=serve, view=cell.view)
+    streams = Streams(1, replication)
+    sim = Simulator(cell.problem, {}, streams, cell.offers, budget, serve=serve, view=cell.view, earlier=cell.earlier)
     answers, error = [(0, cell.problem.start)], ""
     try:
         with warnings.catch_warnings(action="ignore" if solver not in OURS else "default"):
@@ -111,8 +116,12 @@ def run(case: str, solver: str, replication: int) -> None:
     seconds = time.process_time() - started - simulating
     points = [[x for calls, x in answers if calls <= share * budget][-1] for share in (0, *SHARES)]
     scores = [score(case, tuple(x), full=share in (0, 1)) for x, share in zip(points, (0, *SHARES), strict=True)]
+    return Trial(scores, sim.calls, seconds, error)
+
+
+def save(trial: Trial, path: Path) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(json.dumps(asdict(Trial(scores, sim.calls, seconds, error))))
+    path.write_text(json.dumps(asdict(trial)))
 
 
 def exact_means(case: str, x: np.ndarray) -> tuple[float, np.ndarray]:
