@@ -59,6 +59,7 @@ def test_a_sheet_with_no_seeds_saves_calls():
     assert gap(run(CONFIG, overrides=[few])) < 0.02 < 0.2 < gap(run(CONFIG, overrides=[few, "algorithm=auto"]))
 
 
+@pytest.mark.long
 def test_no_run_is_made_and_no_answer_lies_outside_the_bounds():
     config = parsed(CONFIG.replace("a: {bounds: [-5, 5]}", "a: {bounds: [3, 9], type: integer}"))
     config["algorithm"]["start_from"] = sheet()
@@ -97,12 +98,14 @@ def test_it_goes_on_from_its_own_folder_and_then_repeats_itself(source):
     assert same_files("first", "out", "summary.csv") and same_files("first", "elsewhere", "summary.csv")
 
 
+@pytest.mark.long
 def test_a_raised_budget_goes_on_from_its_calls():
     sheet().to_csv("earlier.csv", index=False)
     shorter, longer = (run(CONFIG, overrides=[f"budget.simulations={calls}"]).runs for calls in (20, 60))
     assert shorter[:12].equals(longer[:12])
 
 
+@pytest.mark.long
 def test_an_edited_sheet_is_read_again():
     answers = []
     for centre in (2, 2.2):

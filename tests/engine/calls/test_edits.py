@@ -77,6 +77,7 @@ def test_what_belongs_to_the_experiment_costs_only_the_checking_calls(project, m
     ("edit", "named"),
     [("file", "m.py"), ("problem.params={slope: 2}", "params.slope"), ("seed=5", "the seed"), ("SCALE", "the output")],
 )
+@pytest.mark.long
 def test_a_change_is_named_with_its_cost_and_undoing_it_brings_the_calls_back(project, monkeypatch, edit, named):
     before = table("out")
     with monkeypatch.context() as patch:
@@ -95,6 +96,7 @@ def test_a_change_is_named_with_its_cost_and_undoing_it_brings_the_calls_back(pr
     assert table("out").equals(before)
 
 
+@pytest.mark.long
 def test_an_output_counts_from_the_day_that_a_formula_names_it(project, monkeypatch):
     monkeypatch.setenv("SCALE", "2")
     calls, said = paid("problem.minimize=cost")
@@ -111,6 +113,7 @@ def test_a_clock_voids_nothing_where_there_is_no_formula_either():
     assert paid()[0] <= 2 * CHECKS
 
 
+@pytest.mark.long
 def test_fresh_makes_every_call_again_and_deletes_none(project):
     (journal,) = Path("out").rglob("*.journal")
     content = journal.read_bytes()
@@ -119,12 +122,14 @@ def test_fresh_makes_every_call_again_and_deletes_none(project):
     assert [path.read_bytes() for path in Path("out").rglob("*.old")] == [content]
 
 
+@pytest.mark.long
 def test_a_sweep_over_the_objective_makes_each_call_once(project):
     sweep = "problem.minimize=cost + price * wait", "sweep={price: [1, 2, 3]}", "replications=2"
     assert paid(*sweep, out="swept", jobs=2)[0] <= 60 + CHECKS + 1
     assert len(table("swept")) == 180
 
 
+@pytest.mark.long
 def test_a_call_that_one_objective_cannot_use_serves_the_next():
     write("m.py", MODEL)
     write("c.yaml", CONFIG)
@@ -153,6 +158,7 @@ def test_a_file_that_the_program_writes_is_no_part_of_it(log, is_there):
     assert "n changed" in paid("budget=15")[1]
 
 
+@pytest.mark.long
 def test_nor_is_a_database_that_a_function_adds_to():
     statements = "create table if not exists t (a); insert into t values (1)"
     insert = f"with sqlite3.connect('runs.db') as db: db.executescript('{statements}')"
