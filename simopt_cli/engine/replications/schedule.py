@@ -48,7 +48,7 @@ class Scheduler:
         self.twins = Counter(backlog.twins for backlog in self.queue if backlog.twins)
         # They wait for the calls that a twin is making.
         self.held: dict[str | None, list[Backlog]] = {}
-        self.over = False
+        self.over = self._is_limited = False
 
     @property
     def slots(self) -> int:
@@ -89,6 +89,7 @@ class Scheduler:
         batches = [self._next_batch(one, 1 + len(others)) for one in (backlog, *others)]
         action = Lockstep(batches, [one.cell for one in others]) if others else batches[0]
         if spread or (self.workers.in_process and not backlog.cell.runs_user_code):
+            self._limit_blas()
             future = in_thread(partial(self._perform_here, backlog, action, spread))
         else:
             future = self.workers.submit(backlog.remote.request(action), self.listeners[backlog])
@@ -117,9 +118,14 @@ class Scheduler:
         self.pending -= len(batch.indices)
         return batch
 
+    def _limit_blas(self) -> None:
+        """SciPy has a BLAS of its own. A limit misses it if it comes later, or if another thread sets the limit."""
+        if not self._is_limited:
+            libraries.load("scipy.linalg")
+            libraries.one_thread_each()
+            self._is_limited = True
+
     def _perform_here(self, backlog: Backlog, batch: ReplicationBatch | Lockstep, spread: bool) -> WorkerReply:
-        libraries.load("scipy.linalg")  # it has a BLAS of its own, which the limit would miss if it came later
-        libraries.one_thread_each()
         channel = Channel(self.listeners[backlog], lambda: self.control.stopped or self.over)
         if not spread or isinstance(batch, Lockstep):
             return perform(partial(batch, backlog.cell, channel))

@@ -139,6 +139,7 @@ class ClusterWorkers:
         while True:
             with suppress(TimeoutError):
                 answer: tuple[str, Any] = future.result(timeout=1)
+                future.release()  # or Dask would run it again if its worker died later
                 return answer
             if self._client.status != "running":
                 raise ConnectionError

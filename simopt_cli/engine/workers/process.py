@@ -23,6 +23,8 @@ from simopt_cli.user_code.opened import OPENED
 from simopt_cli.user_code.workspace import WORKSPACE
 
 _PARTS: dict[str, bytes] = {}
+# One message may be on its way. So a slow journal holds the calls up, and a kill finds no backlog to lose.
+_MAY_TELL = threading.Semaphore(1)
 
 
 def serve(home: Path, inbox: IO[bytes], outbox: IO[bytes]) -> None:
@@ -41,7 +43,11 @@ def serve(home: Path, inbox: IO[bytes], outbox: IO[bytes]) -> None:
         except OSError:
             _leave(home)
 
-    channel = Channel(lambda message: send("message", message), lambda: HEARTBEAT.stop)
+    def tell(message: Any) -> None:
+        _MAY_TELL.acquire()
+        send("message", message)
+
+    channel = Channel(tell, lambda: HEARTBEAT.stop)
     while (request := requests.get()) is not None:
         name, parts, action, private = request
         _PARTS.update(parts)
@@ -99,6 +105,9 @@ def _listen(inbox: IO[bytes], requests: "queue.SimpleQueue[Any]", stack_file: IO
     with suppress(EOFError, OSError, pickle.UnpicklingError):
         while True:
             kind, content = pickle.load(inbox)
+            if kind == "heard":
+                _MAY_TELL.release()
+                continue
             if kind == "stack":
                 frame: Any = sys._current_frames()[main]
                 while frame:

@@ -92,6 +92,7 @@ class Supervisor:
                     reply: WorkerReply = pickle.loads(content)
                     return reply
                 listen(pickle.loads(content))
+                self._send("heard", None)
             now, before, beat = time.monotonic(), beat, self.heartbeat.beat()
             if beat is None or beat != before:
                 since = now

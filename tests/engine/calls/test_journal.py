@@ -194,3 +194,15 @@ def test_retries_are_limited():
     write("m.py", "def f(x, rng):\n    raise OSError('no licence')")
     with pytest.raises(RunError, match=r"4 seeds in a row failed.*no licence"):
         run(QUICK + "{python: m.py:f, x: 0, on_failure: retry}")
+
+
+@pytest.mark.long
+def test_a_search_is_the_same_for_any_jobs_where_blas_has_several_threads():
+    write("m.py", "import time\ndef f(x, rng):\n    time.sleep(0.01)\n    return ((x - 2) ** 2).sum() + rng.normal()")
+    write("c.yaml", "problem: {python: m.py:f, x: [0, 0], bounds: [-5, 5]}\nbudget: {simulations: 60}\nfigures: {}")
+    for jobs in (1, 2):
+        with spawn(
+            "run", "c.yaml", "--out", jobs, "-j", jobs, env=os.environ | {"OPENBLAS_NUM_THREADS": "2"}
+        ) as process:
+            process.communicate(timeout=100)
+    assert same_files("1", "2", "summary.csv", "runs.csv")

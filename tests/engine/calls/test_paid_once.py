@@ -92,12 +92,12 @@ class Project:
 
 
 def assert_paid_once(logs, slots):
-    """Two checking calls start a run, and one may end it. A kill takes the calls that are just ending with it."""
+    """Two checking calls start a run, and one may end it. A kill takes those that workers hold, two each at most."""
     finished = set()
     for lines in logs:
         for place, line in enumerate(lines):
             assert line == "mishap" or line not in finished or place in (0, 1, 2, len(lines) - 1), (place, lines)
-            if "mishap" not in lines[max(place - slots + 1, 0) : place + slots]:
+            if "mishap" not in lines[max(place - 2 * slots, 0) : place + 2 * slots + 1]:
                 finished.add(line)
     assert sum(lines.count("mishap") for lines in logs) >= 2
     assert len(finished) > 100
