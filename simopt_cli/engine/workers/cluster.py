@@ -136,9 +136,11 @@ class ClusterWorkers:
     def _relay(self, *arguments: Any) -> tuple[str, Any]:
         with warnings.catch_warnings(action="ignore"):  # of a large task, which a worker gets once
             future = self._client.submit(cluster_agent.relay, *arguments, pure=False)
+        # Not with Dask's own time-out, which now and then raises an UnboundLocalError.
+        awaited = in_thread(future.result)
         while True:
             with suppress(TimeoutError):
-                answer: tuple[str, Any] = future.result(timeout=1)
+                answer: tuple[str, Any] = awaited.result(timeout=1)
                 future.release()  # or Dask would run it again if its worker died later
                 return answer
             if self._client.status != "running":
