@@ -7,6 +7,7 @@ from collections import Counter, OrderedDict
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from simopt_cli.engine.calls.entries import Entry
 from simopt_cli.engine.calls.executor import SLOW_CALL_SECONDS
@@ -48,7 +49,8 @@ class Scheduler:
         self.twins = Counter(backlog.twins for backlog in self.queue if backlog.twins)
         # They wait for the calls that a twin is making.
         self.held: dict[str | None, list[Backlog]] = {}
-        self.over = self._is_limited = False
+        self.over = False
+        self._blas_limit: Any = None
 
     @property
     def slots(self) -> int:
@@ -75,6 +77,8 @@ class Scheduler:
                     return
         finally:
             self.over = True
+            if self._blas_limit:
+                self._blas_limit.restore_original_limits()
 
     def _submit(self, backlog: Backlog) -> None:
         if not backlog.has_more:
@@ -120,10 +124,9 @@ class Scheduler:
 
     def _limit_blas(self) -> None:
         """SciPy has a BLAS of its own. A limit misses it if it comes later, or if another thread sets the limit."""
-        if not self._is_limited:
+        if not self._blas_limit:
             libraries.load("scipy.linalg")
-            libraries.one_thread_each()
-            self._is_limited = True
+            self._blas_limit = libraries.one_thread_each()
 
     def _perform_here(self, backlog: Backlog, batch: ReplicationBatch | Lockstep, spread: bool) -> WorkerReply:
         channel = Channel(self.listeners[backlog], lambda: self.control.stopped or self.over)

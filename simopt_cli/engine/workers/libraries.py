@@ -12,7 +12,7 @@ _TURN = threading.Lock()
 
 
 def one_thread_each() -> Any:
-    """From now on; or, as a context, until its end. Sums on several threads round differently."""
+    """Until the result restores the limits, as a context does at its end. Sums on several threads round differently."""
     with _TURN:
         return threadpool_limits(1)
 

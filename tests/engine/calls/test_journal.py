@@ -3,6 +3,7 @@
 import os
 import random
 import signal
+import subprocess
 import sys
 import time
 from pathlib import Path
@@ -206,3 +207,26 @@ def test_a_search_is_the_same_for_any_jobs_where_blas_has_several_threads():
         ) as process:
             process.communicate(timeout=100)
     assert same_files("1", "2", "summary.csv", "runs.csv")
+
+
+@pytest.mark.long
+def test_a_run_leaves_the_threads_of_blas_to_its_caller():
+    script = """
+        import threading, numpy, simopt_cli, threadpoolctl
+
+        def show():
+            print({one["num_threads"] for one in threadpoolctl.threadpool_info() if one["user_api"] == "blas"})
+
+        def limit():
+            with threadpoolctl.threadpool_limits(1):
+                show()
+
+        show()
+        simopt_cli.run({"problem": "quadratic", "algorithm": "auto", "budget": {"simulations": 30}}, jobs=1)
+        show()
+        threading.Thread(target=limit).start()
+    """
+    write("caller.py", script)
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
+    before, *after = subprocess.check_output([sys.executable, "caller.py"], env=environment, text=True).splitlines()
+    assert after == [before, "{1}"]
