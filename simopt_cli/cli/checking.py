@@ -7,7 +7,7 @@ import click
 
 from simopt_cli.cli.running import results_folders
 from simopt_cli.console import Console, printable
-from simopt_cli.engine.calls.archive import Archive, count_calls
+from simopt_cli.engine.calls.archive import Archive
 from simopt_cli.engine.calls.cell_calls import CellCalls
 from simopt_cli.engine.calls.identity import Identity
 from simopt_cli.engine.calls.model_check import seed_warnings
@@ -50,7 +50,7 @@ def check(configs: tuple[Path, ...], out: Path | None, overrides: tuple[str, ...
 def _stored(experiment: Experiment, archive: Archive, folder: Path) -> str:
     identities = [Identity(cell, experiment.document.folder) for cell in experiment.cells if cell.called_model]
     standing = standing_of(archive, [CellCalls(one.cell, archive.calls_of(one)) for one in identities])
-    applying = f"{count_calls(standing.applying):,} stored calls in {folder} apply"
+    applying = f"{standing.calls_that_apply:,} stored calls in {folder} apply"
     return "; ".join(filter(None, [applying, standing.loss]))
 
 

@@ -66,14 +66,16 @@ class _Loaded:
         self.hashes |= {folder / name: value for name, value in hashes.items()}
 
     def sources(self) -> dict[str, str]:
-        """Digests of the local modules that were imported and of the files that were read, beyond those in `hashes`."""
+        """Digests of the local modules that were imported, beyond those in `hashes`, and of the files that were read.
+
+        A file that one model lists may be read by another, so it counts.
+        """
         if self.folder and self._module_count != len(sys.modules):
             self._module_count, paths = len(sys.modules), imports.local_modules(set(sys.modules) - self.known).values()
             self._modules |= {path: file_digests(path)[0] for path in paths if path not in self._modules}
         used = self._modules | OPENED.read
-        return dict(
-            sorted((name, used[path]) for path in used.keys() - self.hashes.keys() if (name := self._name(path)))
-        )
+        unnamed = (path for path in used if not (path.suffix == ".py" and path in self.hashes))
+        return dict(sorted((name, used[path]) for path in unnamed if (name := self._name(path))))
 
     def written(self) -> set[str]:
         return {*filter(None, map(self._name, OPENED.written))}

@@ -1,7 +1,6 @@
 """The journals of a results folder. Those that do not apply to today's model stay, in case it changes back."""
 
 from collections import defaultdict
-from collections.abc import Iterable
 from functools import cached_property
 from itertools import count
 from pathlib import Path
@@ -10,6 +9,8 @@ from simopt_cli.engine.calls.entries import names_of
 from simopt_cli.engine.calls.identity import Identity, ModelEntry
 from simopt_cli.engine.calls.journal import Journal, Place
 from simopt_cli.files import digest, writing
+
+Places = list[tuple[Journal, list[Place]]]
 
 
 class Archive:
@@ -79,7 +80,7 @@ class ModelCalls:
     def changes_since(self, journal: Journal) -> list[str]:
         assert journal.model is not None
         changes = self.identity.changed_settings(journal.model)
-        if not {"name", "python", "command"} & set(changes):
+        if not is_another_model(changes):
             changes += self.identity.changed_files(journal.model, journal.sources, self.written | journal.written)
         return changes or ["the output of a stored call"] * (journal.name in self.outdated)
 
@@ -113,7 +114,11 @@ class ModelCalls:
                 journal.describe(model, own, self.written)
 
 
-def count_calls(places: Iterable[tuple[Journal, list[Place]]]) -> int:
-    """The different calls that finished."""
+def is_another_model(changes: list[str]) -> bool:
+    return not {"name", "python", "command"}.isdisjoint(changes)
+
+
+def count_calls(places: Places) -> int:
+    """The different calls of one model that finished."""
     batches = (batch for journal, own in places for batch in journal.read(own))
     return len({name for one in batches for row, name in enumerate(names_of(one.keys)) if row not in one.faults})

@@ -98,8 +98,9 @@ def helpful_calls(cells: list[CellResults]) -> int:
         return 0
     # An early journal does not say what was asked.
     questions = ("", calls.context["question"])
-    count = count_calls(
+    places = [
         (journal, [one for one in journal.every_place() if journal.contexts[one.context]["question"] not in questions])
         for journal in calls.model.journals
-    )
+    ]
+    count = count_calls(places)
     return count if count >= _HELPFUL else 0

@@ -221,3 +221,28 @@ def test_the_python_result_has_the_runs(project, out):
     results = run(CONFIG, out=out)
     pd.testing.assert_frame_equal(results.runs.drop(columns="clock"), table("out"))
     assert last(results, "cost")["value"] == pytest.approx(results.runs.cost.mean())
+
+
+def test_a_file_that_one_model_lists_counts_for_another_that_reads_it():
+    write("rate.txt", "1")
+    reading = "def f(x, rng):\n    return rng.normal() + (x[0] > 1) * float(open('rate.txt').read())"
+    for name in ("listing", "reading"):
+        write(f"{name}.py", reading)
+    problems = "{a: {python: listing.py:f, x: 0, files: [rate.txt]}, b: {python: reading.py:f, x: 0}}"
+    write("c.yaml", f"problems: {problems}\nalgorithm: monte_carlo\nbudget: 30\nfigures: {{}}")
+    paid()
+    write("rate.txt", "2")  # which no checking call shows
+    assert "rate.txt changed, so 60 stored calls no longer apply" in paid()[1]
+
+
+def test_the_calls_of_a_sweep_are_counted_for_each_of_its_values():
+    write("m.py", MODEL)
+    write(
+        "c.yaml",
+        CONFIG.replace("minimize", "params: {slope: 1}\n      minimize")
+        + "    sweep: {problem.params.slope: [1, 2, 3]}",
+    )
+    paid()
+    assert "90 stored calls in out apply" in simopt("check", "c.yaml", "--out", "out").stdout
+    write("m.py", MODEL.replace("a - 2", "a - 3"))
+    assert "m.py changed, so 90 stored calls no longer apply" in paid()[1]
