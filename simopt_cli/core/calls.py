@@ -81,6 +81,10 @@ class Returned:
             values = np.array([[np.broadcast_to(part, size) for part in row] for row in rows], dtype=float)
         return cls(tuple(_NAMED + name for name in names), values.swapaxes(1, 2))
 
+    @classmethod
+    def nothing(cls, calls: int, size: int) -> "Returned":
+        return cls((), np.empty((calls, size, 0)))
+
     def __getitem__(self, positions: slice | Array | list[int]) -> "Returned":
         return Returned(self.columns, self.values[positions])
 

@@ -22,8 +22,8 @@ from simopt_cli.space.region import Bounds, Region
 from simopt_cli.space.space import Space
 
 # The settings that cannot change what a call returns. What `files` holds is among the hashes.
-_OF_THE_EXPERIMENT = {"x", "bounds", "decisions", "region", "sense", "minimize", "maximize", "subject_to", "exact"}
-_OF_THE_EXPERIMENT |= {"files", "timeout", "on_failure"}
+_UNRECORDED = {"timeout", "on_failure", "exact", "sense", "minimize", "maximize", "subject_to"}
+_OF_THE_EXPERIMENT = _UNRECORDED | {"x", "bounds", "decisions", "region", "files"}
 
 
 class Model(Problem):
@@ -106,8 +106,7 @@ class Model(Problem):
 
     def call_settings(self) -> dict[str, Any]:
         """The settings that may decide what a call returns."""
-        ignored = {"timeout", "on_failure", "exact", "sense", "minimize", "maximize", "subject_to"}
-        return self.model_dump(mode="json", exclude=ignored)
+        return self.model_dump(mode="json", exclude=_UNRECORDED)
 
     def call_parts(self, settings: dict[str, Any], decisions: list[str]) -> dict[str, Any]:
         """Of today's or of stored `settings`, those that do. `params.rate` is one of them."""

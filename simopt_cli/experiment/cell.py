@@ -19,6 +19,7 @@ from simopt_cli.settings.budget import Budget
 from simopt_cli.space.space import Space
 from simopt_cli.space.view import View
 from simopt_cli.theory.finding import Finding
+from simopt_cli.user_code.heartbeat import DEFAULT_TIMEOUT
 from simopt_cli.user_code.imports import installed_hash
 
 
@@ -84,6 +85,11 @@ class Cell:
     @cached_property
     def findings(self) -> list[Finding]:
         return self.algorithm.advice(self.setup)
+
+    @property
+    def timeout(self) -> float:
+        """The seconds that one call of the user's code may take."""
+        return getattr(self.problem, "timeout", DEFAULT_TIMEOUT)
 
     def lacking(self) -> str | None:
         """Why the algorithm cannot run on the problem, if so."""

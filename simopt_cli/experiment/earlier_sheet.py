@@ -27,29 +27,21 @@ def wanted_outputs(model: Model) -> tuple[str, ...]:
 
 def read_sheet(settings: TableSettings, file: Path | None, cell: Cell, model: Model) -> Array:
     """As the `numbers` of EarlierRuns. NaN stands for an empty cell, and for a value that is not listed."""
-    coordinates, outputs = model.problem_statement.space.coordinates, wanted_outputs(model)
+    coordinates = model.problem_statement.space.coordinates
     spellings = [[one.name, one.name.replace("_", ""), *["x"] * (len(coordinates) == 1)] for one in coordinates]
     table = table_of(settings, file, [one.name for one in coordinates if not one.is_fixed][:1])
     titles = titles_of(table, [name for own in spellings for name in own])
-
-    def title(*names: str) -> str | None:
-        return next((name for name in names if has_name(titles, [name])), None)
-
-    decided, measured = [title(*own) for own in spellings], [title(output_name(name), name) for name in outputs]
-    # A single output may go by any name.
-    others = [
-        name for name in titles if name and not has_name([name], [*filter(None, decided), *_OWN_COLUMNS, *cell.labels])
-    ]
-    measured = [*others] if measured == [None] and outputs == ("value",) and len(others) == 1 else measured
+    decided = [_title(titles, *own) for own in spellings]
+    measured = _output_titles(titles, wanted_outputs(model), [*filter(None, decided), *cell.labels])
     missing = [one.name for one, name in zip(coordinates, decided, strict=True) if not (name or one.is_fixed)]
-    if missing := missing + [output for output, name in zip(outputs, measured, strict=True) if not name]:
+    if missing := missing + [output for output, name in measured.items() if not name]:
         found = f"its columns are {listing(titles, 12)}" if titles else "it has no header"
         raise ConfigError(
             f"{table.name}: no column '{missing[0]}'; it needs one for each decision and output, and {found}"
         )
-    scenario = {name: text for name, text in _scenario(cell, model).items() if title(name)}
-    names = [*dict.fromkeys(filter(None, [*measured, *decided, title("seed"), *scenario]))]
-    is_own = all(map(title, _OWN_COLUMNS))
+    scenario = {name: text for name, text in _scenario(cell, model).items() if _title(titles, name)}
+    names = [*dict.fromkeys(filter(None, [*measured.values(), *decided, _title(titles, "seed"), *scenario]))]
+    is_own = all(_title(titles, name) for name in _OWN_COLUMNS)
     columns = dict(zip(names, columns_of(table, names, True, settings.totals and not is_own), strict=True))
     decimal, count = "." if is_own else decimal_mark(settings), len(columns[names[0]].cells)
     seeds = cell_values.numbers_or_nan(columns["seed"].cells) if "seed" in columns else np.full(count, np.nan)
@@ -57,13 +49,29 @@ def read_sheet(settings: TableSettings, file: Path | None, cell: Cell, model: Mo
         _positions(columns[name], one, decimal) if name else np.full(count, one.low)
         for one, name in zip(coordinates, decided, strict=True)
     ]
-    values = [_numbers(columns[name], decimal) for name in measured if name]
+    values = [_numbers(columns[name], decimal) for name in measured.values() if name]
+    return np.asarray(np.column_stack([seeds, *x, *values])[_in_scenario(columns, scenario, count)])
+
+
+def _title(titles: list[str], *names: str) -> str | None:
+    return next((name for name in names if has_name(titles, [name])), None)
+
+
+def _output_titles(titles: list[str], outputs: tuple[str, ...], taken: list[str]) -> dict[str, str | None]:
+    """A single output may go by any title."""
+    found = {name: _title(titles, output_name(name), name) for name in outputs}
+    others = [name for name in titles if name and not has_name([name], [*taken, *_OWN_COLUMNS])]
+    return {"value": others[0]} if found == {"value": None} and len(others) == 1 else found
+
+
+def _in_scenario(columns: dict[str, Column], scenario: dict[str, str], count: int) -> Array:
+    """A column that never has today's value rules no row out."""
     kept = np.ones(count, dtype=bool)
     for name, text in scenario.items():
         numbers = cell_values.numbers_or_nan([text, *columns[name].cells])
         matches = kept & ((np.array(columns[name].cells) == text) | (numbers[1:] == numbers[0]))
         kept = matches if matches.any() else kept
-    return np.asarray(np.column_stack([seeds, *x, *values])[kept])
+    return kept
 
 
 def _scenario(cell: Cell, model: Model) -> dict[str, str]:

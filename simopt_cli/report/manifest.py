@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 from importlib import metadata
 from typing import Any, Literal, NotRequired, TypedDict
 
-from simopt_cli.engine.calls.identity import parameter_names
+from simopt_cli.engine.calls.identity import DecisionEntry
 from simopt_cli.engine.replications.records import Record
 from simopt_cli.engine.replications.state import CellResults
 from simopt_cli.engine.replications.store import Store
@@ -22,12 +22,8 @@ from simopt_cli.version import __version__
 Status = Literal["running", "complete", "failed", "interrupted", "time limit"]
 
 
-class CoordinateEntry(TypedDict):
-    name: str
+class CoordinateEntry(DecisionEntry):
     kind: str
-    # The labels of listed values.
-    values: list[str]
-    is_number: bool
     is_fixed: bool
     is_log: NotRequired[bool]
 
@@ -127,6 +123,7 @@ def _entry(cell: Cell, results: CellResults) -> CellEntry:
     records, statement = results.shown, cell.setup.statement
     warnings = Counter(warning for record in records for warning in record["warnings"])
     sampled = [one for one in cell.inputs.values() if one.observations is not None and cell.algorithm.measure(1)]
+    model = results.calls.model.identity.entry if results.calls else None
     failed = sum(record.get("failed_calls", 0) for record in records)
     return {
         "labels": cell.labels,
@@ -156,7 +153,7 @@ def _entry(cell: Cell, results: CellResults) -> CellEntry:
         "confirms": results.confirms,
         "shared_by": math.lcm(*(one.settings.mcmc.shared_by for one in sampled)),
         "journal": results.calls.model.journal.name if results.calls else None,
-        "arguments": _arguments(cell),
+        "arguments": [*model["decisions"], *model["parameters"]] if model else [],
         "failure": results.failure.message if results.failure else None,
     }
 
@@ -165,14 +162,6 @@ def _coordinate(one: Coordinate) -> CoordinateEntry:
     labels = list(map(label_of, one.values))
     return CoordinateEntry(
         name=one.name, kind=one.kind, values=labels, is_number=one.is_ordered, is_fixed=one.is_fixed, is_log=one.log
-    )
-
-
-def _arguments(cell: Cell) -> list[str | None]:
-    return (
-        [*(one.name for one in cell.space.coordinates), *parameter_names(cell)]
-        if cell.called_model and cell.space
-        else []
     )
 
 

@@ -35,6 +35,10 @@ class Attempt:
     # They returned something that today's formulas cannot use.
     rejected: dict[int, SimulatorError] = field(default_factory=dict)
 
+    @property
+    def failed(self) -> dict[int, SimulatorError]:
+        return self.faults | self.rejected
+
 
 def attempt(model: Model, calls: Calls) -> Attempt:
     keys = calls[: HEARTBEAT.room(0)].keys()
@@ -111,9 +115,9 @@ def call_directly(model: Model, calls: Calls) -> Returned:
     parts: list[Returned] = []
     while len(calls):
         done = attempt(model, calls)
-        if (faults := done.faults | done.rejected) and model.failure_policy != "infeasible":
+        if (faults := done.failed) and model.failure_policy != "infeasible":
             raise faults[min(faults)]
-        good = done.returned or Returned((), np.empty((0, calls.size, 0)))
+        good = done.returned or Returned.nothing(0, calls.size)
         if faults:
             gaps = [position - earlier for earlier, position in enumerate(sorted(done.faults))]
             good = Returned(good.columns, np.insert(good.values, gaps, np.nan, axis=0))

@@ -86,8 +86,7 @@ class CellCalls:
     def keep_trial(self, trial: ReferenceCall) -> None:
         """In each journal, so that one call checks them all from now on."""
         for journal in self.model.journals:
-            stored = (call_of(one).keys().tobytes() for one in self.references(journal).trials)
-            if call_of(trial).keys().tobytes() not in stored:
+            if not self.references(journal).trials_of(call_of(trial)):
                 journal.append(Entry(TRIALS, references=[trial]), self.context)
 
     def references(self, journal: Journal) -> References:

@@ -18,11 +18,13 @@ _MOST_NEW_KEYS = 3
 def describe_early(archive: Archive, manifest: dict[str, Any] | None, identities: list[Identity]) -> None:
     """From the manifest, which the next run replaces; or else from a name that one of today's cells would have had."""
     early = {journal.name: journal for journal in archive.stored if journal.places and not journal.model}
+    if not early:
+        return
     packages = {name for identity in identities for name in identity.entry["code"]}
-    for cell in manifest.get("cells", ()) if manifest and early else ():
+    for cell in manifest.get("cells", ()) if manifest else ():
         if manifest and (journal := early.pop(cell.get("journal"), None)):
             _describe(journal, _model_in(cell, packages), _context_in(cell, manifest["seed"]))
-    for identity in identities if early else ():
+    for identity in identities:
         for name in early.keys() & set(_names(identity)):
             _describe(early.pop(name), identity.entry, context_of(identity.cell))
 

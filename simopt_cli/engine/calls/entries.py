@@ -36,7 +36,7 @@ class Batch:
 
 
 def failed(keys: Array, size: int, causes: list[str], purpose: str = "") -> Batch:
-    return Batch(keys, Returned((), np.empty((len(keys), size, 0))), dict(enumerate(causes)), purpose)
+    return Batch(keys, Returned.nothing(len(keys), size), dict(enumerate(causes)), purpose)
 
 
 def names_of(keys: Array) -> list[bytes]:
@@ -89,6 +89,9 @@ class References:
     first: list[ReferenceCall] = field(default_factory=list)
     latest: list[ReferenceCall] = field(default_factory=list)
 
+    def trials_of(self, call: Calls) -> list[ReferenceCall]:
+        return [one for one in self.trials if key_of(call_of(one)) == key_of(call)]
+
 
 def reference_call(call: Calls, returned: Returned) -> ReferenceCall:
     theta = map_theta(call.theta, lambda values: values.tolist())
@@ -103,6 +106,10 @@ def by_column(returned: Returned) -> dict[str, list[float]]:
 def call_of(seen: ReferenceCall) -> Calls:
     theta = map_theta(seen["theta"], np.array)
     return Calls(np.array([seen["x"]]), np.array([seen["seed"]]), theta, seen["size"], seen["order"])
+
+
+def key_of(call: Calls) -> bytes:
+    return call.keys().tobytes()
 
 
 @dataclass

@@ -31,7 +31,7 @@ class Executor:
             Executor._careful_calls -= done.count
             self.is_slow = self._careful_calls > 0 or time.monotonic() - began > done.count * SLOW_CALL_SECONDS
             yield start, done
-            if (done.faults or done.rejected) and self.model.failure_policy == "stop":
+            if done.failed and self.model.failure_policy == "stop":
                 return
             start += done.count
 

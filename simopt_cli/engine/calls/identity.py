@@ -14,7 +14,6 @@ from simopt_cli.experiment.cell import Cell, plugin_hash
 from simopt_cli.files import digest
 from simopt_cli.space.decisions import Coordinate, label_of
 from simopt_cli.user_code.code_digest import file_digests
-from simopt_cli.user_code.heartbeat import DEFAULT_TIMEOUT
 
 
 class ModelEntry(TypedDict):
@@ -49,7 +48,7 @@ class Context(TypedDict):
     inputs: dict[str, str]
 
 
-def parameter_names(cell: Cell) -> list[str | None]:
+def _parameter_names(cell: Cell) -> list[str | None]:
     """None for an array, of which a key has only a checksum."""
     families = {name: source.family for name, source in cell.inputs.items()}
     return [f"{name}_{key}" if one.scalar else None for name, one in families.items() for key in one.parameters]
@@ -70,7 +69,7 @@ def context_of(cell: Cell) -> Context:
             DecisionEntry(name=one.name, values=[*map(label_of, one.values)], is_number=one.is_ordered)
             for one in coordinates
         ],
-        timeout=getattr(model, "timeout", DEFAULT_TIMEOUT),
+        timeout=cell.timeout,
         labels=digest(cell.labels)[:8],
         start=digest(model.problem_statement.space.describe(model.start, None))[:8],
         question=digest([problem, cell.formula_numbers, cell.settings["algorithm"], cell.seed, inputs])[:16],
@@ -112,7 +111,7 @@ class Identity:
         return ModelEntry(
             settings={"name": cell.names["problem"], "sense": self.model.sense, **self.model.call_settings()},
             decisions=[one.name for one in self.model.problem_statement.space.coordinates],
-            parameters=parameter_names(cell),
+            parameters=_parameter_names(cell),
             inputs={name: [one.settings.family, one.data_digest()] for name, one in cell.inputs.items()},
             code=self.model.digests() | plugin_hash(self.model, exact=False),
         )

@@ -54,7 +54,8 @@ class Journal:
         self.latest: deque[tuple[int, ReferenceCall]] = deque(maxlen=_LATEST)
         if path.is_file():
             with path.open("rb") as file:
-                while found := _entry_at(file, self._end, path.stat().st_size):
+                size = path.stat().st_size
+                while found := _entry_at(file, self._end, size):
                     self._index(found[0], file.tell())
 
     @property

@@ -14,7 +14,15 @@ from simopt_cli.core.runs import by_name
 from simopt_cli.core.streams import Streams, was_drawn_from
 from simopt_cli.engine.calls.attempt import attempt, simulator_of
 from simopt_cli.engine.calls.cell_calls import StoredCalls
-from simopt_cli.engine.calls.entries import TRIALS, ReferenceCall, References, by_column, call_of, reference_call
+from simopt_cli.engine.calls.entries import (
+    TRIALS,
+    ReferenceCall,
+    References,
+    by_column,
+    call_of,
+    key_of,
+    reference_call,
+)
 from simopt_cli.engine.calls.executor import Executor
 from simopt_cli.engine.calls.file_check import FileWatch
 from simopt_cli.engine.calls.global_random import were_drawn_from
@@ -94,7 +102,7 @@ class _Trials:
             self._watch = FileWatch(model, root)
         trial = None if check.number is None else self._try_start(check.number)
         for name, references in check.references.items():
-            stored = [one for one in references.trials if trial and _key(call_of(one)) == _key(trial)]
+            stored = references.trials_of(trial) if trial else []
             try:
                 if not all(map(self._holds, [*(stored[:1] or references.first), *references.latest])):
                     traits.changed.add(name)
@@ -132,8 +140,8 @@ class _Trials:
         if is_trial and done.returned:
             traits.outputs = list(by_name(self._model.outputs_of(done.returned)))
         if done.returned is None or (is_trial and done.rejected):
-            raise (done.faults | done.rejected)[0]
-        self._made.setdefault(_key(call), []).append(by_column(done.returned))
+            raise done.failed[0]
+        self._made.setdefault(key_of(call), []).append(by_column(done.returned))
         if self._watch:
             self._watch.look()
         return done.returned
@@ -145,9 +153,9 @@ class _Trials:
         return self._made_once(call, number)
 
     def _made_once(self, call: Calls, number: int) -> Columns:
-        if len(self._made.get(_key(call), ())) <= number:
+        if len(self._made.get(key_of(call), ())) <= number:
             self._make(call)
-        return self._made[_key(call)][number]
+        return self._made[key_of(call)][number]
 
     def _holds(self, seen: ReferenceCall) -> bool:
         """An output that differs from one call to the next says nothing of the model."""
@@ -156,7 +164,7 @@ class _Trials:
         self._traits.drifted |= unlike - self._counting(unlike)
         if not self._counting(unlike):
             return True
-        if self._check.compared is None and unlike < now.keys() and len(self._made[_key(call)]) < 2:
+        if self._check.compared is None and unlike < now.keys() and len(self._made[key_of(call)]) < 2:
             time.sleep(1)  # so that a clock of whole seconds shows as one
         again = self._result(call, 1)
         self._traits.repeats &= not self._counting(_differing(now, again))
@@ -166,10 +174,6 @@ class _Trials:
     def _counting(self, columns: set[str]) -> set[str]:
         compared = self._check.compared
         return {name for name in columns if compared is None or Returned.output_in(name) in (None, *compared)}
-
-
-def _key(call: Calls) -> bytes:
-    return call.keys().tobytes()
 
 
 @dataclass(frozen=True)

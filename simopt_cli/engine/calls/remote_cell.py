@@ -4,7 +4,6 @@ from simopt_cli.engine.calls.model_check import ModelTraits
 from simopt_cli.engine.workers.messages import Action, WorkerRequest
 from simopt_cli.engine.workers.pickling import Pickled, pickled
 from simopt_cli.experiment.cell import Cell
-from simopt_cli.user_code.heartbeat import DEFAULT_TIMEOUT
 
 
 class RemoteCell:
@@ -25,5 +24,4 @@ class RemoteCell:
         return self._pickles[state]
 
     def request(self, action: Action) -> WorkerRequest:
-        timeout = getattr(self.cell.problem, "timeout", DEFAULT_TIMEOUT)
-        return WorkerRequest(self.pickled, action, timeout, self.traits.private)
+        return WorkerRequest(self.pickled, action, self.cell.timeout, self.traits.private)

@@ -39,7 +39,7 @@ class _Filling:
         self.returned.values[positions] = part.widened(self.returned).values
 
     def batch(self, keys: Array, purpose: str) -> Batch:
-        returned = self.returned or Returned((), np.empty((len(keys), self.calls.size, 0)))
+        returned = self.returned or Returned.nothing(len(keys), self.calls.size)
         if self.faults:
             returned.values[list(self.faults)] = np.nan
         return Batch(keys, returned, self.faults, purpose)
@@ -158,7 +158,7 @@ class CallServer:
     def _make(self, calls: Calls, keys: Array, positions: Array, filling: _Filling) -> None:
         for start, done in self.executor.execute(calls, self._tick):
             rows = np.arange(start, start + done.count)
-            if faults := done.faults | done.rejected:
+            if faults := done.failed:
                 filling.faults |= {int(positions[start + row]): str(error) for row, error in faults.items()}
                 rows = np.delete(rows, list(done.faults))
             self.served += done.count * calls.size

@@ -61,7 +61,7 @@ class Spread(Executor):
                 if (done := self._result(future.result())) is None:
                     heapq.heappush(waiting, row)
                     continue
-                if (done.faults or done.rejected) and self.model.failure_policy == "stop":
+                if done.failed and self.model.failure_policy == "stop":
                     end = min(end, row)
                 # Brief calls that end together go to the journal together.
                 self.is_slow = self._depth == 1 or replied.empty()

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import Future, wait
 from dataclasses import dataclass, replace
 
+from simopt_cli.core.calls import Returned
 from simopt_cli.engine.calls.entries import TRIALS, References
 from simopt_cli.engine.calls.file_check import MirrorCheck
 from simopt_cli.engine.calls.model_check import GradientCheck, ModelCheck, ModelTraits, same
@@ -132,7 +133,7 @@ class Preflight:
                 if traits.trial:
                     calls.keep_trial(traits.trial)
             if traits.drifted:
-                outputs = listing(sorted(name.lstrip(":") for name in traits.drifted), 4)
+                outputs = listing(sorted(str(Returned.output_in(name)) for name in traits.drifted), 4)
                 self.note(f"a stored call gives another {outputs} now; no formula uses that, so the stored calls apply")
         for run in subject:
             run.results.load_if_moved()
