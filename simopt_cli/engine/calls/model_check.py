@@ -3,6 +3,7 @@
 import time
 from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -176,20 +177,28 @@ class _Trials:
         return {name for name in columns if compared is None or Returned.output_in(name) in (None, *compared)}
 
 
+class GradientFinding(NamedTuple):
+    # What is wrong with the gradient, or else why a call for the test failed.
+    flaw: str | None = None
+    fault: str | None = None
+
+
 @dataclass(frozen=True)
 class GradientCheck:
     """Finds what is wrong with the model's own gradient. Its calls are stored like any others."""
 
     stored: StoredCalls
 
-    def __call__(self, cell: Cell, channel: Channel) -> str | None:
+    def __call__(self, cell: Cell, channel: Channel) -> GradientFinding:
         model = cell.called_model
         assert model is not None
         server = CallServer(Executor(model), TRIALS, self.stored, {}, channel.tell)
         sim = simulator_of(cell, TRIALS, server, view=View(model.start, model.feasible, model.problem_statement.space))
         followed = followed_for(cell.algorithm.calls(cell.setup) or cell.budget.last)
         try:
-            return gradient_fault(sim, None, followed) if sim.dimension else "has no free decision"
+            return GradientFinding(gradient_fault(sim, None, followed) if sim.dimension else "has no free decision")
+        except SimulatorError as error:
+            return GradientFinding(fault=str(error))
         finally:
             server.save()
 

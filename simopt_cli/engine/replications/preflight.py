@@ -2,13 +2,13 @@
 
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
-from concurrent.futures import Future, wait
+from concurrent.futures import wait
 from dataclasses import dataclass, replace
 
 from simopt_cli.core.calls import Returned
 from simopt_cli.engine.calls.entries import TRIALS, References
 from simopt_cli.engine.calls.file_check import MirrorCheck
-from simopt_cli.engine.calls.model_check import GradientCheck, ModelCheck, ModelTraits, same
+from simopt_cli.engine.calls.model_check import GradientCheck, GradientFinding, ModelCheck, ModelTraits, same
 from simopt_cli.engine.calls.server import RETRIES
 from simopt_cli.engine.replications.state import CellRun
 from simopt_cli.engine.workers.control import Control
@@ -41,20 +41,20 @@ class Preflight:
     # A model's gradient is compared with differences, whatever the algorithm.
     tests_every_gradient: bool = False
 
-    def replies(self, tasks: list[tuple[CellRun, Action]]) -> list[WorkerReply]:
+    def replies(self, tasks: list[tuple[CellRun, Action]], stores_calls: bool = False) -> list[WorkerReply]:
         """Raises Stopped. Where scratch files would be shared, calls must not meet."""
         if len(tasks) > 1 and any(run.remote.traits.shared for run, _ in tasks):
-            return [self.replies([task])[0] for task in tasks]
-        futures = [self._submit(*task) for task in tasks if not self.control.stopped]
+            return [self.replies([task], stores_calls)[0] for task in tasks]
+        futures = [
+            self.workers.submit(run.remote.request(action), run.results.save_calls if stores_calls else None)
+            for run, action in tasks
+            if not self.control.stopped
+        ]
         while tasks and (self.control.stopped or wait(futures, timeout=0.1).not_done):
             if self.control.stopped:
                 self.workers.ask_to_stop()
                 raise Stopped
         return [future.result() for future in futures]
-
-    def _submit(self, run: CellRun, action: Action) -> Future[WorkerReply]:
-        listen = run.results.save_calls if isinstance(action, GradientCheck) else None
-        return self.workers.submit(run.remote.request(action), listen)
 
     def prepare(self, runs: list[CellRun]) -> None:
         """Sets the traits of each model, and sets aside the stored results that no longer hold."""
@@ -174,7 +174,7 @@ class Preflight:
                 by_problem[id(cell.problem)].append(run)
         tested = [(own, own[0].results.calls) for own in by_problem.values() if own[0].results.calls]
         tasks: list[tuple[CellRun, Action]] = [(own[0], GradientCheck(calls.stored(TRIALS))) for own, calls in tested]
-        for (own, _), reply in zip(tested, self.replies(tasks), strict=True):
+        for (own, _), reply in zip(tested, self.replies(tasks, stores_calls=True), strict=True):
             for run in own:
                 _apply_gradient_test(run, reply)
 
@@ -245,11 +245,13 @@ def _apply(run: CellRun) -> None:
 
 def _apply_gradient_test(run: CellRun, reply: WorkerReply) -> None:
     cell, traits, warn = run.cell, run.remote.traits, run.results.warnings.append
-    if fault := reply.death.describe(cell) if reply.death else reply.failure and reply.failure.message:
+    flaw, fault = reply.result or GradientFinding(fault=reply.death.describe(cell) if reply.death else None)
+    run.results.failure = reply.failure
+    if fault:
         run.remote.traits = replace(traits, fault=fault, repeats=True)
         _apply(run)
-    elif reply.result and traits.repeats and getattr(cell.algorithm, "gradient", "auto") == "pathwise":
-        warn(f"{_UNLIKE_GRADIENT} {reply.result}, yet `gradient: pathwise` uses it")
-    elif reply.result and traits.repeats:
-        warn(f"{_UNLIKE_GRADIENT} {reply.result}, so it is not used. {_NAME_OUTPUTS}")
+    elif flaw and traits.repeats and getattr(cell.algorithm, "gradient", "auto") == "pathwise":
+        warn(f"{_UNLIKE_GRADIENT} {flaw}, yet `gradient: pathwise` uses it")
+    elif flaw and traits.repeats:
+        warn(f"{_UNLIKE_GRADIENT} {flaw}, so it is not used. {_NAME_OUTPUTS}")
         cell.offers -= {"gradients"}
