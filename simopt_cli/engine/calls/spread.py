@@ -51,7 +51,9 @@ class Spread(Executor):
                 tick()
             except Stopped:  # the calls in flight are still collected
                 stopped, end = True, 0
-            while waiting and waiting[0] < end and len(running) < self._workers.slots * self._depth:
+            # Replies come first, so that a kill finds no more calls unstored than the workers can hold.
+            room = self._workers.slots * self._depth if self.is_slow or replied.empty() else 0
+            while waiting and waiting[0] < end and len(running) < room:
                 row = heapq.heappop(waiting)
                 future = self._workers.submit(self._remote.request(_OneCall(calls[row : row + 1])))
                 running[future] = row

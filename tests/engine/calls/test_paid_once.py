@@ -3,6 +3,7 @@
 import random
 import sys
 import time
+from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -77,8 +78,8 @@ class Project:
         write("m.py", source.replace("VERSION", str(version)) + comment)
         write("c.yaml", CONFIG.format(price=price, **self.keys))
 
-    def run(self, flags, mishap=None, after=0, victim=None):
-        """The lines that it adds to the log."""
+    def run(self, flags, slots, mishap=None, after=0, victim=None):
+        """The lines that it adds to the log, and the most calls that it may lose: at a kill, two for each worker."""
         before = Path("log").stat().st_size
         with spawn("run", "c.yaml", "--out", "out", *flags) as process:
             if mishap:
@@ -88,19 +89,22 @@ class Project:
         time.sleep(0.5)  # for the calls that a kill left in flight
         for event in Path("plan").iterdir():
             event.unlink()
-        return Path("log").read_text()[before:].splitlines()
+        return Path("log").read_text()[before:].splitlines(), 2 * slots if mishap == "kill" else 0
 
 
-def assert_paid_once(logs, slots):
-    """Two checking calls start a run, and one may end it. A kill takes those that workers hold, two each at most."""
-    finished = set()
-    for lines in logs:
+def assert_paid_once(runs):
+    """Each run is its log, and how many finished calls its mishap may take. Checking calls start it, and may end it."""
+    made_in, lost = {}, Counter()
+    for number, (lines, _) in enumerate(runs):
         for place, line in enumerate(lines):
-            assert line == "mishap" or line not in finished or place in (0, 1, 2, len(lines) - 1), (place, lines)
-            if "mishap" not in lines[max(place - 2 * slots, 0) : place + 2 * slots + 1]:
-                finished.add(line)
-    assert sum(lines.count("mishap") for lines in logs) >= 2
-    assert len(finished) > 100
+            if line == "mishap":
+                continue
+            if line in made_in and place not in (0, 1, 2, len(lines) - 1):
+                lost[made_in[line]] += 1
+            made_in[line] = number
+    assert all(lost[number] <= most for number, (_, most) in enumerate(runs)), (lost, runs)
+    assert sum(lines.count("mishap") for lines, _ in runs) >= 2
+    assert len(made_in) > 100
 
 
 def assert_equals_an_unbroken_run():
@@ -132,11 +136,13 @@ def test_on_this_machine(seed, model, algorithm):
     rng = random.Random(seed)
     project, logs = Project(model, algorithm, rng.choice([1, 5]), rng.choice([0, 0.005])), []
     for mishap in rng.sample(["kill", "kill", "crash", "hang"], 4):
-        logs.append(project.run(["--jobs", rng.randint(1, 3)], mishap, after=rng.randint(1, 40)))
+        jobs = rng.randint(1, 3)
+        logs.append(project.run(["--jobs", jobs], jobs, mishap, after=rng.randint(1, 40)))
         project.edit(**random_edit(rng))
     project.edit()
-    logs.append(project.run(["--jobs", rng.randint(1, 3)]))
-    assert_paid_once(logs, slots=3)
+    jobs = rng.randint(1, 3)
+    logs.append(project.run(["--jobs", jobs], jobs))
+    assert_paid_once(logs)
     assert_equals_an_unbroken_run()
 
 
@@ -153,13 +159,13 @@ def test_on_a_cluster(seed, model, algorithm, replications, tmp_path_factory):
         flags = ["--scheduler", local.scheduler_address]
         victim, _ = stack.enter_context(workers(local.scheduler_address, tmp_path_factory.mktemp("worker")))
         wait_until(lambda: len(local.scheduler.workers) == 2)
-        logs.append(project.run(flags, "kill", after=rng.randint(5, 30)))
+        logs.append(project.run(flags, 2, "kill", after=rng.randint(5, 30)))
         project.edit(**random_edit(rng))
-        logs.append(project.run(flags, "kill", after=rng.randint(5, 30), victim=victim.pid))
+        logs.append(project.run(flags, 2, "kill", after=rng.randint(5, 30), victim=victim.pid))
         assert victim.poll() is not None
         project.edit(version=4)
-        logs.append(project.run(flags, "hang", after=rng.randint(5, 30)))
+        logs.append(project.run(flags, 2, "hang", after=rng.randint(5, 30)))
         project.edit()
-        logs.append(project.run(flags))
-    assert_paid_once(logs, slots=2)
+        logs.append(project.run(flags, 2))
+    assert_paid_once(logs)
     assert_equals_an_unbroken_run()
