@@ -18,8 +18,6 @@ from simopt_cli.arrays import Array
 FEWEST, MEMORY, PER_DIMENSION, MOST_MEMORY = 50, 200, 16, 500
 # A batch adds this share to the runs so far: a large one where noise is the obstacle, so that a model sees most runs.
 QUIET_SHARE, NOISY_SHARE, STALLED_SHARE = 1 / 50, 1 / 20, 1 / 12
-# Earlier runs count toward that for at most this many times a search's own.
-INHERITANCE = 4
 # The iterations without a new low that make a stall.
 STALL = 5
 # A move, and an answer, must gain this many of their own standard deviations.
@@ -52,7 +50,7 @@ class LocalSearch:
         self.width, self.answer, self.standing = SamplingWidth(), cloud.centre, Standing()
         self.problem: Subproblem | None = None
         self.observations = self.iterations = self.flat_iterations = self._noisy_iterations = self._stalled = 0
-        # The earlier runs that it goes on from.
+        # The earlier runs that it goes on from. They make no batch larger: a small budget needs its steps.
         self.inherited = 0
         # The latest batch: its points, and the runs at each.
         self._count, self.runs = 8, 1
@@ -104,10 +102,8 @@ class LocalSearch:
         """The points in the next batch, and the runs at each. Batches grow by fours, to a pair for each dimension."""
         full = 8 * math.ceil((2 * (self.cloud.rank + sum(self.cloud.layout.levels)) + 1) / 8)
         share = NOISY_SHARE if self.width.is_noisy else QUIET_SHARE
-        # Earlier runs make the batches larger where noise is the obstacle, by degrees, since the budget may be small.
-        observations = self.observations + self.width.is_noisy * min(self.inherited, INHERITANCE * self.observations)
-        wanted = observations * (max(STALLED_SHARE, full / self._memory) if self._stalled > STALL else share)
-        early = min(4 * (1 + (observations + 16) // 40), full)
+        wanted = self.observations * (max(STALLED_SHARE, full / self._memory) if self._stalled > STALL else share)
+        early = min(4 * (1 + (self.observations + 16) // 40), full)
         count = max(early, min(8 * int(wanted / 8), max(full, 16)))
         return count, max(round(wanted / count), 1)
 

@@ -25,9 +25,8 @@ RACE_ROUNDS = 4
 # A point that once beat the champion's centre by this many times the noise may race it, each time the calls have
 # grown by this factor.
 REGRET, BETWEEN_AUDITS = 5.0, 1.25
-# With earlier runs: the points that are still spread out, the most iterations on those runs alone, and the share of
-# them that counts as the champion's own, since they were placed for another question.
-FEWEST_POINTS, FREE_ITERATIONS, INHERITED = 4, 30, 1 / 3
+# With earlier runs: the points that are still spread out, and the most iterations on those runs alone.
+FEWEST_POINTS, FREE_ITERATIONS = 4, 30
 # What is then left of the challengers' share, since those runs have looked elsewhere already.
 INHERITED_SHARE = 0.25
 
@@ -58,7 +57,7 @@ class Portfolio:
         self.history, self._earlier = history, np.flatnonzero(self.layout.holds(history.points)).tolist()
         self._scout(min(max(FIRST_POINTS - history.earlier, FEWEST_POINTS), affordable))
         self.champion = self._search_from(self._best_scouted(), FIRST_SPREAD)
-        self.champion.inherited = math.ceil(INHERITED * history.runs[: history.earlier].sum())
+        self.champion.inherited = math.ceil(history.runs[: history.earlier].sum())
         for _ in range(min(history.earlier // FEWEST_POINTS + 1, FREE_ITERATIONS)):
             self.champion.learn()
         self.share *= INHERITED_SHARE
