@@ -92,19 +92,20 @@ class Project:
         return Path("log").read_text()[before:].splitlines(), 2 * slots if mishap == "kill" else 0
 
 
-def assert_paid_once(runs):
-    """Each run is its log, and how many finished calls its mishap may take. Checking calls start it, and may end it."""
-    made_in, lost = {}, Counter()
+def assert_paid_once(runs, slots):
+    """Each run is its log, and how many calls it may lose, all near its mishap. Checking calls start it, and end it."""
+    finished, made_in, lost = set(), {}, Counter()
     for number, (lines, _) in enumerate(runs):
         for place, line in enumerate(lines):
-            if line == "mishap":
-                continue
-            if line in made_in and place not in (0, 1, 2, len(lines) - 1):
+            if line in made_in and line != "mishap" and place not in (0, 1, 2, len(lines) - 1):
+                assert line not in finished, (place, lines)
                 lost[made_in[line]] += 1
             made_in[line] = number
+            if "mishap" not in lines[max(place - 2 * slots, 0) : place + 2 * slots + 1]:
+                finished.add(line)
     assert all(lost[number] <= most for number, (_, most) in enumerate(runs)), (lost, runs)
     assert sum(lines.count("mishap") for lines, _ in runs) >= 2
-    assert len(made_in) > 100
+    assert len(finished) > 100
 
 
 def assert_equals_an_unbroken_run():
@@ -142,7 +143,7 @@ def test_on_this_machine(seed, model, algorithm):
     project.edit()
     jobs = rng.randint(1, 3)
     logs.append(project.run(["--jobs", jobs], jobs))
-    assert_paid_once(logs)
+    assert_paid_once(logs, slots=3)
     assert_equals_an_unbroken_run()
 
 
@@ -167,5 +168,5 @@ def test_on_a_cluster(seed, model, algorithm, replications, tmp_path_factory):
         logs.append(project.run(flags, 2, "hang", after=rng.randint(5, 30)))
         project.edit()
         logs.append(project.run(flags, 2))
-    assert_paid_once(logs)
+    assert_paid_once(logs, slots=2)
     assert_equals_an_unbroken_run()
