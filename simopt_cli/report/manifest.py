@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 from importlib import metadata
 from typing import Any, Literal, NotRequired, TypedDict
 
-from simopt_cli.engine.calls.identity import DecisionEntry
+from simopt_cli.engine.calls.identity import DecisionEntry, parameter_names
 from simopt_cli.engine.replications.records import Record
 from simopt_cli.engine.replications.state import CellResults
 from simopt_cli.engine.replications.store import Store
@@ -123,7 +123,6 @@ def _entry(cell: Cell, results: CellResults) -> CellEntry:
     records, statement = results.shown, cell.setup.statement
     warnings = Counter(warning for record in records for warning in record["warnings"])
     sampled = [one for one in cell.inputs.values() if one.observations is not None and cell.algorithm.measure(1)]
-    model = results.calls.model.identity.entry if results.calls else None
     failed = sum(record.get("failed_calls", 0) for record in records)
     return {
         "labels": cell.labels,
@@ -153,7 +152,7 @@ def _entry(cell: Cell, results: CellResults) -> CellEntry:
         "confirms": results.confirms,
         "shared_by": math.lcm(*(one.settings.mcmc.shared_by for one in sampled)),
         "journal": results.calls.model.journal.name if results.calls else None,
-        "arguments": [*model["decisions"], *model["parameters"]] if model else [],
+        "arguments": _arguments(cell),
         "failure": results.failure.message if results.failure else None,
     }
 
@@ -163,6 +162,13 @@ def _coordinate(one: Coordinate) -> CoordinateEntry:
     return CoordinateEntry(
         name=one.name, kind=one.kind, values=labels, is_number=one.is_ordered, is_fixed=one.is_fixed, is_log=one.log
     )
+
+
+def _arguments(cell: Cell) -> list[str | None]:
+    """In the cell's own order, which another cell of the same model need not share."""
+    if not (cell.called_model and cell.space):
+        return []
+    return [*(one.name for one in cell.space.coordinates), *parameter_names(cell)]
 
 
 def from_store(entry: CellEntry, store: Store, replications: int) -> Stored:

@@ -48,7 +48,7 @@ class Context(TypedDict):
     inputs: dict[str, str]
 
 
-def _parameter_names(cell: Cell) -> list[str | None]:
+def parameter_names(cell: Cell) -> list[str | None]:
     """None for an array, of which a key has only a checksum."""
     families = {name: source.family for name, source in cell.inputs.items()}
     return [f"{name}_{key}" if one.scalar else None for name, one in families.items() for key in one.parameters]
@@ -111,7 +111,7 @@ class Identity:
         return ModelEntry(
             settings={"name": cell.names["problem"], "sense": self.model.sense, **self.model.call_settings()},
             decisions=[one.name for one in self.model.problem_statement.space.coordinates],
-            parameters=_parameter_names(cell),
+            parameters=parameter_names(cell),
             inputs={name: [one.settings.family, one.data_digest()] for name, one in cell.inputs.items()},
             code=self.model.digests() | plugin_hash(self.model, exact=False),
         )

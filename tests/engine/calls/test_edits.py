@@ -246,3 +246,11 @@ def test_the_calls_of_a_sweep_are_counted_for_each_of_its_values():
     assert "90 stored calls in out apply" in simopt("check", "c.yaml", "--out", "out").stdout
     write("m.py", MODEL.replace("a - 2", "a - 3"))
     assert "m.py changed, so 90 stored calls no longer apply" in paid()[1]
+
+
+def test_cells_that_share_a_model_keep_their_own_order_of_decisions():
+    write("m.py", "def f(a, b, rng):\n    return a + rng.normal()")
+    a, b = "a: {bounds: [0, 9], start: 1}", "b: {bounds: [0, 9], start: 7}"
+    problems = f"{{ab: {{python: m.py:f, decisions: {{{a}, {b}}}}}, ba: {{python: m.py:f, decisions: {{{b}, {a}}}}}}}"
+    runs = run(f"problems: {problems}\nalgorithm: monte_carlo\nbudget: 5\nfigures: {{}}").runs
+    assert (len(runs), set(runs.a), set(runs.b)) == (10, {1}, {7})
