@@ -34,6 +34,8 @@ def check(configs: tuple[Path, ...], out: Path | None, overrides: tuple[str, ...
     for experiment, folder in zip(experiments, results_folders(configs, out), strict=True):
         sizes = f"cells: {len(experiment.cells)}, replications: {experiment.config.replications}"
         click.echo(f"{experiment.document.path}: valid; {sizes}")
+        for warning in experiment.warnings:
+            Console().warn(warning)
         for account in experiment.data_accounts:
             click.echo(printable(f"read {account['name']} from {account['read']}"))
             for warning in account["warnings"]:

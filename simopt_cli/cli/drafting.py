@@ -13,6 +13,7 @@ from simopt_cli import limits
 from simopt_cli.errors import ConfigError, suggest
 from simopt_cli.files import read_bytes, write_atomically
 from simopt_cli.models.signature import SUPPLIED
+from simopt_cli.settings.free_values import YES_OR_NO
 from simopt_cli.user_code.imports import module_files
 
 _GUESSED = "  # guessed: check it"
@@ -150,4 +151,8 @@ def _literal(node: ast.expr | None) -> Any:
 
 def _scalar(value: Any) -> str:
     is_word = isinstance(value, str) and re.fullmatch(r"[A-Za-z_][\w./:]*\w", value)
-    return str(value) if is_word and value.lower() not in ("true", "false", "null") else json.dumps(value, default=list)
+    return (
+        str(value)
+        if is_word and value.lower() not in ("true", "false", "null", "none", *YES_OR_NO)
+        else json.dumps(value, default=list)
+    )

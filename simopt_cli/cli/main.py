@@ -1,7 +1,6 @@
 """The commands and their flags. Each imports its work late, so that --help answers at once."""
 
 import errno
-import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any, TypeVar
 
 import click
 
+from simopt_cli import durations
 from simopt_cli.console import printable
 from simopt_cli.errors import ConfigError, RunError
 from simopt_cli.version import __version__
@@ -35,16 +35,9 @@ class _Group(click.Group):
 def _seconds(_context: click.Context, _parameter: click.Parameter, text: str | None) -> float | None:
     if text is None:
         return None
-    number = r"([0-9]+\.?[0-9]*|\.[0-9]+)"
-    found = re.fullmatch(
-        rf"(?:{number}[h:](?=.*:|[^:]*$))?(?:{number}(?:min|m|:))?(?:{number}s?)?", text.replace(" ", "")
-    )
-    # 1:30 could be hours and minutes, or minutes and seconds.
-    if found and text.count(":") != 1:
-        hours, minutes, seconds = (float(part or 0) for part in found.groups())
-        if total := 3600 * hours + 60 * minutes + seconds:
-            return total
-    raise click.BadParameter("expected a time above zero, such as 90, 90s, 5m, 1h30m or 1:30:00")
+    if seconds := durations.seconds_in(text):
+        return seconds
+    raise click.BadParameter(durations.EXPECTED)
 
 
 def _config_options(command: Command) -> Command:

@@ -11,6 +11,7 @@ from simopt_cli.experiment.cell import Cell
 from simopt_cli.experiment.document import Document
 from simopt_cli.experiment.expansion import Expansion
 from simopt_cli.experiment.presentation import Presentation
+from simopt_cli.experiment.second_readings import second_readings
 from simopt_cli.experiment.sweep import read_sweep
 from simopt_cli.inputs.account import Account, accounts
 from simopt_cli.settings.fields import Count, Scope, Whole, setting
@@ -42,6 +43,10 @@ class Experiment:
     @property
     def name(self) -> str:
         return self.document.path.stem if self.document.path else "experiment"
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        return second_readings(self.document)
 
     @cached_property
     def data_accounts(self) -> list[Account]:

@@ -82,7 +82,7 @@ class Document:
         return f"{self.path}:1" if self.path else "config"
 
     def error(self, path: KeyPath, message: str) -> ConfigError:
-        key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
+        key = key_of(path)
         return ConfigError(f"{self.where(path)}: {key + ': ' if key else ''}{message}")
 
     @contextmanager
@@ -99,6 +99,10 @@ class Document:
     def validate(self, model: type[Section], raw: Any, path: KeyPath, scope: Scope) -> Section:
         with self.blame(path):
             return model.model_validate(raw, context=scope)
+
+
+def key_of(path: KeyPath) -> str:
+    return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
 
 
 def _fault(details: ErrorDetails) -> tuple[KeyPath, str]:

@@ -19,6 +19,7 @@ from simopt_cli.inputs.settings import InputSettings
 from simopt_cli.inputs.source import Input, resolve, with_defaults
 from simopt_cli.settings.budget import Budget, read_budget
 from simopt_cli.settings.fields import Scope
+from simopt_cli.settings.steps import is_range
 
 DEFAULT_ALGORITHM = "auto"
 
@@ -168,8 +169,9 @@ class Expansion:
         decisions = raw.get("decisions")
         for name in point.keys() & decisions.keys() if isinstance(decisions, dict) else ():
             assert decisions is not None
-            own, value = decisions[name] if isinstance(decisions[name], dict) else {}, point[name].raw
-            is_real = own and "values" not in own and own.get("type", "real") == "real"
+            own, value = {"values": decisions[name]} if is_range(decisions[name]) else decisions[name], point[name].raw
+            own = own if isinstance(own, dict) else {}
+            is_real = own and not own.keys() & {"values", "step"} and own.get("type", "real") == "real"
             decisions[name] = own | {"start": value} if own else value
             self.document.origins[(*path, "decisions", name, "start")] = self.document.where(("sweep", name))
             if own and (self._solves or not is_real):

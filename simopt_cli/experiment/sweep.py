@@ -7,15 +7,18 @@ from dataclasses import dataclass
 from typing import Any
 
 from simopt_cli import limits
-from simopt_cli.errors import suggest
+from simopt_cli.errors import blamed, suggest
 from simopt_cli.experiment.document import Document
-from simopt_cli.settings.fields import Number, Positive, Scope, Settings, listed, number, setting
+from simopt_cli.settings.fields import Scope, listed, number
 from simopt_cli.settings.formula import FUNCTIONS
+from simopt_cli.settings.free_values import is_code, refuse_splits
+from simopt_cli.settings.steps import expanded, is_range
 
 SECTIONS = ("problem", "problems", "algorithm", "algorithms", "inputs")
 # Columns of summary.csv, and names that formulas already give a meaning.
 _RESERVED = {*SECTIONS, *FUNCTIONS, "budget", "quantity", "metric", "value", "stderr", "exact", "replication"}
 _RESERVED |= {"k", "previous", "seed", "replications"}
+_TEXT = "sweep text as a decision, or by a path such as problem.params.shift"
 
 
 @dataclass(frozen=True)
@@ -25,12 +28,6 @@ class Choice:
     raw: Any
     text: str
     number: float | None
-
-
-class Steps(Settings):
-    first: Number = setting(..., "The first value.", alias="from")
-    to: Number = setting(..., "The last value.")
-    every: Positive = setting(..., "The distance between values.")
 
 
 def read_sweep(document: Document, raw: dict[str, Any]) -> list[dict[str, Choice]]:
@@ -48,6 +45,10 @@ def _is_decision(document: Document, key: str) -> bool:
     return any(isinstance(one, dict) and key in (one.get("decisions") or ()) for one in problems)
 
 
+def _written(value: float) -> str:
+    return f"{value:.12g}"
+
+
 def _choices(document: Document, key: str, raw: Any) -> list[Choice]:
     path = ("sweep", key)
     section, dot, _ = key.partition(".")
@@ -55,21 +56,23 @@ def _choices(document: Document, key: str, raw: Any) -> list[Choice]:
         raise document.error(path, f"a path starts with a section; {suggest(section, SECTIONS)}")
     if not dot and (key in _RESERVED or not key.isidentifier()):
         raise document.error(path, "this cannot be a variable's name; choose another, or a path such as problem.x")
-    if isinstance(raw, dict) and "to" in raw:
-        steps = document.validate(Steps, raw, path, Scope())
-        count = min((steps.to - steps.first) / steps.every + 1e-9, limits.CELLS)
-        raw = [f"{steps.first + index * steps.every:.12g}" for index in range(math.floor(max(count, -1)) + 1)]
-    if raw is None or not listed(raw):
+    with document.blame(("sweep",)), blamed(key):
+        values = [*map(_written, expanded(raw, Scope()))] if is_range(raw) else listed(raw)
+        refuse_splits(values)
+    if raw is None or not values:
         raise document.error(path, "give at least one value")
     choices: dict[Any, Choice] = {}
-    for position, value in enumerate(listed(raw)):
+    for position, value in enumerate(values):
         try:
+            if isinstance(value, str) and "-" in value and is_code(value):
+                raise ValueError(f"a variable takes numbers, and '{value}' could be a range or a difference; {_TEXT}")
             numeric: float | None = number(value, Scope())
         except ValueError as error:
             if not dot and not _is_decision(document, key):
                 raise document.error((*path, position), str(error)) from None
             numeric = None
-        text = json.dumps(value, default=str).replace('"', "") if isinstance(value, list | dict) else str(value)
+        is_nested = isinstance(value, list | dict)
+        text = json.dumps(value, default=str, ensure_ascii=False).replace('"', "") if is_nested else str(value)
         if (identity := text if numeric is None else numeric) in choices:
             raise document.error((*path, position), f"the value {text} comes twice")
         choices[identity] = Choice(value, text, numeric)

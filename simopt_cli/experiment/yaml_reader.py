@@ -11,8 +11,10 @@ import yaml
 
 from simopt_cli import limits
 from simopt_cli.errors import ConfigError
+from simopt_cli.experiment.split_numbers import split_number
 from simopt_cli.experiment.yaml_as_typed import tidied
-from simopt_cli.settings.fields import Quoted
+from simopt_cli.settings.fields import Quoted, Unquoted
+from simopt_cli.settings.free_values import YES_OR_NO
 
 KeyPath = tuple[str | int, ...]
 _FAST_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
@@ -65,10 +67,6 @@ def _is_open(value: Any) -> bool:
     return type(value) is str and value.count("(") > value.count(")")
 
 
-def _is_thousands_group(node: yaml.Node) -> bool:
-    return isinstance(node, yaml.ScalarNode) and not node.style and bool(re.fullmatch(r"0[0-9]{2}", node.value))
-
-
 class _Reader:
     def __init__(self, name: str) -> None:
         self.name = name
@@ -93,16 +91,18 @@ class _Reader:
         assert isinstance(node, yaml.ScalarNode)
         if node.tag.endswith(":null"):
             return None
-        return Quoted(node.value) if node.style else node.value
+        if node.style:
+            return Quoted(node.value)
+        return Unquoted(node.value) if node.value.lower() in YES_OR_NO else node.value
 
     def sequence(self, node: yaml.SequenceNode, path: KeyPath, depth: int) -> list[Any]:
+        if node.flow_style and (split := split_number(node.value)):
+            raise self.error(*split)
         items: list[Any] = []
         for child in node.value:
             if node.flow_style and items and _is_open(items[-1]) and isinstance(child, yaml.ScalarNode):
                 items[-1] += f", {child.value}"
                 continue
-            if node.flow_style and items and _is_thousands_group(child):
-                raise self.error(child, f"'{items[-1]},{child.value}' is read as two items; drop the thousands comma")
             self.lines[(*path, len(items))] = child.start_mark.line + 1
             items.append(self.convert(child, (*path, len(items)), depth))
         return items

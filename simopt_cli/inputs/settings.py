@@ -4,7 +4,8 @@ from simopt_cli import limits
 from simopt_cli.datafiles.settings import FileSettings
 from simopt_cli.inputs.families import FAMILIES
 from simopt_cli.inputs.metropolis import Chains
-from simopt_cli.settings.fields import Count, FreeValue, Text, setting
+from simopt_cli.settings.fields import Count, Text, setting
+from simopt_cli.settings.free_values import FreeValue
 from simopt_cli.settings.sequences import SizeSequence
 
 

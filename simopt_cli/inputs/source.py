@@ -19,6 +19,7 @@ from simopt_cli.inputs.family import Family, Parameters
 from simopt_cli.inputs.likelihood import BoxedFamily, UserLikelihood
 from simopt_cli.inputs.settings import InputSettings
 from simopt_cli.settings.fields import Scope, listed, number
+from simopt_cli.settings.free_values import without_percent
 from simopt_cli.user_code.function import UserFunction
 
 _OWN_CHAINS = {"draws": 20_000, "chains": 4}
@@ -156,7 +157,7 @@ def _true_parameters(settings: InputSettings, family: Family) -> Parameters | No
         if name not in family.parameters:
             raise SettingError(("parameters", name), f"unknown parameter; {suggest(name, family.parameters)}")
         try:
-            true[name] = np.array(value, dtype=float) if isinstance(value, list) else float(value)
+            true[name] = np.array(value, dtype=float) if isinstance(value, list) else float(without_percent(value))
         except (TypeError, ValueError):
             raise SettingError(("parameters", name), f"expected numbers, found {value}") from None
     if len(true) < len(family.parameters):

@@ -18,7 +18,7 @@ from simopt_cli.models.signature import Signature, may_read, read_signature
 from simopt_cli.models.user_model import UserModel
 from simopt_cli.settings.fields import setting
 from simopt_cli.user_code.bundle import Bundle
-from simopt_cli.user_code.function import LOADED, FunctionField
+from simopt_cli.user_code.function import LOADED, FunctionField, failure
 
 _OWN_RANDOMNESS = re.compile(rb"(?<!rng\.)[Rr]andom|default_rng")
 _IMMUTABLE = (int, float, str, type(None))
@@ -111,7 +111,13 @@ class PythonModel(UserModel):
             if not space.named:
                 return function(points[position], **keywords)
             decisions = space.typed(points[position])
-            return function(**{name: _own_copy(value) for name, value in decisions.items()}, **keywords)
+            try:
+                return function(**{name: _own_copy(value) for name, value in decisions.items()}, **keywords)
+            except (TypeError, ValueError, AssertionError) as error:
+                if not (cure := _cure_for_arrays(decisions)):
+                    raise
+                fault = failure(error, points[position])
+                raise SimulatorError(f"{fault.cause}\n  {cure}", fault.x, fault.line) from error
 
         return call
 
@@ -153,6 +159,13 @@ class PythonModel(UserModel):
             return False
         # Two equations may come as a tuple too.
         return self.value_shape != (2,) or np.ndim(result[1]) > np.ndim(result[0])
+
+
+def _cure_for_arrays(decisions: dict[str, Any]) -> str | None:
+    """Ciw, `json` and `random` refuse NumPy's integers, and few of their messages say so."""
+    name = next((name for name, one in decisions.items() if isinstance(one, np.ndarray) and one.dtype.kind == "i"), "")
+    cure = f"`{name}` is an array of NumPy's integers; if a library wants Python's own, give it `{name}.tolist()`"
+    return cure if name else None
 
 
 def _own_copy(value: Any) -> Any:

@@ -12,7 +12,8 @@ from simopt_cli.arrays import Array
 from simopt_cli.core.model import Model
 from simopt_cli.core.runs import Outputs, Request
 from simopt_cli.errors import SettingError, suggest
-from simopt_cli.settings.fields import FreeValue, Text, free_value, listed, scope_of, setting
+from simopt_cli.settings.fields import Text, listed, scope_of, setting
+from simopt_cli.settings.free_values import FreeValue, free_value
 from simopt_cli.user_code.testbed_package import directory, generators
 
 # Many of its bounds are open: a rate of exactly 0 is refused.

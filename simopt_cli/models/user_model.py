@@ -16,17 +16,8 @@ from simopt_cli.inputs.family import Distribution, Family
 from simopt_cli.inputs.input_data import as_quantities
 from simopt_cli.inputs.source import Input
 from simopt_cli.settings.evaluate import derivative
-from simopt_cli.settings.fields import (
-    Expression,
-    Expressions,
-    Formula,
-    FreeValue,
-    Positive,
-    Scope,
-    Settings,
-    scope_of,
-    setting,
-)
+from simopt_cli.settings.fields import Duration, Expression, Expressions, Formula, Scope, Settings, scope_of, setting
+from simopt_cli.settings.free_values import FreeValue
 from simopt_cli.user_code import heartbeat
 from simopt_cli.user_code.bundle import Bundle, FilesField
 
@@ -50,7 +41,7 @@ class UserModel(Model):
 
     params: dict[str, FreeValue] = setting({}, "Your model's own settings.")
     files: FilesField = setting([], "Other files that the model reads: they are hashed, and sent to a cluster.")
-    timeout: Positive = setting(heartbeat.DEFAULT_TIMEOUT, "Seconds that one call may take.")
+    timeout: Duration = setting(heartbeat.DEFAULT_TIMEOUT, "How long one call may take: seconds, or 90s, 5m, 2h.")
     on_failure: Literal["stop", "retry", "infeasible"] = setting(
         "stop", "When a call fails: stop, try again with another seed, or let a search avoid the point."
     )

@@ -7,6 +7,7 @@ from typing import Any
 from simopt_cli.errors import suggest
 from simopt_cli.settings.fields import Scope
 from simopt_cli.settings.formula import COMPARISONS, CONSTANTS, Node, apply, literal, named, parse
+from simopt_cli.settings.free_values import without_percent
 from simopt_cli.space.decisions import is_number, label_of
 from simopt_cli.space.feasible_set import Relation
 from simopt_cli.space.space import Space
@@ -100,7 +101,7 @@ class Reader:
             return named(name)
         if name.partition("=")[0] in names and name not in (known := self.space.quantities(self.space.region.low)):
             raise ValueError(f"unknown name '{name}'; {suggest(name, known)}")
-        value = self.params.get(name, self.scope.variables.get(name))
+        value = without_percent(self.params.get(name, self.scope.variables.get(name)))
         if value is None or not is_number(value):
             return named(name)
         self.substituted.add(name)

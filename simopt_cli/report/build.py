@@ -44,6 +44,7 @@ def notes(described: Manifest) -> list[str]:
             f"stopped ({described['status']}) after {done:,} of {total * len(cells):,} replications. A cell with none "
             "finished shows one replication's answer so far. The same command resumes"
         )
+    result += described.get("warnings", ())
     result += [f"inputs.{one['name']}: {warning}" for one in described.get("data", ()) for warning in one["warnings"]]
     places: dict[str, list[str]] = {}
     for cell in cells:

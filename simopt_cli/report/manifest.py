@@ -83,6 +83,8 @@ class Manifest(TypedDict):
     cells: list[CellEntry]
     # What was read for each input with data.
     data: NotRequired[list[Account]]
+    # Of values in the config that may have been meant otherwise.
+    warnings: NotRequired[list[str]]
     # The report adds these.
     title: NotRequired[str]
     notes: NotRequired[list[str]]
@@ -116,6 +118,7 @@ def describe(experiment: Experiment, results: dict[str, CellResults], status: St
         "config": experiment.document.content,
         "cells": [_entry(cell, results[cell.key]) for cell in experiment.cells],
         "data": experiment.data_accounts,
+        "warnings": experiment.warnings,
     }
 
 

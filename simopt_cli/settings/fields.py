@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, KeysView, ValuesView
 from dataclasses import dataclass, field
+from datetime import timedelta
 from functools import cached_property
 from numbers import Real
 from pathlib import Path
@@ -21,13 +22,18 @@ from pydantic import (
     model_validator,
 )
 
+from simopt_cli import durations, limits
 from simopt_cli.errors import SettingError, suggest
 from simopt_cli.settings.evaluate import Values, evaluate
-from simopt_cli.settings.formula import CONSTANTS, NUMBER, Node, parse
+from simopt_cli.settings.formula import CONSTANTS, Node, parse
 
 
 class Quoted(str):
     """A YAML scalar written in quotes: text, whatever it looks like."""
+
+
+class Unquoted(str):
+    """A YAML scalar that may be a word or a truth value, such as `no`, written without quotes."""
 
 
 @dataclass
@@ -120,38 +126,34 @@ def _number(raw: Any, info: ValidationInfo) -> float:
 def _whole(raw: Any, info: ValidationInfo) -> int:
     if re.fullmatch(r"[0-9]{1,40}", str(raw)):
         return int(raw)
+    if isinstance(raw, str) and re.fullmatch(r"[1-9][0-9]{0,2}\.[0-9]{3}", raw):
+        raise ValueError(f"'{raw}' could be {float(raw):g} or {raw.replace('.', '')}; write the one that you mean")
     value = _number(raw, info)
     if abs(value - round(value)) > 1e-12 * abs(value):
         raise ValueError(f"expected a whole number, found {value:g}")
     return round(value)
 
 
+def _seconds(raw: Any, info: ValidationInfo) -> float:
+    if isinstance(raw, timedelta):
+        return raw.total_seconds()
+    if isinstance(raw, str) and (found := durations.seconds_in(raw)) is not None:
+        return found
+    try:
+        return _number(raw, info)
+    except ValueError as error:
+        raise ValueError(f"{durations.EXPECTED}, or a formula; {error}") from None
+
+
 def listed(raw: Any) -> Any:
     """A single value where a list is allowed is a list of one."""
     if hasattr(raw, "tolist"):
         raw = raw.tolist()
-    return list(raw) if isinstance(raw, list | tuple) else [raw]
-
-
-def free_value(raw: Any, scope: Scope) -> Any:
-    """A value for the user's own code: a number where it reads as one, true or false, else the text."""
-    if isinstance(raw, dict):
-        return {key: free_value(value, scope) for key, value in raw.items()}
-    if isinstance(raw, list):
-        return [free_value(value, scope) for value in raw]
-    if not isinstance(raw, str):
-        return raw
-    is_date_or_code = re.fullmatch(r"[0-9]+([-/])[0-9]+\1[0-9]+|0[0-9]+", raw)
-    if isinstance(raw, Quoted) or is_date_or_code or (raw in CONSTANTS and raw not in scope.variables):
-        return str(raw)
-    if raw.lower() in ("true", "false"):
-        return raw.lower() == "true"
-    try:
-        value = number(raw, scope)
-    except ValueError:
-        return raw
-    is_float_literal = re.fullmatch(f"[+-]?{NUMBER}", raw) and "." in raw
-    return int(value) if value.is_integer() and not is_float_literal else value
+    if isinstance(raw, set | frozenset):  # its own order differs from one process to the next
+        return sorted(raw, key=str)
+    if isinstance(raw, range) and raw[limits.YAML_VALUES :]:
+        raise ValueError(f"more than the limit of {limits.YAML_VALUES:,} values")
+    return list(raw) if isinstance(raw, list | tuple | range | KeysView | ValuesView) else [raw]
 
 
 def one_or_many(item: dict[str, Any]) -> WithJsonSchema:
@@ -161,6 +163,7 @@ def one_or_many(item: dict[str, Any]) -> WithJsonSchema:
 SCALAR: dict[str, Any] = {"type": ["number", "string"]}
 Number = Annotated[float, BeforeValidator(_number), WithJsonSchema(SCALAR)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(_number), WithJsonSchema(SCALAR)]
+Duration = Annotated[float, Field(gt=0), BeforeValidator(_seconds), WithJsonSchema(SCALAR)]
 NonNegative = Annotated[float, Field(ge=0), BeforeValidator(_number), WithJsonSchema(SCALAR)]
 Whole = Annotated[int, Field(ge=0), BeforeValidator(_whole), WithJsonSchema(SCALAR)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(_whole), WithJsonSchema(SCALAR)]
@@ -171,7 +174,6 @@ Text = Annotated[
     str, BeforeValidator(lambda raw: str(raw) if isinstance(raw, str | Real) else raw), WithJsonSchema(SCALAR)
 ]
 Texts = Annotated[list[Text], BeforeValidator(listed), one_or_many(SCALAR)]
-FreeValue = Annotated[Any, BeforeValidator(lambda raw, info: free_value(raw, scope_of(info)))]
 # Parsed but not bound: the section that holds it knows which names it may use.
 Expression = Annotated[
     Formula,

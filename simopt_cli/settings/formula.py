@@ -129,10 +129,19 @@ class _Parser:
             tree = self.node("negate", self.signed()) if self.take() == "-" else self.signed()
         else:
             tree = self.atom()
+            if self.peek() == "%":
+                tree = self.percent(tree)
             if self.peek() == "^":
                 tree = self.node(self.take(), tree, self.signed())
         self.nesting -= 1
         return tree
+
+    def percent(self, tree: Node) -> Node:
+        """Of a number alone. Python's remainder looks the same, so nothing may follow that could be its divisor."""
+        self.take()
+        if tree.kind != "number" or re.match(r"[\w.(]", self.peek()):
+            raise self.error("% stands after a number, as in 10%; there is no remainder")
+        return self.node("/", tree, literal(100))
 
     def atom(self) -> Node:
         token = self.take()

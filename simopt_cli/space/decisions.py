@@ -3,14 +3,24 @@
 import json
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Real
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, PlainSerializer, WithJsonSchema, model_validator
+from pydantic import (
+    BeforeValidator,
+    ModelWrapValidatorHandler,
+    PlainSerializer,
+    PrivateAttr,
+    WithJsonSchema,
+    model_validator,
+)
 
 from simopt_cli import limits
 from simopt_cli.errors import SettingError, blamed, suggest
-from simopt_cli.settings.fields import Count, FreeValue, Settings, listed, setting
+from simopt_cli.settings.fields import Count, Positive, Settings, listed, scope_of, setting
+from simopt_cli.settings.free_values import FreeValue, free_value, without_percent
+from simopt_cli.settings.steps import expanded, is_range, steps
 from simopt_cli.space.region import Bounds
 
 Kind = Literal["real", "integer", "listed"]
@@ -22,7 +32,7 @@ def label_of(value: Any) -> str:
     if isinstance(value, str):
         return str(value)
     if value is None or isinstance(value, bool | int | float | list | dict):
-        return json.dumps(value, default=label_of).replace('"', "")
+        return json.dumps(value, default=label_of, ensure_ascii=False).replace('"', "")
     return str(getattr(value, "__name__", value))
 
 
@@ -51,14 +61,21 @@ class Coordinate:
     high: float
     log: bool = False
     values: tuple[Any, ...] = ()
+    # Its values are steps between two bounds.
+    is_stepped: bool = False
 
     @property
     def is_fixed(self) -> bool:
         return self.low == self.high
 
-    @property
+    @cached_property
     def is_ordered(self) -> bool:
         return all(map(is_number, self.values))
+
+    @property
+    def has_indicators(self) -> bool:
+        """Each value is a quantity of its own, such as `rule=fifo`."""
+        return self.kind == "listed" and not self.is_stepped
 
     def typed(self, number: float) -> Any:
         if self.kind == "real":
@@ -67,10 +84,14 @@ class Coordinate:
 
     def encoded(self, value: Any) -> float:
         """Raises ValueError unless the coordinate can take this value."""
+        value = without_percent(value) if self.is_ordered else value
         if self.kind == "listed":
-            labels = list(map(label_of, self.values))
             if is_number(value) and value in self.values:
                 return self.values.index(value)
+            if is_number(value) and self.is_stepped:
+                nearest = min(self.values, key=lambda step: abs(step - value))
+                raise ValueError(f"{value:g} is not one of the steps of {self.name}; the nearest is {nearest:g}")
+            labels = list(map(label_of, self.values))
             if label_of(value) not in labels:
                 raise ValueError(
                     f"'{label_of(value)}' is not a value of {self.name}; {suggest(label_of(value), labels)}"
@@ -108,8 +129,8 @@ class Coordinate:
 
 
 _Listed = Annotated[
-    list[FreeValue],
-    BeforeValidator(listed),
+    list[Any],
+    BeforeValidator(lambda raw, info: free_value(expanded(raw, scope_of(info)), scope_of(info))),
     PlainSerializer(lambda values: [*map(label_of, values)]),
     WithJsonSchema({}),
 ]
@@ -120,15 +141,25 @@ class Decision(Settings):
     type: Literal["real", "integer"] = setting("real", "Any number, or a whole one.")
     bounds: Bounds | None = setting(None, "[low, high]; for a vector, also a pair for each entry. Equal ones fix it.")
     scale: Literal["linear", "log"] = setting("linear", "Log searches by ratios, for a range over several decades.")
-    values: _Listed | None = setting(None, "Instead of bounds: the values to choose from.")
+    step: Positive | None = setting(None, "It takes only the lower bound plus multiples of this.")
+    values: _Listed | None = setting(None, "Instead of bounds: the values to choose from, or {from, to, every}.")
     start: _Start = setting(None, "Where a search starts, or an estimate is made; by default, the middle.")
     fixed: bool = setting(False, "It stays at its start.")
     size: Count | None = setting(None, "It is a vector of this length.", le=limits.DIMENSION)
+    _is_range: bool = PrivateAttr(False)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _note_range(cls, raw: Any, read: ModelWrapValidatorHandler[Self]) -> Self:
+        decision = read(raw)
+        if isinstance(raw, dict):
+            decision._is_range = is_range(raw.get("values"))
+        return decision
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         if self.values is not None:
-            for key in self.model_fields_set & {"bounds", "scale"}:
+            for key in self.model_fields_set & {"bounds", "scale", "step"}:
                 raise SettingError(key, f"give `values` or `{key}`, not both")
             if not self.values or len(set(map(label_of, self.values))) < len(self.values):
                 raise SettingError("values", "give at least one value, and none twice")
@@ -140,7 +171,7 @@ class Decision(Settings):
         names = [f"{name}_{entry}" for entry in range(1, self.size + 1)] if self.size else [name]
         if self.values is not None:
             values = tuple(sorted(self.values) if all(map(is_number, self.values)) else self.values)
-            return [Coordinate(own, "listed", 0, len(values) - 1, values=values) for own in names]
+            return [Coordinate(own, "listed", 0, len(values) - 1, False, values, self._is_range) for own in names]
         pairs = self.bounds or [[None, None]]
         return [self._numeric(own, *pairs[entry % len(pairs)]) for entry, own in enumerate(names)]
 
@@ -152,7 +183,15 @@ class Decision(Settings):
             raise SettingError("bounds", "no whole number lies between them")
         if self.scale == "log" and low <= 0:
             raise SettingError("bounds", "a log scale needs a lower bound above zero")
-        return Coordinate(name, self.type, low, high, self.scale == "log")
+        if self.step is None or (self.step == 1 and self.type == "integer"):
+            return Coordinate(name, self.type, low, high, self.scale == "log")
+        with blamed("step"):
+            if math.isinf(high - low) or self.scale == "log":
+                raise ValueError("it needs both `bounds`, and a linear scale")
+            if self.type == "integer" and not self.step.is_integer():
+                raise ValueError("must be a whole number for `type: integer`")
+            values = tuple(steps(low, high, self.step))
+        return Coordinate(name, "listed", 0, len(values) - 1, values=values, is_stepped=True)
 
     def held(self, coordinates: list[Coordinate]) -> list[Coordinate]:
         if not self.fixed:
@@ -177,6 +216,8 @@ def encode(coordinates: list[Coordinate], value: Any, vector: bool) -> list[floa
 def _decision(raw: Any) -> Any:
     if isinstance(raw, list | tuple):
         raise ValueError("a list could be bounds or values; write {bounds: [...]} or {values: [...]}")
+    if is_range(raw):
+        return {"values": raw}
     if raw is None:
         return {}
     return raw if isinstance(raw, dict | Decision) else {"values": [raw]}

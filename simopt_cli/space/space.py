@@ -87,7 +87,7 @@ class Space:
                 continue
             if coordinate.is_ordered:
                 result[coordinate.name] = np.array(coordinate.values, dtype=float)[column.astype(int)]
-            for position, value in enumerate(coordinate.values):
+            for position, value in enumerate(coordinate.values) if coordinate.has_indicators else ():
                 result[f"{coordinate.name}={label_of(value)}"] = 1.0 * (column == position)
         return result
 

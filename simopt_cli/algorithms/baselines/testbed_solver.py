@@ -10,7 +10,8 @@ from simopt_cli.core.simulator import Simulator
 from simopt_cli.errors import SettingError, blamed, suggest
 from simopt_cli.objective.statement import DEMANDS
 from simopt_cli.settings.budget import Budget
-from simopt_cli.settings.fields import FreeValue, Text, setting
+from simopt_cli.settings.fields import Text, setting
+from simopt_cli.settings.free_values import FreeValue
 from simopt_cli.user_code.testbed_package import directory, generators
 
 

@@ -18,7 +18,8 @@ from simopt_cli.core.simulator import Simulator
 from simopt_cli.errors import SettingError, blamed, listing
 from simopt_cli.objective.statement import DEMANDS, Statement
 from simopt_cli.settings.budget import Budget
-from simopt_cli.settings.fields import Count, FreeValue, Number, Positive, setting
+from simopt_cli.settings.fields import Count, Number, Positive, setting
+from simopt_cli.settings.free_values import FreeValue
 from simopt_cli.space.decisions import label_of
 
 # A round adds about this share to the observations so far: few wasted runs, and batches that keep workers busy.

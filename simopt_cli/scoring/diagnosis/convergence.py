@@ -142,7 +142,7 @@ def _held_by_bounds(survey: Survey) -> list[str]:
     here = layout.numbers(survey.x)
     for index, line in enumerate(survey.axes):
         coordinate = layout.space.coordinates[layout.numeric[index]]
-        if coordinate.kind == "listed" or (coordinate.kind == "integer" and coordinate.high - coordinate.low < 2):
+        if coordinate.has_indicators or (coordinate.kind == "integer" and coordinate.high - coordinate.low < 2):
             continue
         for side, end, inward in (("lower", layout.low, 1), ("upper", layout.high, -1)):
             inside = line.points[inward * line.positions > _ON_BOUND * survey.steps[index]]
