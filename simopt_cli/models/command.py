@@ -3,7 +3,8 @@
 import json
 import re
 import shutil
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
+from difflib import get_close_matches
 from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -26,7 +27,9 @@ from simopt_cli.user_code.bundle import Bundle
 from simopt_cli.user_code.code_digest import file_digests
 from simopt_cli.user_code.workspace import WORKSPACE
 
-_PLACEHOLDER = re.compile(r"(?<![{$])\{([^\W\d][\w.]*)\}(?!\})")
+# Braces around anything but a value's name may be the program's own, as in JSON or a script for awk.
+_BRACES = re.compile(r"(?<![{$])\{([^{}]+)\}(?!\})")
+_NAME = re.compile(r"[^\W\d][\w.]*")
 
 
 def _arguments(raw: Any) -> Any:
@@ -37,6 +40,16 @@ def _arguments(raw: Any) -> Any:
         f"{{{next(iter(item))}}}" if isinstance(item, dict) and list(item.values()) == [None] else str(item)
         for item in raw
     ]
+
+
+def _word(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False, default=label_of) if isinstance(value, dict) else label_of(value)
+
+
+def _is_meant_as_placeholder(text: str, names: Collection[str]) -> bool:
+    """A name, or one of these misspelt or with a format, as in {price:.2f}."""
+    is_near = re.fullmatch(r"[\w. -]+", text) and get_close_matches(text, names, cutoff=0.8)
+    return bool(_NAME.fullmatch(text) or is_near or re.sub(r":[0-9.,]*[defg]$", "", text).strip() in names)
 
 
 def _parameters(theta: Theta) -> dict[str, list[str]]:
@@ -113,7 +126,7 @@ class CommandModel(UserModel):
 
     def call_parts(self, settings: dict[str, Any], decisions: list[str]) -> dict[str, Any]:
         """A key of `params` that no argument names is only for formulas."""
-        passed = _PLACEHOLDER.findall(" ".join(settings.get("command", ())))
+        passed = [name for text in settings.get("command", ()) for name in _BRACES.findall(text)]
         params = {name: value for name, value in settings.get("params", {}).items() if name in passed}
         return super().call_parts(settings | {"params": params}, decisions)
 
@@ -131,8 +144,8 @@ class CommandModel(UserModel):
         super().check_inputs(inputs)
         theta = {name: dict.fromkeys(source.family.keys_for_model, 0) for name, source in inputs.items()}
         changing = self._values(0, self.start, theta)
-        for name in _PLACEHOLDER.findall(" ".join(self.command)):
-            if name not in self.params and (name not in changing or self.mode == "persistent"):
+        for name in (name for text in self.command for name in _BRACES.findall(text) if name not in self.params):
+            if self.mode == "persistent" if name in changing else _is_meant_as_placeholder(name, changing):
                 hint = "a persistent program reads it from each line" if name in changing else suggest(name, changing)
                 raise SettingError("command", f"{{{name}}} has no value here; {hint}")
 
@@ -148,17 +161,18 @@ class CommandModel(UserModel):
         for index, (coordinate, text) in enumerate(coordinates, 1):
             values |= dict.fromkeys((f"x{index}", f"x_{index}", coordinate.name), [text])  # noqa: RUF024
         params = {name: value if isinstance(value, list) else [value] for name, value in self.params.items()}
-        return values | decided | _parameters(theta) | {name: [*map(str, items)] for name, items in params.items()}
+        return values | decided | _parameters(theta) | {name: [*map(_word, items)] for name, items in params.items()}
 
     def _answer(self, seed: int, x: Array, theta: Theta, folder: Path, version: str) -> str:
         values, arguments = self._values(seed, x, theta), []
         for text in self.command:
-            whole = _PLACEHOLDER.fullmatch(text)
-            arguments += (
-                values[whole[1]] if whole else [_PLACEHOLDER.sub(lambda found: ",".join(values[found[1]]), text)]
-            )
+            if (whole := _BRACES.fullmatch(text)) and whole[1] in values:
+                arguments += values[whole[1]]
+            else:
+                arguments.append(_BRACES.sub(lambda found: ",".join(values.get(found[1], [found[0]])), text))
         fields = [str(seed), *chain(*self._decided(x).values(), *_parameters(theta).values())]
-        request = " ".join(json.dumps(text) if re.search(r'\s|^$|"', text) else text for text in fields)
+        quoted = (json.dumps(text, ensure_ascii=False) if re.search(r'\s|^$|"', text) else text for text in fields)
+        request = " ".join(quoted)
         try:
             if self.mode == "once":
                 return programs.Program(arguments, folder).run_once(request)

@@ -43,8 +43,14 @@ def with_error(value: float, stderr: float) -> str:
 
 
 def markdown(label: str) -> str:
-    plain = re.sub(r"\s+", " ", label).replace("&", "&amp;").replace("<", "&lt;")
+    # A comparison with a space after it opens no tag, and stays readable on a terminal.
+    plain = re.sub(r"<(?!=? )", "&lt;", re.sub(r"\s+", " ", label).replace("&", "&amp;"))
     return re.sub(r"([\\`|~$]|\*(?! )|(?<! )\*|\](?=[(\[:])|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", plain)
+
+
+def markdown_line(line: str) -> str:
+    """At its start, more marks have a meaning: they open a heading, a list or a quotation."""
+    return re.sub(r"^([0-9]+(?=[.)] )|(?=[#>]|[-+*] ))", r"\1\\", markdown(line).strip())
 
 
 def markdown_table(header: list[str], rows: list[list[str]]) -> str:

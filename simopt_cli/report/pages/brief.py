@@ -27,8 +27,8 @@ class Brief:
 
     def markdown(self) -> str:
         chosen = ", ".join(f"{name} = {value}" for name, value in self.decisions.items())
-        facts = [f"- {heading}: {sentence}" for heading, sentence in self.facts]
-        return "\n".join([f"### {self.title}", "", chosen, "", *facts, ""])
+        facts = [f"- {text.markdown_line(f'{heading}: {sentence}')}" for heading, sentence in self.facts]
+        return "\n".join([f"### {text.markdown(self.title)}", "", text.markdown_line(chosen), "", *facts, ""])
 
 
 def brief(one: Recommendation, is_alone: bool) -> Brief:
