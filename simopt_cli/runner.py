@@ -176,8 +176,7 @@ class Runner:
             self.console.note(f"{experiment.name}: going on from the simulator calls that are stored")
         with self.console.progress(experiment.name) as display:
             Scheduler(runs, self.workers, self.control, ProgressMeter(results, display)).run()
-        if self.workers.slots > 1:
-            self._preflight.review(unfinished)
+        self._preflight.review(unfinished)
 
     def perform(self, run: CellRun, action: Action) -> WorkerReply:
         """One request, outside the store. A worker's death comes back as a failure."""

@@ -68,7 +68,8 @@ def _try_models(experiment: Experiment, out: Path) -> list[CellRun]:
                 reply = runner.perform(run, seed_warnings)
             if reply.failure:
                 raise reply.failure.error(f"a trial call failed: {explain(experiment, run.cell, reply.failure)}")
-            warnings += (f"{run.cell.labels['problem']}: {text}" for text in [*run.results.warnings, *reply.result])
+            found = [*run.results.doubts, *run.results.warnings, *reply.result]
+            warnings += (f"{run.cell.labels['problem']}: {text}" for text in found)
     for cell in experiment.cells:
         if id(cell.problem) in own:
             cell.offers = own[id(cell.problem)].offers

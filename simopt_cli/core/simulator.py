@@ -85,8 +85,8 @@ class Simulator:
 
     @property
     def draws_nothing(self) -> bool:
-        """The model is known to have drawn no random number."""
-        return "no_draws" in self.offers or (self._model.vectorised and not self._has_drawn)
+        """The model is said to have no noise, or is known to have drawn no random number."""
+        return bool(self.offers & {"deterministic", "no_draws"}) or (self._model.vectorised and not self._has_drawn)
 
     @property
     def may_hide_noise(self) -> bool:
@@ -193,7 +193,7 @@ class Simulator:
         """The sides change fastest, so that a run's seed does not depend on where a batch ends."""
         (sides, rows, dimension), model = points.shape, self._model
         self.charge(sides * rows * runs)
-        size, repeats = (runs, 1) if "batches" in self.offers else (1, runs)
+        size, repeats = (runs, 1) if self.offers & {"batches", "deterministic"} == {"batches"} else (1, runs)
         if path is None:
             seeds = self._noise.integers(1, SEED_END, (rows * repeats, 1 if common else sides))
         else:

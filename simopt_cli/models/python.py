@@ -1,7 +1,6 @@
 """A model that is the user's Python function."""
 
 import copy
-import re
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -14,13 +13,12 @@ from simopt_cli.core.streams import generators
 from simopt_cli.errors import SimulatorError
 from simopt_cli.inputs.source import Input
 from simopt_cli.models.results import fields_of, named_numbers, stacked
-from simopt_cli.models.signature import Signature, may_read, read_signature
+from simopt_cli.models.signature import Signature, read_signature
 from simopt_cli.models.user_model import UserModel
 from simopt_cli.settings.fields import setting
 from simopt_cli.user_code.bundle import Bundle
 from simopt_cli.user_code.function import LOADED, FunctionField, failure
 
-_OWN_RANDOMNESS = re.compile(rb"(?<!rng\.)[Rr]andom|default_rng")
 _IMMUTABLE = (int, float, str, type(None))
 
 
@@ -66,14 +64,9 @@ class PythonModel(UserModel):
 
     def offers_when_loaded(self) -> frozenset[str]:
         signature = self._signature
-        is_seeded = any(may_read(self.python.load(), name) for name in (signature.generator, signature.seed) if name)
-        found = {
-            "batches": signature.size,
-            "no_seed": not (is_seeded or self.python.mentions(_OWN_RANDOMNESS)),
-            "takes_rng": signature.generator,
-            # Unless a trial call draws from the global generators.
-            "no_draws": not is_seeded,
-        }
+        # Unless a trial call draws from the global generators, nothing can make two of its runs differ.
+        found = {"no_draws": not (signature.generator or signature.seed)}
+        found |= {"batches": signature.size, "takes_rng": bool(signature.generator)}
         return self.offers() | {name for name, holds in found.items() if holds}
 
     def offers_after(self, call: Calls) -> frozenset[str]:

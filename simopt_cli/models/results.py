@@ -2,6 +2,7 @@
 
 import dataclasses
 import reprlib
+from collections import deque
 from collections.abc import Iterator, Mapping
 from numbers import Real
 from types import SimpleNamespace
@@ -13,6 +14,16 @@ from simopt_cli.arrays import Array
 
 # A longer list among the outputs is raw data, and is left out.
 _LONGEST_VECTOR = 100
+NUMBERS = frozenset({float, int, bool, np.float64})
+
+
+def detached(result: Any) -> Any:
+    """A copy of its containers, which the model may fill again in its next call."""
+    if isinstance(result, dict):
+        return {key: value if type(value) in NUMBERS else detached(value) for key, value in result.items()}
+    if type(result) is tuple:
+        return tuple(map(detached, result))
+    return result.copy() if isinstance(result, list | deque | np.ndarray) else result
 
 
 def fields_of(result: Any) -> Mapping[Any, Any] | None:

@@ -1,6 +1,5 @@
 """What each argument of a Python model gets."""
 
-import dis
 import inspect
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -62,14 +61,6 @@ def read_signature(
         all_params=all_params,
         params=by_name,
     )
-
-
-def may_read(function: Callable[..., Any], argument: str) -> bool:
-    """False only if its code never names this argument."""
-    if not inspect.isfunction(function) or {"locals", "vars", "eval"} & set(function.__code__.co_names):
-        return True
-    used = (step.argval if isinstance(step.argval, tuple) else (step.argval,) for step in dis.Bytecode(function))
-    return argument not in function.__code__.co_varnames or any(argument in names for names in used)
 
 
 def _generator(open_: dict[str, inspect.Parameter], order: list[str], has_x: bool, where: str) -> str | None:

@@ -45,6 +45,7 @@ class UserModel(Model):
     on_failure: Literal["stop", "retry", "infeasible"] = setting(
         "stop", "When a call fails: stop, try again with another seed, or let a search avoid the point."
     )
+    deterministic: bool = setting(False, "The model is meant to have no noise, so one call at each point is enough.")
     exact: Exact = setting({}, "Optional formulas `value`, `gradient` and `optimum`, for MSE and gap columns.")
 
     @property
@@ -69,7 +70,11 @@ class UserModel(Model):
     def offers(self) -> frozenset[str]:
         """Gradients are assumed until a trial call shows otherwise."""
         offers = super().offers() - {"outputs"} | {"equations" if self.sense == "root" else "outputs"}
+        offers |= {"deterministic"} if self.deterministic else set()
         return offers if self.minimize or self.maximize else offers | {"gradients"}
+
+    def call_settings(self) -> dict[str, Any]:
+        return {key: value for key, value in super().call_settings().items() if key != "deterministic"}
 
     def formula_numbers(self) -> Mapping[str, Any]:
         return self.params

@@ -8,7 +8,7 @@ from importlib import metadata
 from typing import Any, Literal, NotRequired, TypedDict
 
 from simopt_cli.engine.calls.identity import DecisionEntry, parameter_names
-from simopt_cli.engine.replications.records import Record
+from simopt_cli.engine.replications.records import Record, Row
 from simopt_cli.engine.replications.state import CellResults
 from simopt_cli.engine.replications.store import Store
 from simopt_cli.experiment.cell import Cell
@@ -46,6 +46,8 @@ class CellEntry(TypedDict):
     chosen: dict[str, Any]
     # Each warning, with the number of replications that gave it, or 0 if it is about the cell.
     warnings: dict[str, int]
+    # Those of the warnings that keep its answers from counting as converged.
+    doubts: NotRequired[list[str]]
     failure: str | None
     # The calls that failed and were made again, and the cause of the first.
     failed_calls: NotRequired[int]
@@ -103,6 +105,14 @@ class Stored:
     records: list[Record]
     exact: ExactAnswers | None
 
+    def __post_init__(self) -> None:
+        if self.entry.get("doubts"):
+            self.records = [record | {"rows": [*map(_unconverged, record["rows"])]} for record in self.records]
+
+
+def _unconverged(row: Row) -> Row:
+    return row | {"values": row["values"] | {"converged": 0.0}} if "converged" in row["values"] else row
+
 
 def describe(experiment: Experiment, results: dict[str, CellResults], status: Status) -> Manifest:
     config = experiment.config
@@ -144,7 +154,8 @@ def _entry(cell: Cell, results: CellResults) -> CellEntry:
         "findings": [*map(asdict, cell.findings)],
         "finished": len(results.finished),
         "chosen": records[0]["chosen"] if records else {},
-        "warnings": dict(warnings) | dict.fromkeys(results.warnings, 0),
+        "warnings": dict(warnings) | dict.fromkeys([*results.doubts, *results.warnings], 0),
+        "doubts": results.doubts,
         "failed_calls": failed,
         "fault": next((record["fault"] for record in records if record.get("fault")), ""),
         "coordinates": [_coordinate(one) for one in statement.space.coordinates] if statement else [],

@@ -122,13 +122,6 @@ class UserFunction:
             return own
         return own | imports.installed_hash(module.partition(".")[0], exact)
 
-    def mentions(self, words: re.Pattern[bytes]) -> bool:
-        """Whether its source does; yes if that is not at hand."""
-        sources = [content for name, content in self.bundle.files.items() if name.endswith(".py")]
-        if self.given is not None and hasattr(self.given, "__code__"):
-            sources = [" ".join(self.given.__code__.co_names).encode()]
-        return not sources or any(map(words.search, sources))
-
     def load(self) -> Callable[..., Any]:
         if self._checked is None or self._checked != LOADED.folder:
             self._checked = self.bundle.folder()

@@ -178,9 +178,7 @@ def test_steps_that_cannot_be_taken(decision, cause):
 
 
 def test_a_search_keeps_to_the_steps():
-    write(
-        "m.py", "def f(order, rng):\n    assert order % 25 == 0\n    return (order - 410) ** 2 / 100 + rng.normal()"
-    )
+    write("m.py", "def f(order, rng):\n    assert order % 25 == 0\n    return (order - 410) ** 2 / 100 + rng.normal()")
     problem = "{python: m.py:f, decisions: {order: {bounds: [0, HIGH], step: 25}}}"
     (inside,), (held,) = (
         run(f"problem: {problem}\nbudget: {{simulations: 200}}".replace("HIGH", high)).answers

@@ -18,6 +18,7 @@ from simopt_cli.core.streams import Streams
 from simopt_cli.engine.calls.global_random import seeder_of
 from simopt_cli.errors import SimulatorError
 from simopt_cli.experiment.cell import Cell
+from simopt_cli.models.results import NUMBERS, detached
 from simopt_cli.user_code.function import FAILURES, failure
 from simopt_cli.user_code.heartbeat import HEARTBEAT, POSITION
 
@@ -67,7 +68,8 @@ def _make(call: Callable[[int], Any], calls: Calls) -> tuple[list[Any], dict[int
     try:
         for position in range(len(calls)):
             words[POSITION] = position
-            results.append(call(position))
+            result = call(position)
+            results.append(result if type(result) in NUMBERS else detached(result))
             if clock() > deadline:
                 break
     except FAILURES as error:

@@ -57,6 +57,8 @@ def _names(identity: Identity) -> Iterator[str]:
     cell = identity.cell
     families = [source.family.identity() for source in cell.inputs.values() if not source.settings.likelihood]
     settings = identity.model.call_settings()
+    for decision in (settings.get("decisions") or {}).values():
+        del decision["step"]  # that release had no such key
     unset = cell.settings["algorithm"].keys() - cell.algorithm.model_fields_set - {"name"}
     for new in (keys for size in range(_MOST_NEW_KEYS + 1) for keys in combinations(unset, size)):
         algorithm = {key: value for key, value in cell.settings["algorithm"].items() if key not in new}

@@ -26,6 +26,7 @@ class FileWatch:
         OPENED.rewrites.clear()
         self._stamps = [self._stamped()]
         self.scratch: set[str] = set()
+        self._entries = self._detector.entries
 
     def look(self) -> None:
         root = self._detector.root
@@ -33,6 +34,15 @@ class FileWatch:
         self.scratch = self._detector.reused() | read_back
         self._stamps.append(self._stamped())
         time.sleep(_CLOCK_TICK_SECONDS)
+
+    @property
+    def wants_second_look(self) -> bool:
+        """The only call so far wrote something, other than by adding to a file from Python."""
+        now, logs = self._detector.entries, OPENED.written - OPENED.rewrites.keys()
+        changed = {path for path, entry in now.items() if entry != self._entries.get(path)} - logs
+        # A folder that got a new file has changed too, but one that has the same names had a file for a while.
+        grown = {path for path in changed & self._entries.keys() if now[path].names != self._entries[path].names}
+        return len(self._stamps) == 2 and bool(changed - grown or OPENED.rewrites)
 
     def _stamped(self) -> dict[str, tuple[int, int]]:
         paths = self._model.named_files() | {name: self._detector.root / name for name in LOADED.sources()}

@@ -15,8 +15,10 @@ from simopt_cli.core.runs import by_name
 from simopt_cli.core.streams import Streams, was_drawn_from
 from simopt_cli.engine.calls.attempt import attempt, simulator_of
 from simopt_cli.engine.calls.cell_calls import StoredCalls
+from simopt_cli.engine.calls.doubts import NO_NOISE, SEEDS_COMPARED
 from simopt_cli.engine.calls.entries import (
     TRIALS,
+    Batch,
     ReferenceCall,
     References,
     by_column,
@@ -37,6 +39,7 @@ from simopt_cli.space.view import View
 from simopt_cli.user_code.opened import OPENED
 
 Columns = dict[str, list[float]]
+_SECONDS_FOR_SEEDS = 10
 
 
 @dataclass
@@ -47,6 +50,8 @@ class ModelTraits:
     # The trial call, and the names of its outputs.
     trial: ReferenceCall | None = None
     outputs: list[str] | None = None
+    # All of that call, if the model has no noise, so that it need not be made again.
+    start: Batch | None = None
     fault: str | None = None
     # Of the quickest call: the first may have had to compile or load something.
     seconds: float = 0.0
@@ -74,7 +79,7 @@ class ModelCheck:
     compared: frozenset[str] | None = None
     # Which seed the trial call at the start has; None for no such call.
     number: int | None = 0
-    # Make two calls at least, and watch which files they write.
+    # Make a call again after another, and watch which files they write.
     thorough: bool = False
 
     def __call__(self, cell: Cell, channel: Channel) -> ModelTraits:
@@ -92,6 +97,7 @@ class _Trials:
     def __init__(self, check: ModelCheck, cell: Cell, model: Model, traits: ModelTraits) -> None:
         self._check, self._cell, self._model, self._traits = check, cell, model, traits
         self._watch: FileWatch | None = None
+        self._has_drawn = False
         # By key: what a call gave, each time that it was made.
         self._made: dict[bytes, list[Columns]] = {}
 
@@ -109,12 +115,26 @@ class _Trials:
                     traits.changed.add(name)
             except SimulatorError as error:
                 traits.failing[name] = str(error)
-        if trial and check.thorough and sum(map(len, self._made.values())) < 2:
-            traits.repeats &= not self._counting(_differing(self._result(trial, 0), self._result(trial, 1)))
+        if trial and check.thorough:
+            holding = [one for name, one in check.references.items() if one.first and name not in traits.changed]
+            self._repeat(trial, is_new=not holding)
         traits.written = frozenset(model.written_files() | (self._watch.written if self._watch else set()))
         if self._watch:
             traits.private = tuple(sorted(self._watch.scratch))
             traits.shared = tuple(path.name for path in OPENED.shared_scratch() if not traits.private)
+
+    def _repeat(self, trial: Calls, is_new: bool) -> None:
+        """A list of results that a model keeps has the same mean after the same call, so another comes between."""
+        first, traits = self._result(trial, 0), self._traits
+        if "deterministic" in self._model.offers():
+            is_needed = self._has_drawn or (self._watch and self._watch.wants_second_look)
+            if is_needed and self._counting(_differing(first, self._result(trial.reseeded(), 0))):
+                traits.lost, traits.start = traits.lost | {"deterministic"}, None
+        elif is_new or sum(map(len, self._made.values())) < 2:
+            if is_new:
+                with suppress(SimulatorError):  # the run will say what fails
+                    self._make(trial.reseeded())
+            traits.repeats &= not self._counting(_differing(first, self._result(trial, 1)))
 
     def _try_start(self, number: int) -> Calls:
         model, traits = self._model, self._traits
@@ -125,8 +145,9 @@ class _Trials:
             "draws": "takes_rng" in traits.gained and was_drawn_from(seeds[0]),
             "named_outputs": returned.are_named,
         }
-        # `draws` and `no_draws` are both certain, so a model may have neither.
-        traits.lost |= {"no_draws"} if were_drawn_from(seeds[0]) else set()
+        self._has_drawn = found["draws"] or were_drawn_from(seeds[0])
+        traits.lost |= {"no_draws"} if self._has_drawn else set()
+        traits.start = Batch(call.keys(), returned) if "deterministic" in model.offers() else None
         if returned.are_named or (not model.derives_on_request and model.outputs_of(returned).gradients is None):
             traits.lost |= {"gradients"}
         traits.gained |= {name for name, holds in found.items() if holds} | model.offers_after(call)
@@ -192,7 +213,9 @@ class GradientCheck:
     def __call__(self, cell: Cell, channel: Channel) -> GradientFinding:
         model = cell.called_model
         assert model is not None
-        server = CallServer(Executor(model), TRIALS, self.stored, {}, channel.tell)
+        server = CallServer(
+            Executor(model), TRIALS, self.stored, {}, channel.tell, deterministic="deterministic" in cell.offers
+        )
         sim = simulator_of(cell, TRIALS, server, view=View(model.start, model.feasible, model.problem_statement.space))
         followed = followed_for(cell.algorithm.calls(cell.setup) or cell.budget.last)
         try:
@@ -225,16 +248,14 @@ def _fingerprint(cell: Cell) -> list[float]:
 
 def seed_warnings(cell: Cell, channel: Channel) -> list[str]:
     """For `simopt check`: what a run would only see from its own calls."""
-    sim = simulator_of(cell, 0)
+    assert cell.called_model is not None
+    server = CallServer(Executor(cell.called_model), TRIALS, StoredCalls(), {}, lambda _entry: None)
+    sim = simulator_of(cell, 0, server)
     sim.needs_objective, started = cell.algorithm.solves, time.monotonic()
 
-    def outputs() -> bytes:
-        one = sim.run(sim.x, 1)
-        return np.array([*one.named.values()] or one.values).tobytes()
-
-    first = outputs()
     # Another seed may give the same output by chance.
-    while sim.calls < 16 and time.monotonic() - started < 10:
-        if cell.offers & {"no_seed", "draws"} or outputs() != first:
+    while sim.calls < 2 or (sim.calls < SEEDS_COMPARED and time.monotonic() - started < _SECONDS_FOR_SEEDS):
+        sim.run(sim.x, 1)
+        if server.shows_noise() or cell.offers & {"deterministic", "draws"}:
             return []
-    return [f"the model may ignore its `rng` (or seed): {sim.calls} different ones gave the same output at the start"]
+    return [NO_NOISE]

@@ -13,13 +13,12 @@ from simopt_cli.arrays import Array
 from simopt_cli.core.calls import Calls, Returned
 from simopt_cli.engine.calls.attempt import rejections
 from simopt_cli.engine.calls.cell_calls import StoredCalls
+from simopt_cli.engine.calls.doubts import shows_noise
 from simopt_cli.engine.calls.entries import TRIALS, Batch, Entry, failed, merged, names_of, reference_call
 from simopt_cli.engine.calls.executor import Executor
 from simopt_cli.errors import SimulatorError
 
 RETRIES = 3
-SEEDS_COMPARED = 12
-_POINTS_EXAMINED = 2000
 # Quick calls go to the journal this often.
 _SAVE_SECONDS = 0.1
 
@@ -54,13 +53,15 @@ class CallServer:
         fatal: dict[bytes, str],
         save: Callable[[Entry], None],
         tick: Callable[[], None] = lambda: None,
+        deterministic: bool = False,
     ) -> None:
         """`fatal` has the calls that ended an earlier process, with the cause."""
+        self._is_deterministic = deterministic
         self.executor, self._model, self._replication = executor, executor.model, replication
         self._save, self._tick = save, tick
         self.goes_on_after_faults = self._model.failure_policy != "stop"
         self._known: dict[bytes, tuple[Returned, int]] = {}
-        self._faults = dict(fatal)
+        self._faults = {self._names(np.frombuffer(key)[None])[0]: cause for key, cause in fatal.items()}
         # The known calls that the journal does not yet have as this cell's.
         self._of_others = {name for batch in stored.others for name in self._learn_stored(batch)}
         for batch in stored.own:
@@ -74,6 +75,10 @@ class CallServer:
         self._saved_at, self._has_saved = time.monotonic(), False
         # The latest call that was made here.
         self._latest: tuple[Calls, int, Returned] | None = None
+
+    def _names(self, keys: Array) -> list[bytes]:
+        """Where there is no noise, a call answers for every seed."""
+        return names_of(keys[:, 1:] if self._is_deterministic else keys)
 
     def __call__(self, calls: Calls) -> Returned:
         batch = self._serve(calls)
@@ -107,7 +112,7 @@ class CallServer:
 
     def _serve(self, calls: Calls) -> Batch:
         keys, filling = calls.keys(), _Filling(calls)
-        names, twins = names_of(keys), dict[int, int]()
+        names, twins = self._names(keys), dict[int, int]()
         wanted = np.arange(len(names))
         if len(set(names)) < len(names) or self._faults or not self._known.keys().isdisjoint(names):
             wanted, twins = self._recall(names, keys, filling)
@@ -178,28 +183,13 @@ class CallServer:
         self._known.update(found if not batch.faults else (pair for pair in found if pair[1][1] not in batch.faults))
 
     def _learn_stored(self, batch: Batch) -> list[bytes]:
-        self._learn(batch, names := names_of(batch.keys))
+        self._learn(batch, names := self._names(batch.keys))
         if self.goes_on_after_faults and not batch.purpose:
             self._faults.update((names[row], text) for row, text in batch.faults.items())
         return names
 
     def shows_noise(self) -> bool | None:
-        """Whether two seeds gave different outputs at one point. None if too few were tried at any."""
-        seen: dict[bytes, tuple[bytes, set[float]]] = {}
-        for batch in reversed(self._listing):
-            for row, (key, values) in enumerate(zip(batch.keys, batch.returned.values, strict=True)):
-                if row in batch.faults:
-                    return True
-                # Calls may return different numbers of runs.
-                longest, seeds = seen.get(point := key[2:].tobytes(), (b"", set()))
-                shorter, longest = sorted([values.tobytes(), longest], key=len)
-                if not longest.startswith(shorter):
-                    return True
-                seeds.add(key[0])
-                seen[point] = longest, seeds
-            if len(seen) > _POINTS_EXAMINED:
-                break
-        return False if any(len(seeds) >= SEEDS_COMPARED for _, seeds in seen.values()) else None
+        return shows_noise(reversed(self._listing), self._model.problem_statement.criteria)
 
     def _save_if_due(self) -> None:
         if self.executor.is_slow or time.monotonic() - self._saved_at > _SAVE_SECONDS:

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Collection
+from dataclasses import replace
 from functools import cached_property
 
 from simopt_cli.engine.calls.cell_calls import StoredCalls
@@ -62,6 +63,8 @@ class Backlog:
     def _past(self, index: int) -> Past:
         results = self.results
         calls = results.calls.stored(index, results.key, self._worth_reading) if results.calls else StoredCalls()
+        if start := self.remote.traits.start:
+            calls = replace(calls, others=[*calls.others, start])
         return Past(results.earlier.get(index), calls, self._fatal.get(index, {}), results.finished.get(index))
 
     def save_calls(self, entry: Entry) -> None:

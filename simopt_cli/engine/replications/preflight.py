@@ -6,7 +6,8 @@ from concurrent.futures import wait
 from dataclasses import dataclass, replace
 
 from simopt_cli.core.calls import Returned
-from simopt_cli.engine.calls.entries import TRIALS, References
+from simopt_cli.engine.calls.doubts import DISTURBED, NOT_DETERMINISTIC, UNREPEATABLE
+from simopt_cli.engine.calls.entries import TRIALS, ReferenceCall, References
 from simopt_cli.engine.calls.file_check import MirrorCheck
 from simopt_cli.engine.calls.model_check import GradientCheck, GradientFinding, ModelCheck, ModelTraits, same
 from simopt_cli.engine.calls.server import RETRIES
@@ -16,15 +17,6 @@ from simopt_cli.engine.workers.messages import Action, Failure, WorkerReply, Wor
 from simopt_cli.errors import Stopped, UnknownOutputError, listing
 from simopt_cli.experiment.cell import describe_labels
 
-UNREPEATABLE = (
-    "the model ignores its `rng` (or seed), or keeps state between calls: the same call gave different outputs. "
-    "Results will not repeat, common random numbers will not work, and a change to the model may go unnoticed; "
-    "use --fresh after one"
-)
-_DISTURBED = (
-    "a call gave another output when it was made again alone, so calls may disturb each other through a shared file "
-    "or other state, and the results may be wrong; use --jobs 1 --fresh"
-)
 _NAME_OUTPUTS = "To report several outputs, return them by name"
 _UNLIKE_GRADIENT = "the second thing that the model returns is read as its gradient, but that gradient"
 _UNCHECKED = "the run was stopped before the stored results could be checked against the model"
@@ -58,10 +50,11 @@ class Preflight:
 
     def prepare(self, runs: list[CellRun]) -> None:
         """Sets the traits of each model, and sets aside the stored results that no longer hold."""
-        by_model: dict[int, Subject] = defaultdict(list)
+        by_model: dict[tuple[int, bool], Subject] = defaultdict(list)
         for run in runs:
             if run.cell.runs_user_code or run.cell.called_model:
-                by_model[id(run.results.calls.model if run.results.calls else run.cell.problem)].append(run)
+                model = run.results.calls.model if run.results.calls else run.cell.problem
+                by_model[id(model), "deterministic" in run.cell.offers].append(run)
         by_code: dict[str, list[Subject]] = defaultdict(list)
         for subject in by_model.values():
             by_code[str((subject[0].cell.labels["problem"], subject[0].cell.code_hashes))].append(subject)
@@ -92,7 +85,8 @@ class Preflight:
             if rest := [run for run in subject if traits.fault and run.cell.problem is not subject[0].cell.problem]:
                 subject = [run for run in subject if run.cell.problem is subject[0].cell.problem]
                 found.append((rest, self._check([rest])[0]))
-            self._accept(subject, replace(traits, repeats=traits.repeats and lead.repeats))
+            lost = traits.lost | (lead.lost & {"deterministic"})
+            self._accept(subject, replace(traits, repeats=traits.repeats and lead.repeats, lost=lost))
         if self.workers.slots > 1 and not all(run.results.is_complete for run in runs):
             self._keep_apart(runs, lead)
         self._test_gradients(runs)
@@ -137,7 +131,8 @@ class Preflight:
                 self.note(f"a stored call gives another {outputs} now; no formula uses that, so the stored calls apply")
         for run in subject:
             run.results.load_if_moved()
-            run.remote.traits = replace(traits, private=(), shared=(), written=run.remote.traits.written)
+            start = traits.start if run.cell.problem is subject[0].cell.problem else None
+            run.remote.traits = replace(traits, private=(), shared=(), written=run.remote.traits.written, start=start)
             run.results.failure = failure or _unsuited(run)
             _apply(run)
             if failure and traits.failing:
@@ -179,26 +174,33 @@ class Preflight:
                 _apply_gradient_test(run, reply)
 
     def review(self, runs: list[CellRun]) -> None:
-        """After calls ran side by side: warns if one of them gives something else alone, or they shared a file."""
-        runs = [run for run in runs if not run.remote.traits.shared]
+        """After the run: warns if calls shared a file, or if one gives something else when it is made again."""
+        side_by_side = self.workers.slots > 1
+        by_problem: dict[str, Subject] = defaultdict(list)
         for run in runs:
-            if run.remote.shared_scratch:
+            by_problem[run.cell.labels["problem"]].append(run)
+            if side_by_side and run.remote.shared_scratch and not run.remote.traits.shared:
                 files = ", ".join(sorted(run.remote.shared_scratch)[:3])
                 remedy = "give each call a temporary file, or use --jobs 1 --fresh"
                 run.results.warnings.append(f"workers may have shared {files}, and the results may be wrong; {remedy}")
-        tried = {
-            run.cell.labels["problem"]: (run, calls.latest)
-            for run in runs
-            if (calls := run.results.calls) and calls.latest and run.remote.traits.repeats and not run.results.failure
-        }
-        for run, latest in tried.values():
-            check = ModelCheck(references={"": References(latest=latest)}, compared=_compared([run]), number=None)
-            try:
-                traits = self.replies([(run, check)])[0].result
-            except Stopped:
-                return
-            if traits and (traits.changed or not traits.repeats):
-                run.results.warnings.append(_DISTURBED if traits.changed else UNREPEATABLE)
+        for own in by_problem.values():
+            tried = [(run, call) for run in own if (call := _worth_repeating(run, side_by_side))]
+            for run, call in tried[-1:]:
+                check = ModelCheck(references={"": References(latest=call)}, compared=_compared([run]), number=None)
+                try:
+                    traits = self.replies([(run, check)])[0].result
+                except Stopped:
+                    return
+                for one in own if traits and (traits.changed or not traits.repeats) else ():
+                    one.results.doubt(DISTURBED if traits.changed else UNREPEATABLE)
+
+
+def _worth_repeating(run: CellRun, side_by_side: bool) -> list[ReferenceCall]:
+    """The latest call, which others ran beside; or else the first, which all the others have followed."""
+    calls, traits = run.results.calls, run.remote.traits
+    if not (calls and calls.latest and traits.repeats) or run.results.failure or "deterministic" in run.cell.offers:
+        return []
+    return calls.latest if side_by_side and not traits.shared else calls.references(calls.model.journal).first
 
 
 def _ignore(runs: list[CellRun], written: Iterable[str]) -> None:
@@ -240,7 +242,9 @@ def _apply(run: CellRun) -> None:
     if unknown and {"gradients"} not in cell.algorithm.needs():
         cell.offers -= {"gradients"}
     if not traits.repeats:
-        run.results.warnings.append(UNREPEATABLE)
+        run.results.doubt(UNREPEATABLE)
+    if "deterministic" in traits.lost:
+        run.results.doubt(NOT_DETERMINISTIC)
 
 
 def _apply_gradient_test(run: CellRun, reply: WorkerReply) -> None:

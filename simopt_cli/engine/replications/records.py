@@ -100,6 +100,8 @@ class Record(TypedDict):
     chosen: dict[str, Any]
     # It is incomplete.
     stopped: bool
+    # What its calls showed of the model, which holds for every replication.
+    doubts: NotRequired[list[str]]
     details: NotRequired[dict[str, Any]]
     diagnosis: NotRequired[Diagnosis]
     confirmation: NotRequired[Confirmation]

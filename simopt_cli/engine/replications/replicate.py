@@ -11,9 +11,10 @@ from simopt_cli.core.algorithm import Answer, estimate_in
 from simopt_cli.core.simulator import Simulate, Simulator
 from simopt_cli.engine.calls.attempt import simulator_of
 from simopt_cli.engine.calls.cell_calls import StoredCalls
+from simopt_cli.engine.calls.doubts import NO_NOISE, SEEDS_COMPARED
 from simopt_cli.engine.calls.entries import Entry
 from simopt_cli.engine.calls.executor import Executor
-from simopt_cli.engine.calls.server import SEEDS_COMPARED, CallServer
+from simopt_cli.engine.calls.server import CallServer
 from simopt_cli.engine.replications.recorder import Recorder
 from simopt_cli.engine.replications.records import Confirmation, Record, ResumePoint, Row, add_to_row
 from simopt_cli.engine.workers.messages import Channel
@@ -27,11 +28,6 @@ from simopt_cli.space.view import View
 from simopt_cli.user_code.function import LOADED
 
 _REPORT_SECONDS = 0.4
-_NO_NOISE = (
-    "the model may ignore its `rng` (or seed): different ones gave the same output. If it sets a seed of its own, "
-    "every run meets the same random numbers, and the answer holds for that one sample only. If a rare event "
-    "changes the output, these runs may have missed it"
-)
 
 
 @dataclass(frozen=True)
@@ -66,9 +62,12 @@ class Replication:
     ) -> None:
         """With no `executor` the model is called directly, and its first fault is raised as it is."""
         self.cell, self.index, self.channel, self._to_confirm = cell, index, channel, past.to_confirm
-        self.server = (
-            CallServer(executor, index, past.calls, past.fatal, channel.tell, self._tick) if executor else None
-        )
+        self._is_deterministic = "deterministic" in cell.offers
+        self.server: CallServer | None = None
+        if executor:
+            self.server = CallServer(
+                executor, index, past.calls, past.fatal, channel.tell, self._tick, self._is_deterministic
+            )
         self.sim = self._simulator(cell.budget.last if cell.budget.in_simulations else math.inf, cell.view)
         self._recent: RecentRuns | None = None
         if cell.is_users_model and cell.algorithm.solves and not cell.algorithm.streams_data:
@@ -81,6 +80,7 @@ class Replication:
         )
         self._reported = time.monotonic()
         self._own_warnings: list[str] = []
+        self._doubts: list[str] = []
 
     def _simulator(self, call_limit: float = math.inf, view: View | None = None) -> Simulator:
         return simulator_of(self.cell, self.index, self.server, call_limit=call_limit, tick=self._tick, view=view)
@@ -164,16 +164,23 @@ class Replication:
 
     def _look_for_noise(self, answer: Answer) -> None:
         """Mostly the calls already made settle it. Else the first replication makes a few more."""
-        if self.server is None or self.cell.offers & {"no_seed", "draws"} or self.index > 1:
+        draws = "draws" in self.cell.offers
+        # An estimate from equal runs of a model that draws has a warning of its own.
+        if (
+            self.server is None
+            or self._is_deterministic
+            or self.index > 1
+            or (draws and not self.cell.algorithm.solves)
+        ):
             return
         sim = self._simulator()
         sim.needs_objective = False
         sim.branch("noise")
         for calls in (2, SEEDS_COMPARED - 2):
-            if self.server.shows_noise() is None:
+            if not draws and self.server.shows_noise() is None:
                 sim.run_each([answer.quantities.get("x", sim.x)] * calls, 1)
         if self.server.shows_noise() is False:
-            self.sim.warn(_NO_NOISE)
+            self._doubts.append(NO_NOISE)
 
     def _natural(self, answer: Answer) -> Answer:
         """A copy, in the problem's own coordinates."""
@@ -199,6 +206,8 @@ class Replication:
         cell, sim, server = self.cell, self.sim, self.server
         rows, warnings, chosen = [*self.resumed_rows, *rows], list(sim.warnings), dict(sim.chosen)
         record = Record(replication=self.index, rows=rows, warnings=warnings, chosen=chosen, stopped=stopped)
+        if self._doubts:
+            record["doubts"] = self._doubts
         if sim.details:
             record["details"] = sim.details
         if cell.runs_user_code:

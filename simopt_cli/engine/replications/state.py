@@ -64,6 +64,18 @@ class CellResults:
             stopped if stopped and is_usable(stopped) and stopped.get("data") == data else None
         )
         self.exact: ExactAnswers | None = store.read(self.key, "exact") if self.finished else None
+        self._doubts: list[str] = store.read(self.key, "doubts") or []
+
+    @property
+    def doubts(self) -> list[str]:
+        """Of the model. With any, no answer counts as converged."""
+        return [*dict.fromkeys([*self._doubts, *(one for record in self.shown for one in record.get("doubts", ()))])]
+
+    def doubt(self, cause: str) -> None:
+        """It stays with the cell's results, since the checks of a later run may not show it again."""
+        if cause not in self._doubts:
+            self._doubts.append(cause)
+            self.store.write(self.key, "doubts", self._doubts)
 
     def clear(self) -> None:
         self.store.forget(self.key)

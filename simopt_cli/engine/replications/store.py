@@ -12,7 +12,7 @@ from simopt_cli.errors import ConfigError
 from simopt_cli.files import digest, write_atomically
 
 FORMAT = 1
-_OWN_NAME = re.compile(r"([0-9]+-[0-9a-f]{8}|exact|stopped|fingerprint)\.json")
+_OWN_NAME = re.compile(r"([0-9]+-[0-9a-f]{8}|exact|stopped|fingerprint|doubts)\.json")
 
 
 def require_readable(version: Any, path: Path) -> None:

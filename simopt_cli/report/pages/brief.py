@@ -83,6 +83,8 @@ def _constraints(one: Recommendation) -> list[tuple[str, str]]:
 
 def _diagnosis(one: Recommendation) -> str:
     converged, left = one.flag("converged"), one.diagnosis.get("remaining")
+    if doubts := one.entry.get("doubts"):
+        return f"in doubt, since {doubts[0].partition('. ')[0].replace('`', '')}; see the warnings"
     if not one.flag("feasible"):
         return "fresh runs do not show it to be feasible; see the warnings"
     if converged is None:

@@ -62,7 +62,7 @@ class Recommendation:
         failed = [f"{count:,} calls failed"] if (count := self.record.get("failed_calls")) else []
         replaced = self.diagnosis.get("fresh_warnings", ()) if "confirmation" in self.record else ()
         own = [warning for warning in self.record["warnings"] if warning not in replaced]
-        return [*own, *self.confirmation_warnings, *of_cell, *failed]
+        return [*dict.fromkeys([*self.entry.get("doubts", ()), *own, *self.confirmation_warnings, *of_cell, *failed])]
 
     @property
     def confirmation_warnings(self) -> list[str]:

@@ -59,7 +59,7 @@ def test_a_constraint_on_an_unseen_event_holds_after_the_runs_that_are_advised()
 
 
 def test_a_model_with_no_noise_is_exact_and_stops_at_once():
-    results = sample("sure", algorithm="{name: monte_carlo, precision: 1%}", more="budget: 10000")
+    results = sample("sure", "deterministic: true", "{name: monte_carlo, precision: 1%}", "budget: 10000")
     assert (interval(results, "fail"), results.warnings) == ({"ci_low": 0, "ci_high": 0}, [])
     assert last(results, "simulations").value <= 16
 

@@ -80,7 +80,7 @@ def test_an_empty_feasible_set_and_a_tie_are_reported():
 
 
 PLANS = """
-    def sure(plan, rng):
+    def sure(plan):
         return (plan - 3) ** 2
 
     def insured(plan, rng):

@@ -31,7 +31,8 @@ CONFIG = """
     budget: 30
     figures: {}
 """
-CHECKS = 2
+# The checking calls before a run: of a known model, and of a new one. One more follows a run that made calls.
+CHECKS, NEW = 2, 3
 COUNTING = """
     import sys
 
@@ -47,7 +48,7 @@ COUNTING = """
 def project():
     write("m.py", MODEL)
     write("c.yaml", CONFIG)
-    assert paid()[0] == 30 + CHECKS
+    assert paid()[0] == 30 + NEW + 1
 
 
 def paid(*settings, out="out", jobs=1):
@@ -118,14 +119,14 @@ def test_fresh_makes_every_call_again_and_deletes_none(project):
     (journal,) = Path("out").rglob("*.journal")
     content = journal.read_bytes()
     simopt("run", "c.yaml", "--out", "out", "--jobs", 1, "--fresh")
-    assert count("calls.log") == 2 * (30 + CHECKS)
+    assert count("calls.log") == 2 * (30 + NEW + 1)
     assert [path.read_bytes() for path in Path("out").rglob("*.old")] == [content]
 
 
 @pytest.mark.long
 def test_a_sweep_over_the_objective_makes_each_call_once(project):
     sweep = "problem.minimize=cost + price * wait", "sweep={price: [1, 2, 3]}", "replications=2"
-    assert paid(*sweep, out="swept", jobs=2)[0] <= 60 + CHECKS + 1
+    assert paid(*sweep, out="swept", jobs=2)[0] <= 60 + NEW + 1
     assert len(table("swept")) == 180
 
 
@@ -151,7 +152,7 @@ def test_a_file_that_the_program_writes_is_no_part_of_it(log, is_there):
         write("calls.log", "an earlier day\n")
     command = f"['{sys.executable}', -S, m.py, '{{seed}}', '{log.format(folder=Path.cwd())}', n]"
     write("c.yaml", f"problem: {{command: {command}, x: 0}}\nalgorithm: monte_carlo\nfigures: {{}}\nbudget: 10")
-    assert 10 + CHECKS <= paid(jobs=2)[0] <= 10 + CHECKS + 1
+    assert paid(jobs=2)[0] == 10 + NEW + 1
     assert paid()[0] == CHECKS
     assert 5 + CHECKS <= paid("budget=15", jobs=2)[0] <= 5 + CHECKS + 1
     write("n", "an input")
@@ -164,7 +165,7 @@ def test_nor_is_a_database_that_a_function_adds_to():
     insert = f"with sqlite3.connect('runs.db') as db: db.executescript('{statements}')"
     write("m.py", MODEL.replace("import os", "import sqlite3, os").replace("wait = ", f"{insert}\n        wait = "))
     write("c.yaml", CONFIG)
-    assert [paid()[0] for _ in range(2)] == [30 + CHECKS, CHECKS]
+    assert [paid()[0] for _ in range(2)] == [30 + NEW + 1, CHECKS]
 
 
 @pytest.mark.parametrize("name", ["format-1-journal", "format-1-select-best"])
@@ -187,7 +188,7 @@ def test_the_journals_of_an_earlier_release_are_used(name, has_manifest, monkeyp
     keys = list(now.loc[:, "seed":"wait"])[:-1]
     shared = len(now[keys].drop_duplicates().merge(then[keys].drop_duplicates()))
     assert shared >= 32
-    assert count("calls.log") == len(now[keys].drop_duplicates()) - shared + CHECKS + 1
+    assert count("calls.log") == len(now[keys].drop_duplicates()) - shared + CHECKS + 1 + 1
     pd.testing.assert_frame_equal(pd.read_csv("old/summary.csv"), pd.read_csv("new/summary.csv"), rtol=1e-9)
 
 
@@ -210,10 +211,10 @@ def test_report_writes_the_table_of_runs_after_a_kill():
     write("m.py", MODEL.replace("wait = ", "time.sleep(99 * (os.path.getsize('calls.log') > 40))\n        wait = "))
     with spawn("run", write("c.yaml", CONFIG), "--out", "out", "--jobs", 1) as process:
         wait_until(lambda: count("calls.log") == 11)
-        wait_until(lambda: next(Path("out").rglob("*.journal")).read_bytes().count(b'"batches"') == 8, 10)
+        wait_until(lambda: next(Path("out").rglob("*.journal")).read_bytes().count(b'"batches"') == 10 - NEW, 10)
         os.kill(process.pid, signal.SIGKILL)
     simopt("report", "out")
-    assert len(table("out")) == 10 - CHECKS
+    assert len(table("out")) == 10 - NEW
 
 
 @pytest.mark.parametrize("out", [None, "out"])
