@@ -20,3 +20,5 @@ BATCH = 20_000_000
 # The runs of one replication that its journal keeps, and the rows of runs.csv.
 JOURNALLED_RUNS = 2_000_000
 LISTED_RUNS = 100_000
+# The entries of series that the journal keeps for the first replication's algorithm, and for its scoring.
+JOURNALLED_ENTRIES = 10_000_000

@@ -1,7 +1,7 @@
 """What a call of a simulator is, where it is run one call at a time: a function of its own x, theta and seed."""
 
 import zlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, reduce
 from typing import Any
 
@@ -16,6 +16,10 @@ SEED_END = 2**31 - 1
 X_COLUMN = 3
 # Marks the column of an output that the model named, which may well be called `value`.
 _NAMED = ":"
+# Marks the column of a number that a formula takes of a series.
+REDUCED = "="
+# Marks the digest of a series, in a reference call.
+SERIES = "~"
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,6 +64,8 @@ class Returned:
 
     columns: tuple[str, ...]
     values: Array
+    # The outputs that are series. Each is (calls, size) objects: the entries of a run, or None.
+    series: dict[str, Array] = field(default_factory=dict)
 
     @classmethod
     def of(cls, parts: dict[str, Array | None]) -> "Returned":
@@ -70,35 +76,55 @@ class Returned:
 
     @classmethod
     def of_named(cls, results: list[dict[str, Any]], size: int) -> "Returned":
-        """From each call's outputs by name. One that a call leaves out is NaN there."""
+        """From each call's outputs by name. One that a call leaves out is NaN there.
+
+        A series is a list with the entries of each run.
+        """
+        series: dict[str, Array] = {}
+        for row, result in enumerate(results):
+            for name in [name for name, value in result.items() if type(value) is list]:
+                own = series[name] = series[name] if name in series else np.full((len(results), size), None)
+                for run, entries in enumerate(result.pop(name)):
+                    own[row, run] = entries
         names = list(results[0])
         if any(list(result) != names for result in results):
             names = sorted({name for result in results for name in result})
         rows = [[result.get(name, np.nan) for name in names] for result in results]
         if size == 1:
-            values = np.array(rows, dtype=float).reshape(len(results), len(names), 1)
+            values = np.array(rows, dtype=float)
         else:
             values = np.array([[np.broadcast_to(part, size) for part in row] for row in rows], dtype=float)
-        return cls(tuple(_NAMED + name for name in names), values.swapaxes(1, 2))
+        values = values.reshape(len(results), len(names), size)
+        return cls(tuple(_NAMED + name for name in names), values.swapaxes(1, 2), series)
 
     @classmethod
     def nothing(cls, calls: int, size: int) -> "Returned":
         return cls((), np.empty((calls, size, 0)))
 
     def __getitem__(self, positions: slice | Array | list[int]) -> "Returned":
-        return Returned(self.columns, self.values[positions])
+        return Returned(
+            self.columns, self.values[positions], {name: own[positions] for name, own in self.series.items()}
+        )
+
+    @property
+    def without_series(self) -> "Returned":
+        return Returned(self.columns, self.values)
+
+    @property
+    def series_entries(self) -> int:
+        return sum(len(one) for own in self.series.values() for one in own.flat if one is not None)
 
     @property
     def are_named(self) -> bool:
-        return bool(self.columns) and all(column.startswith(_NAMED) for column in self.columns)
+        return bool(self.columns) and all(column[0] in (_NAMED, REDUCED) for column in self.columns)
 
     @staticmethod
     def output_in(column: str) -> str | None:
         """The name that the model gave it, if any."""
-        return column.removeprefix(_NAMED) if column.startswith(_NAMED) else None
+        return column[1:] if column[0] in (_NAMED, REDUCED, SERIES) else None
 
     def by_name(self) -> dict[str, Array]:
-        return {column.removeprefix(_NAMED): self.values[..., place] for place, column in enumerate(self.columns)}
+        return {self.output_in(column) or column: self.values[..., at] for at, column in enumerate(self.columns)}
 
     def widened(self, other: "Returned") -> "Returned":
         """With the columns of both, in an order that does not depend on which came first."""
@@ -107,12 +133,16 @@ class Returned:
         columns = tuple(sorted({*self.columns, *other.columns}))
         values = np.full((*self.values.shape[:2], len(columns)), np.nan)
         values[..., [columns.index(name) for name in self.columns]] = self.values
-        return Returned(columns, values)
+        return Returned(columns, values, self.series)
 
     @classmethod
     def joined(cls, parts: "list[Returned]") -> "Returned":
         widest = reduce(Returned.widened, parts)
-        return cls(widest.columns, np.concatenate([part.widened(widest).values for part in parts]))
+        series = {
+            name: np.concatenate([part.series.get(name, np.full(part.values.shape[:2], None)) for part in parts])
+            for name in dict.fromkeys(name for part in parts for name in part.series)
+        }
+        return cls(widest.columns, np.concatenate([part.widened(widest).values for part in parts]), series)
 
     def part(self, name: str, shape: tuple[int, ...]) -> Array | None:
         """The inverse of `of`."""

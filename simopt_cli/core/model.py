@@ -34,6 +34,8 @@ class Model(Problem):
     vectorised: ClassVar[bool] = True
     # False where a call returns all that it has, whatever order of derivatives is asked for.
     derives_on_request: ClassVar[bool] = True
+    # An output may be a series, with many entries in each run.
+    returns_series: ClassVar[bool] = False
 
     x: Vector = setting(None, "The point of interest, or an optimiser's start.", validate_default=False)
     bounds: Bounds | None = setting(None, "[low, high], or one pair for each coordinate; inf for no limit.")
@@ -156,13 +158,21 @@ class Model(Problem):
     def outputs_of(self, returned: Returned) -> Outputs:
         """With a row for each call."""
         if returned.are_named:
-            return Outputs(returned.by_name())
+            return Outputs(self._without_entries(returned.by_name()))
         shape, dimension = self.value_shape, len(self.start)
         values = returned.part("value", shape)
         if values is None:  # every call failed
             return Outputs(np.full(returned.values.shape[:2] + shape, np.nan))
         gradients, hessians = returned.part("gradient", (*shape, dimension)), returned.part("hessian", (dimension,) * 2)
         return Outputs(values, gradients, hessians)
+
+    def _without_entries(self, named: dict[str, Array]) -> dict[str, Array]:
+        """A short series is also wait_1, wait_2... Those give way to what a formula takes of it."""
+        criteria = self.problem_statement.criteria
+        series = {name for one in criteria.reductions if one.name in named for name in one.over - named.keys()}
+        entries = {name for name in named if name.rpartition("_")[0] in series} if series else set()
+        hidden = {name for name in entries - criteria.outputs if name.rpartition("_")[2].isdecimal()}
+        return {name: runs for name, runs in named.items() if name not in hidden}
 
     def judged(self, outputs: Outputs, x: Array) -> Outputs:
         return judged(outputs, self.problem_statement, x)
@@ -174,7 +184,8 @@ class Model(Problem):
     def require_finite(self, outputs: Outputs, x: Array) -> None:
         """An output that no formula names may be missing."""
         statement, value = self.problem_statement, outputs.values
-        names, objective = sorted(statement.criteria.outputs) if outputs.named else (), statement.criteria.objective
+        names = sorted(statement.criteria.needed(outputs.named)) if outputs.named else ()
+        objective = statement.criteria.objective
         checked = {f"output {name}": outputs.named.get(name, np.full((1, 1), np.nan)) for name in names}
         if objective and objective.terms and not np.isfinite(value).all():  # as a ratio may be, of a few runs alone
             known = by_name(outputs) | statement.space.quantities(x[:, None])
@@ -195,7 +206,8 @@ class Model(Problem):
         space, start = self._named_space() if self.decisions else self._short_space()
         self.require("x", len(start) <= limits.DIMENSION, f"more than the limit of {limits.DIMENSION:,} coordinates")
         goal = self._goal()
-        self._statement = Statement.read(space, start, goal, self.subject_to, self.formula_numbers(), scope_of(info))
+        params, scope = self.formula_numbers(), scope_of(info)
+        self._statement = Statement.read(space, start, goal, self.subject_to, params, scope, self.returns_series)
         # The short form is kept up to date, since that is what simulators read.
         if self.decisions or not np.array_equal(start, self._statement.start):
             self.__dict__.update(x=self._statement.start.tolist(), start=self._statement.start)

@@ -15,6 +15,7 @@ from simopt_cli.core.earlier_runs import EarlierRuns
 from simopt_cli.core.model import Model
 from simopt_cli.core.problem import Problem
 from simopt_cli.core.runs import Outputs, Request, by_name, has_objective
+from simopt_cli.core.series import reduced
 from simopt_cli.core.streams import Streams, path_generator, scrambled
 from simopt_cli.errors import BudgetSpent, ConfigError, SettingError, SimulatorError
 from simopt_cli.inputs.input_data import InputData, nominal_parameters
@@ -239,7 +240,8 @@ class Simulator:
 
 
 def _unsupervised(model: Model, calls: Calls) -> Returned:
-    return model.read_results([*map(model.call_maker(calls), range(len(calls)))], calls)
+    returned = model.read_results([*map(model.call_maker(calls), range(len(calls)))], calls)
+    return reduced(returned, model.problem_statement, calls.x)
 
 
 def _by_side(sides: int, rows: int, array: Array) -> Array:

@@ -1,5 +1,6 @@
 """Reads earlier runs from a table with a column for each decision and output, such as runs.csv or a user's sheet."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,9 +21,11 @@ from simopt_cli.space.decisions import Coordinate, label_of
 _OWN_COLUMNS = ("replication", "purpose", "seed", "failure")
 
 
-def wanted_outputs(model: Model) -> tuple[str, ...]:
+def wanted_outputs(model: Model, present: Collection[str] | None = None) -> tuple[str, ...]:
+    """From a source that has these. By default, all that any source may have to give."""
     criteria = model.problem_statement.criteria
-    return tuple(sorted(criteria.outputs | (set() if criteria.objective and criteria.outputs else {"value"})))
+    names = criteria.outputs | criteria.reduced if present is None else criteria.needed(present)
+    return tuple(sorted(names | (set() if criteria.objective and criteria.outputs else {"value"})))
 
 
 def read_sheet(settings: TableSettings, file: Path | None, cell: Cell, model: Model) -> Array:
@@ -32,7 +35,8 @@ def read_sheet(settings: TableSettings, file: Path | None, cell: Cell, model: Mo
     table = table_of(settings, file, [one.name for one in coordinates if not one.is_fixed][:1])
     titles = titles_of(table, [name for own in spellings for name in own])
     decided = [_title(titles, *own) for own in spellings]
-    measured = _output_titles(titles, wanted_outputs(model), [*filter(None, decided), *cell.labels])
+    present = [name for name in model.problem_statement.criteria.reduced if _title(titles, name)]
+    measured = _output_titles(titles, wanted_outputs(model, present), [*filter(None, decided), *cell.labels])
     missing = [one.name for one, name in zip(coordinates, decided, strict=True) if not (name or one.is_fixed)]
     if missing := missing + [output for output, name in measured.items() if not name]:
         found = f"its columns are {listing(titles, 12)}" if titles else "it has no header"
@@ -49,7 +53,8 @@ def read_sheet(settings: TableSettings, file: Path | None, cell: Cell, model: Mo
         _positions(columns[name], one, decimal) if name else np.full(count, one.low)
         for one, name in zip(coordinates, decided, strict=True)
     ]
-    values = [_numbers(columns[name], decimal) for name in measured.values() if name]
+    given = {output: _numbers(columns[name], decimal) for output, name in measured.items() if name}
+    values = [given.get(output, np.full(count, np.nan)) for output in wanted_outputs(model)]
     return np.asarray(np.column_stack([seeds, *x, *values])[_in_scenario(columns, scenario, count)])
 
 

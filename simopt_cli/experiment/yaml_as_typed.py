@@ -13,6 +13,17 @@ _VALUE = re.compile(
     r"""|(?P<comment>(?<!\S)#[^\n]*)|[\t\u00a0]""",
     re.M | re.S,
 )
+# Inside [...] or {...}, YAML would stop at the brackets of queue[100:]. Private characters stand in while it parses.
+_SLICE = re.compile(r"(?<=[\w`])\[[-+*\w ]*:?[-+*\w ]*\]")
+_MARKS, _STAND_INS = "[:]", "\uf8f0\uf8f1\uf8f2"
+
+
+def with_slices_hidden(text: str) -> str:
+    return _SLICE.sub(lambda found: found[0].translate(str.maketrans(_MARKS, _STAND_INS)), text)
+
+
+def with_slices_shown(text: str) -> str:
+    return text if text.isascii() else text.translate(str.maketrans(_STAND_INS, _MARKS))
 
 
 def tidied(text: str, name: str) -> str:

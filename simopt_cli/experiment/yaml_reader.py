@@ -12,7 +12,7 @@ import yaml
 from simopt_cli import limits
 from simopt_cli.errors import ConfigError
 from simopt_cli.experiment.split_numbers import split_number
-from simopt_cli.experiment.yaml_as_typed import tidied
+from simopt_cli.experiment.yaml_as_typed import tidied, with_slices_hidden, with_slices_shown
 from simopt_cli.settings.fields import Quoted, Unquoted
 from simopt_cli.settings.free_values import YES_OR_NO
 
@@ -23,7 +23,7 @@ _TOO_MANY = f"more than the limit of {limits.YAML_VALUES:,} values once aliases 
 
 def read_yaml(text: str, name: str) -> tuple[Any, dict[KeyPath, int]]:
     """The content, and the line of each key and list item."""
-    text = tidied(text, name)
+    text = with_slices_hidden(tidied(text, name))
     try:
         try:
             _check_size(text, name, _FAST_LOADER)
@@ -91,9 +91,8 @@ class _Reader:
         assert isinstance(node, yaml.ScalarNode)
         if node.tag.endswith(":null"):
             return None
-        if node.style:
-            return Quoted(node.value)
-        return Unquoted(node.value) if node.value.lower() in YES_OR_NO else node.value
+        text = with_slices_shown(node.value)
+        return Quoted(text) if node.style else Unquoted(text) if text.lower() in YES_OR_NO else text
 
     def sequence(self, node: yaml.SequenceNode, path: KeyPath, depth: int) -> list[Any]:
         if node.flow_style and (split := split_number(node.value)):
@@ -101,7 +100,7 @@ class _Reader:
         items: list[Any] = []
         for child in node.value:
             if node.flow_style and items and _is_open(items[-1]) and isinstance(child, yaml.ScalarNode):
-                items[-1] += f", {child.value}"
+                items[-1] += f", {with_slices_shown(child.value)}"
                 continue
             self.lines[(*path, len(items))] = child.start_mark.line + 1
             items.append(self.convert(child, (*path, len(items)), depth))
@@ -123,11 +122,11 @@ class _Reader:
             if key_node.tag.endswith(":merge"):
                 continue
             if node.flow_style and child.value == "" and _is_open(own.get(key)):
-                own[key] += f", {key_node.value}"
+                own[key] += f", {with_slices_shown(key_node.value)}"
                 continue
             if node.flow_style and child.value == "" and own and re.match(r"[0-9]", key_node.value):
                 raise self.error(key_node, f"{key}: a comma splits '{own[key]},{key_node.value}'; write it without one")
-            key = key_node.value
+            key = with_slices_shown(key_node.value)
             if key in own:
                 raise self.error(key_node, f"duplicate key '{key}' (first on line {self.lines[(*path, key)]})")
             self.lines[(*path, key)] = key_node.start_mark.line + 1

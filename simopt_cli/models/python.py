@@ -12,7 +12,7 @@ from simopt_cli.core.calls import Calls, Returned
 from simopt_cli.core.streams import generators
 from simopt_cli.errors import SimulatorError
 from simopt_cli.inputs.source import Input
-from simopt_cli.models.results import fields_of, named_numbers, stacked
+from simopt_cli.models.results import as_numbers, fields_of, named_numbers, stacked
 from simopt_cli.models.signature import Signature, read_signature
 from simopt_cli.models.user_model import UserModel
 from simopt_cli.settings.fields import setting
@@ -123,6 +123,8 @@ class PythonModel(UserModel):
     def _read(self, results: list[Any], calls: Calls) -> Returned:
         signature = self._signature
         runs = calls.size if signature.size or calls.size > 1 else None
+        if self._is_series(results[0], runs):
+            results = [{"value": result} for result in results]
         if self.sense != "root" and fields_of(results[0]) is not None:
             named = [named_numbers(fields_of(result) or {}, runs) for result in results]
             if not all(named):
@@ -146,6 +148,13 @@ class PythonModel(UserModel):
         kind = "gradient (the second of a pair; return several outputs as a dict)"
         gradients = part([result[1] for result in results], (len(self.x),), kind)
         return Returned.of({"value": part([result[0] for result in results], (), "value"), "gradient": gradients})
+
+    def _is_series(self, result: Any, runs: int | None) -> bool:
+        """A bare list is one if a formula takes it so, as in max(value)."""
+        is_reduced = any("value" in one.over for one in self.problem_statement.criteria.reductions)
+        if not is_reduced or runs or self._signature.own_size or type(result) is tuple or fields_of(result) is not None:
+            return False
+        return (array := as_numbers(result)) is not None and array.ndim == 1
 
     def _is_pair(self, result: Any) -> bool:
         if type(result) is not tuple or len(result) != 2:

@@ -12,7 +12,7 @@ import numpy as np
 
 from simopt_cli.arrays import Array
 
-# A longer list among the outputs is raw data, and is left out.
+# The entries of a series up to this length are outputs of their own too.
 _LONGEST_VECTOR = 100
 NUMBERS = frozenset({float, int, bool, np.float64})
 
@@ -46,7 +46,10 @@ def fields_of(result: Any) -> Mapping[Any, Any] | None:
 
 
 def named_numbers(fields: Mapping[Any, Any], runs: int | None) -> dict[str, Any]:
-    """Flat, and without what is not a number. A call that makes `runs` runs has that many of each."""
+    """Flat, and without what is not a number. A call that makes `runs` runs has that many of each.
+
+    A series is a list with the entries of each run.
+    """
     return dict(_numbers(fields, runs, ""))
 
 
@@ -60,9 +63,14 @@ def _numbers(fields: Mapping[Any, Any], runs: int | None, prefix: str) -> Iterat
         elif (array := as_numbers(value)) is not None:
             if not array.ndim or array.shape == (runs,):
                 yield name, array if array.size > 1 else array.item()
-            elif array.ndim == (2 if runs else 1) and array.shape[-1] <= _LONGEST_VECTOR:
-                columns = array.T if runs != 1 else array[0]
-                yield from ((f"{name}_{entry}", column) for entry, column in enumerate(columns, 1))
+            elif array.ndim == (2 if runs else 1) and len(array) == (runs or len(array)):
+                yield name, list(array) if runs else [array]
+                if array.shape[-1] <= _LONGEST_VECTOR:
+                    columns = array.T if runs != 1 else array[0]
+                    yield from ((f"{name}_{entry}", column) for entry, column in enumerate(columns, 1))
+        elif runs and isinstance(value, list) and len(value) == runs:
+            each = [one for one in map(as_numbers, value) if one is not None and one.ndim == 1]
+            yield from [(name, each)] if len(each) == runs else ()
 
 
 def as_numbers(raw: Any) -> Array | None:

@@ -38,6 +38,7 @@ class UserModel(Model):
     takes_any_inputs: ClassVar[bool] = True
     vectorised: ClassVar[bool] = False
     derives_on_request: ClassVar[bool] = False
+    returns_series: ClassVar[bool] = True
 
     params: dict[str, FreeValue] = setting({}, "Your model's own settings.")
     files: FilesField = setting([], "Other files that the model reads: they are hashed, and sent to a cluster.")

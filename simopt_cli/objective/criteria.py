@@ -1,7 +1,7 @@
 """The objective, and the constraints on outputs, as one number for each run, or one estimate from them all."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from simopt_cli.arrays import Array
+from simopt_cli.objective.reductions import Reduction, chosen
 from simopt_cli.settings.evaluate import derivative, evaluate
 from simopt_cli.settings.formula import COMPARISONS, CONSTANTS, Node, apply, named
 from simopt_cli.stats.estimate import Change, Estimate, combined
@@ -43,6 +44,11 @@ class Criterion:
         if are_means and _is_smooth(outer) and not any(names & random for names in slopes):  # then it is a mean itself
             return cls(text, as_runs(tree), sign)
         return cls(text, outer, sign, tuple(found))
+
+    def given(self, outputs: Collection[str]) -> "Criterion":
+        """For a model with these, among which are the reductions of its series."""
+        terms = tuple(replace(one, of=chosen(one.of, outputs)) for one in self.terms)
+        return replace(self, tree=chosen(self.tree, outputs), terms=terms)
 
     def negated(self) -> "Criterion":
         return replace(self, tree=apply("negate", self.tree), sign=-self.sign)
@@ -115,7 +121,7 @@ def _without_statistics(tree: Node, found: list[Term]) -> Node:
     inner, level = tree.operands[0], 0.5
     if as_runs(inner) != inner:
         raise ValueError(f"{tree.kind} cannot hold another statistic")
-    if STATISTICS[tree.kind].takes_comparison and inner.kind not in (*COMPARISONS, "all", "name"):
+    if STATISTICS[tree.kind].takes_comparison and chosen(inner, ()).kind not in (*COMPARISONS, "all", "name"):
         raise ValueError(f"{tree.kind} takes a comparison, such as {tree.kind}(wait > 30)")
     if len(tree.operands) > 1:
         level = math.nan if tree.operands[1].names - set(CONSTANTS) else float(evaluate(tree.operands[1], {}))
@@ -145,6 +151,19 @@ class Criteria:
     outputs: frozenset[str] = frozenset()
     # Names that they took from `params` or the sweep, and which no output may have.
     substituted: frozenset[str] = field(default_factory=frozenset)
+    reductions: tuple[Reduction, ...] = ()
+    _needed: dict[frozenset[str], frozenset[str]] = field(default_factory=dict, compare=False)
+
+    @cached_property
+    def reduced(self) -> frozenset[str]:
+        return frozenset(one.name for one in self.reductions)
+
+    def needed(self, outputs: Collection[str]) -> frozenset[str]:
+        """The numbers that they take from a model with these. Of a series, that is its reductions."""
+        if (present := self.reduced.intersection(outputs)) not in self._needed:
+            each = (one.given(present).names for one in filter(None, [self.objective, *self.constraints]))
+            self._needed[present] = frozenset().union(*each) & (self.outputs | self.reduced)
+        return self._needed[present]
 
     @property
     def block(self) -> int:

@@ -1,6 +1,6 @@
 """The statement of an objective: its decisions, where they may lie, and what makes one choice better than another."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,9 +43,10 @@ class Statement:
         constraints: list[str],
         params: Mapping[str, Any],
         scope: Scope,
+        takes_series: bool = False,
     ) -> "Statement":
         """`goal` is `minimize` or `maximize`, with its formula."""
-        reader, objective, outputs = Reader(space, params, scope), None, frozenset[str]()
+        reader, objective, outputs = Reader(space, params, scope, takes_series), None, frozenset[str]()
         if goal:
             with blamed(goal[0]):
                 tree = reader.objective(goal[1])
@@ -68,7 +69,9 @@ class Statement:
         for relation, linear in zip(on_decisions, feasible_set.is_linear, strict=True) if on_decisions else ():
             if relation.equality and not linear and feasible_set.points() is None:
                 raise SettingError(("subject_to", relation.position), "an equality must be linear in the decisions")
-        criteria = Criteria(objective, tuple(on_outputs), outputs, frozenset(reader.substituted))
+        reductions = tuple(reader.reductions.values())
+        outputs = outputs.difference(reader.reductions).union(*(one.outputs for one in reductions))
+        criteria = Criteria(objective, tuple(on_outputs), outputs, frozenset(reader.substituted), reductions)
         return cls(space, start, feasible_set.require_point(start), feasible_set, criteria)
 
     @property
@@ -81,20 +84,29 @@ class Statement:
         }
         return frozenset(kinds | {name for name, wanted in asked.items() if wanted})
 
-    def require_outputs(self, names: list[str], location: str | None) -> None:
+    def require_outputs(self, names: list[str], location: str | None, series: Collection[str] = ()) -> None:
         """Refuses formulas that do not suit a model with these outputs."""
-        for name in self.criteria.outputs.difference(names):
-            known = [*names, *(one.name for one in self.space.coordinates)]
-            cause = f"'{name}' is neither a decision nor an output of the model; {suggest(name, known)}"
-            raise UnknownOutputError(cause, (), location)
-        for name in self.criteria.substituted.intersection(names):
+        for name in sorted(self.criteria.needed(names).difference(names)):
+            raise UnknownOutputError(self._why_missing(name, names, series), (), location)
+        for name in self.criteria.substituted.intersection([*names, *series]):
             cause = f"'{name}' is both an output and a key of `params` or `sweep`, so a formula is ambiguous"
             raise UnknownOutputError(f"{cause}; rename one", (), location)
+
+    def _why_missing(self, name: str, names: list[str], series: Collection[str]) -> str:
+        if name in series:
+            return f"'{name}' is a series; take one number from each run, as mean({name}), max({name}) or {name}[-1] do"
+        for one in (one for one in self.criteria.reductions if one.name == name):
+            name = min((one.indexed | one.over).difference(series), default=name)
+            if name in names:
+                nested = ", and a statistic of runs cannot hold another statistic" * (name not in one.indexed)
+                return f"{one.name} needs a series, but '{name}' is one number in each run{nested}"
+        known = [*names, *series, *(one.name for one in self.space.coordinates)]
+        return f"'{name}' is neither a decision nor an output of the model; {suggest(name, known)}"
 
     def judged(self, outputs: Mapping[str, Array], x: Array) -> tuple[Array | None, Array | None]:
         """The objective (rows, runs) and the constraints (rows, runs, count), from the outputs at each row of x."""
         criteria, shape = self.criteria, next(iter(outputs.values())).shape
-        values: dict[str, Any] = {name: outputs.get(name, np.nan) for name in criteria.outputs}
+        values: dict[str, Any] = {name: outputs.get(name, np.nan) for name in criteria.needed(outputs)}
         values |= self.space.quantities(x[:, None])
         constraints = [one.each(values, shape) for one in criteria.constraints]
         objective = criteria.objective.each(values, shape) if criteria.objective else None

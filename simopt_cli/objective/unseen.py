@@ -24,7 +24,7 @@ def unseen_changes(
     others have shown one.
     """
     values, count = {**outputs, **decisions}, len(next(iter(outputs.values())))
-    changes, each = [], None
+    criterion, changes, each = criterion.given(outputs), [], None
     for node, other in _kinds(criterion, outputs, values, sizes):
         each = criterion.each(values, (1, count)) if each is None else each
         # A statistic would change out of proportion if all runs did.

@@ -69,6 +69,8 @@ def _float(tree: Node, values: Values) -> Any:
         return np.asarray(values[tree.name] if tree.name in values else _CONSTANTS[tree.name], dtype=float)
     if tree.kind in ("ceil", "floor"):
         return _rounded(tree, values)
+    if tree.kind == "or_else":  # a name, and what stands in if that has no value
+        return _float(tree.operands[tree.operands[0].name not in values], values)
     return _FLOAT[tree.kind](*[_float(operand, values) for operand in tree.operands])
 
 

@@ -63,7 +63,7 @@ def named(name: str) -> Node:
 def parse(text: str, of_outputs: bool = False) -> Node:
     """Raises ValueError, with a message for the user, on anything that is not a formula.
 
-    A formula `of_outputs` may also compare, add up a vector, and take statistics.
+    A formula `of_outputs` may also compare, add up a vector, index a series, and take statistics.
     """
     if len(text) > limits.FORMULA_CHARACTERS:
         raise ValueError(f"the formula is longer than the limit of {limits.FORMULA_CHARACTERS:,} characters")
@@ -155,10 +155,23 @@ class _Parser:
             self.close()
             return tree
         if len(token) > 2 and token[0] in "`'\"" and self.of_outputs:
-            return named(token[1:-1])
+            return self.indexed(named(token[1:-1]))
         if not token.isidentifier():
             raise self.error(f"unexpected '{token}'" if token else "it ends where a number or a name should follow")
-        return self.call(token) if self.peek() == "(" else Node("name", name=token)
+        return self.call(token) if self.peek() == "(" else self.indexed(named(token))
+
+    def indexed(self, series: Node) -> Node:
+        """As in Python: an `entry` such as queue[-1], or a `slice` such as queue[100:]."""
+        if not (self.of_outputs and self.peek() == "["):
+            return series
+        self.take()
+        ends = [literal(0) if self.peek() == ":" else self.sum()]
+        if self.peek() == ":":
+            self.take()
+            ends.append(literal("inf") if self.peek() == "]" else self.sum())
+        if self.take() != "]":
+            raise self.error("expected a slice such as queue[100:] or queue[10:20], or an entry such as queue[-1]")
+        return self.node("slice" if len(ends) > 1 else "entry", series, *ends)
 
     def call(self, function: str) -> Node:
         known = (*FUNCTIONS, *STATISTICS, "sum") if self.of_outputs else FUNCTIONS

@@ -13,6 +13,7 @@ from simopt_cli.arrays import Array
 from simopt_cli.core.calls import Calls, Returned
 from simopt_cli.core.model import Model
 from simopt_cli.core.runs import by_name
+from simopt_cli.core.series import fault_of_series, reduced
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.core.streams import Streams
 from simopt_cli.engine.calls.global_random import seeder_of
@@ -57,6 +58,7 @@ def attempt(model: Model, calls: Calls) -> Attempt:
     except SimulatorError:
         returned = _read_singly(model, results, calls, faults)
     rows = np.delete(np.arange(count), list(faults))
+    returned = reduced(returned, model.problem_statement, calls.x[rows]) if returned else None
     rejected = rejections(model, returned, calls.x[rows]) if returned else {}
     faults = {position: model.with_names(fault) for position, fault in faults.items()}
     return Attempt(count, returned, faults, {int(rows[row]): error for row, error in rejected.items()})
@@ -97,10 +99,12 @@ def rejections(model: Model, returned: Returned, x: Array) -> dict[int, Simulato
     """By row: why the objective or a constraint cannot use it."""
     outputs, criteria = model.outputs_of(returned), model.problem_statement.criteria
     try:
-        # First, so that an output which one call lacks has the same fault whichever calls stand beside it.
+        if cause := returned.series and fault_of_series(returned, model.problem_statement, x):
+            raise SimulatorError(cause, x[0], model.location())
+        # Early, so that an output which one call lacks has the same fault whichever calls stand beside it.
         model.require_finite(outputs, x)
         if criteria.outputs:
-            model.problem_statement.require_outputs(list(by_name(outputs)), model.location())
+            model.problem_statement.require_outputs(list(by_name(outputs)), model.location(), returned.series)
         if criteria.objective and criteria.block == 1:
             model.require_finite(model.judged(outputs, x), x)
     except SimulatorError as error:
@@ -124,7 +128,7 @@ def call_directly(model: Model, calls: Calls) -> Returned:
             gaps = [position - earlier for earlier, position in enumerate(sorted(done.faults))]
             good = Returned(good.columns, np.insert(good.values, gaps, np.nan, axis=0))
             good.values[list(done.rejected)] = np.nan
-        parts.append(good)
+        parts.append(good.without_series)
         calls = calls[done.count :]
     return Returned.joined(parts)
 

@@ -7,7 +7,7 @@ from typing import Any, TypedDict
 import numpy as np
 
 from simopt_cli.arrays import Array, map_theta
-from simopt_cli.core.calls import Calls, Returned
+from simopt_cli.core.calls import REDUCED, SERIES, Calls, Returned
 from simopt_cli.engine.workers.messages import FinishedWork
 
 # The replication that trial calls are stored under.
@@ -44,10 +44,14 @@ def names_of(keys: Array) -> list[bytes]:
     return names
 
 
+def _layout(batch: Batch) -> object:
+    return batch.purpose, batch.returned.columns, batch.returned.values.shape[1], batch.returned.series.keys()
+
+
 def merged(batches: list[Batch]) -> list[Batch]:
     """As few batches as hold the same calls in the same order."""
     result = []
-    for _, alike in groupby(batches, lambda one: (one.purpose, one.returned.columns, one.returned.values.shape[1])):
+    for _, alike in groupby(batches, _layout):
         parts = list(alike)
         if len(parts) == 1:
             result += parts
@@ -56,15 +60,16 @@ def merged(batches: list[Batch]) -> list[Batch]:
         faults = {
             start + row: text for start, part in zip(starts, parts, strict=False) for row, text in part.faults.items()
         }
-        returned = Returned(parts[0].returned.columns, np.concatenate([part.returned.values for part in parts]))
+        returned = Returned.joined([part.returned for part in parts])
         result.append(Batch(np.concatenate([part.keys for part in parts]), returned, faults, parts[0].purpose))
     return result
 
 
 def distinct(batches: list[Batch]) -> list[Batch]:
-    """Each call once, where it stands last."""
+    """Each call once: where it stands last, or last with its series."""
     names = [names_of(batch.keys) for batch in batches]
-    last = {name: (number, row) for number, own in enumerate(names) for row, name in enumerate(own)}
+    order = sorted(range(len(batches)), key=lambda number: bool(batches[number].returned.series))
+    last = {name: (number, row) for number in order for row, name in enumerate(names[number])}
     rows = [[row for row, name in enumerate(own) if last[name] == (number, row)] for number, own in enumerate(names)]
     return [batch[own] for batch, own in zip(batches, rows, strict=True) if own]
 
@@ -100,7 +105,12 @@ def reference_call(call: Calls, returned: Returned) -> ReferenceCall:
 
 
 def by_column(returned: Returned) -> dict[str, list[float]]:
-    return dict(zip(returned.columns, returned.values[0, :_COMPARED_RUNS].T.tolist(), strict=True))
+    """What the model itself gave, whatever the formulas. A series stands as its length and two sums."""
+    columns = zip(returned.columns, returned.values[0, :_COMPARED_RUNS].T.tolist(), strict=True)
+    firsts = {name: own[0, 0] for name, own in returned.series.items() if own[0, 0] is not None}
+    sizes = {name: np.where(np.isfinite(entries), np.abs(entries), 0) for name, entries in firsts.items()}
+    digests = {SERIES + name: [len(one), float(one.sum()), float(one.cumsum().sum())] for name, one in sizes.items()}
+    return {column: values for column, values in columns if column[0] != REDUCED} | digests
 
 
 def call_of(seen: ReferenceCall) -> Calls:

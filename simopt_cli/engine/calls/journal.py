@@ -11,6 +11,7 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
+from simopt_cli.arrays import Array
 from simopt_cli.core.calls import Returned
 from simopt_cli.engine.calls.entries import TRIALS, Batch, Entry, ReferenceCall, distinct, merged
 from simopt_cli.engine.calls.identity import Context, ModelEntry
@@ -82,7 +83,7 @@ class Journal:
                 "witnesses": entry.references,
                 "batches": [_described(batch) for batch in entry.batches if self._writable],
             }
-            arrays = (array for batch in entry.batches for array in (batch.keys, batch.returned.values))
+            arrays = (array for batch in entry.batches for array in _arrays(batch))
             self._write(header, b"".join(array.astype("<f8", copy=False).tobytes() for array in arrays))
 
     def _write(self, header: dict[str, Any], body: bytes = b"") -> None:
@@ -164,7 +165,16 @@ def _entry_at(file: IO[bytes], offset: int, size: int) -> tuple[dict[str, Any], 
 def _described(batch: Batch) -> dict[str, Any]:
     (calls, width), size = batch.keys.shape, batch.returned.values.shape[1]
     shape = {"calls": calls, "width": width, "size": size, "columns": batch.returned.columns}
+    shape |= {"series": list(batch.returned.series)} if batch.returned.series else {}
     return shape | {"faults": batch.faults, "purpose": batch.purpose}
+
+
+def _arrays(batch: Batch) -> Iterator[Array]:
+    """A series is the length of each run, or -1 if it has none, and then their entries."""
+    yield from (batch.keys, batch.returned.values)
+    for runs in batch.returned.series.values():
+        yield np.array([-1 if one is None else len(one) for one in runs.flat])
+        yield from (one for one in runs.flat if one is not None)
 
 
 def _batches(header: dict[str, Any], body: bytes) -> Iterator[Batch]:
@@ -174,6 +184,12 @@ def _batches(header: dict[str, Any], body: bytes) -> Iterator[Batch]:
         middle = calls * one["width"]
         end = middle + calls * one["size"] * len(columns)
         returned = Returned(columns, numbers[middle:end].reshape(calls, one["size"], len(columns)))
+        for name in one.get("series", ()):
+            runs = np.full(calls * one["size"], None)
+            lengths, end = numbers[end : end + len(runs)].astype(int), end + len(runs)
+            for run in np.flatnonzero(lengths >= 0):
+                runs[run], end = numbers[end : end + lengths[run]], end + lengths[run]
+            returned.series[name] = runs.reshape(calls, -1)
         faults = {int(row): text for row, text in one["faults"].items()}
         yield Batch(numbers[:middle].reshape(calls, -1), returned, faults, one["purpose"])
         numbers = numbers[end:]

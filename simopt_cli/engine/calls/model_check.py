@@ -9,7 +9,7 @@ import numpy as np
 
 from simopt_cli.algorithms.estimators.gradient_audit import followed_for, gradient_fault
 from simopt_cli.arrays import for_all_rows
-from simopt_cli.core.calls import SEED_END, Calls, Returned
+from simopt_cli.core.calls import SEED_END, SERIES, Calls, Returned
 from simopt_cli.core.model import Model
 from simopt_cli.core.runs import by_name
 from simopt_cli.core.streams import Streams, was_drawn_from
@@ -50,6 +50,7 @@ class ModelTraits:
     # The trial call, and the names of its outputs.
     trial: ReferenceCall | None = None
     outputs: list[str] | None = None
+    series: tuple[str, ...] = ()
     # All of that call, if the model has no noise, so that it need not be made again.
     start: Batch | None = None
     fault: str | None = None
@@ -161,6 +162,7 @@ class _Trials:
         traits.seconds = min(traits.seconds or np.inf, time.perf_counter() - started)
         if is_trial and done.returned:
             traits.outputs = list(by_name(self._model.outputs_of(done.returned)))
+            traits.series = tuple(done.returned.series)
         if done.returned is None or (is_trial and done.rejected):
             raise done.failed[0]
         self._made.setdefault(key_of(call), []).append(by_column(done.returned))
@@ -182,7 +184,10 @@ class _Trials:
     def _holds(self, seen: ReferenceCall) -> bool:
         """An output that differs from one call to the next says nothing of the model."""
         now = self._result(call := call_of(seen), 0)
-        unlike = _differing(seen["returned"], now)
+        # An earlier release kept no series.
+        unlike = _differing(seen["returned"], now) - {
+            name for name in now.keys() - seen["returned"] if name[0] == SERIES
+        }
         self._traits.drifted |= unlike - self._counting(unlike)
         if not self._counting(unlike):
             return True

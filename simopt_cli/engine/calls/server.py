@@ -1,7 +1,7 @@
 """Answers one replication's calls: from the journal where it can, and else by making them and adding them to it."""
 
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from itertools import repeat
@@ -10,12 +10,14 @@ import numpy as np
 
 from simopt_cli import limits
 from simopt_cli.arrays import Array
-from simopt_cli.core.calls import Calls, Returned
+from simopt_cli.core.calls import X_COLUMN, Calls, Returned
+from simopt_cli.core.series import reduced
 from simopt_cli.engine.calls.attempt import rejections
 from simopt_cli.engine.calls.cell_calls import StoredCalls
 from simopt_cli.engine.calls.doubts import shows_noise
 from simopt_cli.engine.calls.entries import TRIALS, Batch, Entry, failed, merged, names_of, reference_call
 from simopt_cli.engine.calls.executor import Executor
+from simopt_cli.engine.calls.series_sample import SeriesSample
 from simopt_cli.errors import SimulatorError
 
 RETRIES = 3
@@ -62,6 +64,9 @@ class CallServer:
         self.goes_on_after_faults = self._model.failure_policy != "stop"
         self._known: dict[bytes, tuple[Returned, int]] = {}
         self._faults = {self._names(np.frombuffer(key)[None])[0]: cause for key, cause in fatal.items()}
+        self.series, self._has_series = SeriesSample(), False
+        # By purpose.
+        self._entries_kept, self._batches_served = Counter[str](), 0
         # The known calls that the journal does not yet have as this cell's.
         self._of_others = {name for batch in stored.others for name in self._learn_stored(batch)}
         for batch in stored.own:
@@ -113,7 +118,7 @@ class CallServer:
     def _serve(self, calls: Calls) -> Batch:
         keys, filling = calls.keys(), _Filling(calls)
         names, twins = self._names(keys), dict[int, int]()
-        wanted = np.arange(len(names))
+        wanted, self._batches_served = np.arange(len(names)), self._batches_served + 1
         if len(set(names)) < len(names) or self._faults or not self._known.keys().isdisjoint(names):
             wanted, twins = self._recall(names, keys, filling)
         if len(wanted):
@@ -147,6 +152,7 @@ class CallServer:
         for rows, positions in (np.array(pairs).T for pairs in places.values()):
             part = self._known[names[rows[0]]][0][positions]
             filling.put(rows, part)
+            self._sample(rows, keys[rows], part)
             rejected = {int(rows[at]): why for at, why in rejections(self._model, part, filling.calls.x[rows]).items()}
             if self.goes_on_after_faults:
                 filling.faults |= {row: str(why) for row, why in rejected.items()}
@@ -155,7 +161,7 @@ class CallServer:
                 wanted += rejected.keys() - filling.faults.keys()
             if self._of_others and (new := [at for at, row in enumerate(rows) if names[row] in self._of_others]):
                 self._of_others.difference_update(names[row] for row in rows)
-                self._keep(Batch(keys[rows[new]], part[new], purpose=self.purpose))
+                self._keep(Batch(keys[rows[new]], part[new].without_series, purpose=self.purpose))
         # Nothing after a fault that ends the run matters.
         end = len(names) if self.goes_on_after_faults else min(filling.faults, default=len(names))
         return np.array(sorted(row for row in wanted if row < end), dtype=int), twins
@@ -169,21 +175,43 @@ class CallServer:
             self.served += done.count * calls.size
             if done.returned is not None:
                 filling.put(positions[rows], done.returned)
+                self._sample(positions[rows], keys[rows], done.returned)
                 self._latest = calls, rows[0], done.returned
                 self._keep(Batch(keys[rows], done.returned, purpose=self.purpose))
             self._save_if_due()
 
+    def _sample(self, positions: Array, keys: Array, returned: Returned) -> None:
+        if returned.series:
+            self.series.offer(self._batches_served, positions, keys, self._names(keys), returned)
+
     def _keep(self, batch: Batch) -> None:
+        """Series are large, so later replications keep ever fewer. Their reductions are always kept."""
+        if batch.returned.series:
+            self._entries_kept[self.purpose] += batch.returned.series_entries
+            if self._entries_kept[self.purpose] * max(self._replication, 1) > limits.JOURNALLED_ENTRIES:
+                batch = replace(batch, returned=batch.returned.without_series)
+            elif self._is_deterministic:
+                self._learn(batch, self._names(batch.keys))
         if self._journalled < limits.JOURNALLED_RUNS:
             self._journalled += batch.runs
             self._unsaved.append(batch)
 
     def _learn(self, batch: Batch, names: list[bytes]) -> None:
         found = zip(names, zip(repeat(batch.returned), range(len(names))), strict=True)
-        self._known.update(found if not batch.faults else (pair for pair in found if pair[1][1] not in batch.faults))
+        self._has_series |= bool(batch.returned.series)
+        if batch.faults or self._has_series:  # a call that is known with its series stays so
+            known = () if batch.returned.series else self._known
+            self._known.update([(name, at) for name, at in found if at[1] not in batch.faults and name not in known])
+        else:
+            self._known.update(found)
 
     def _learn_stored(self, batch: Batch) -> list[bytes]:
-        self._learn(batch, names := self._names(batch.keys))
+        names, statement = self._names(batch.keys), self._model.problem_statement
+        returned = reduced(batch.returned, statement, batch.keys[:, X_COLUMN : X_COLUMN + len(self._model.start)])
+        # One that was stored without a series that today's formulas need is made again.
+        outputs = {*returned.by_name()}
+        if returned.series or not statement.criteria.reductions or statement.criteria.needed(outputs) <= outputs:
+            self._learn(replace(batch, returned=returned), names)
         if self.goes_on_after_faults and not batch.purpose:
             self._faults.update((names[row], text) for row, text in batch.faults.items())
         return names
@@ -204,7 +232,7 @@ class CallServer:
 
     def listing(self, continues: bool) -> Entry:
         """Of a finished replication. That is all the journal needs of one that was over in a moment."""
-        if self._has_saved or self.failed or self._listed >= limits.LISTED_RUNS:
+        if self._has_saved or self._entries_kept or self.failed or self._listed >= limits.LISTED_RUNS:
             self.save()
         return replace(self._entry(self._listing), is_listing=True, continues=continues)
 

@@ -127,7 +127,7 @@ class Preflight:
                 if traits.trial:
                     calls.keep_trial(traits.trial)
             if traits.drifted:
-                outputs = listing(sorted(str(Returned.output_in(name)) for name in traits.drifted), 4)
+                outputs = listing(sorted({str(Returned.output_in(name)) for name in traits.drifted}), 4)
                 self.note(f"a stored call gives another {outputs} now; no formula uses that, so the stored calls apply")
         for run in subject:
             run.results.load_if_moved()
@@ -228,7 +228,7 @@ def _unsuited(run: CellRun) -> Failure | None:
     model, outputs = run.cell.called_model, run.remote.traits.outputs
     try:
         if model and outputs is not None and model.problem_statement.criteria.outputs:
-            model.problem_statement.require_outputs(outputs, model.location())
+            model.problem_statement.require_outputs(outputs, model.location(), run.remote.traits.series)
     except UnknownOutputError as error:
         return Failure(str(error), bad_input=True)
     return None

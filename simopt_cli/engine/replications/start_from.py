@@ -10,6 +10,7 @@ from simopt_cli.core.calls import X_COLUMN
 from simopt_cli.core.earlier_runs import EarlierRuns
 from simopt_cli.core.model import Model
 from simopt_cli.core.runs import by_name
+from simopt_cli.core.series import reduced
 from simopt_cli.datafiles.settings import TableSettings, is_in_memory
 from simopt_cli.engine.calls.archive import count_calls
 from simopt_cli.engine.calls.cell_calls import CellCalls
@@ -31,21 +32,29 @@ def read_earlier(cell: Cell, folder: Path, own: Store) -> list[str]:
     model, parts, remarks = cell.problem, [], []
     if not (cell.algorithm.earlier_tables and isinstance(model, Model)):
         return []
-    outputs = wanted_outputs(model)
     for source in cell.algorithm.earlier_tables:
         name = "the data frame" if is_in_memory(source.data) else str(source.data)
         path = None if is_in_memory(source.data) else folder / name
-        found = EarlierRuns(outputs, _numbers(source, path, cell, model, folder, own))
+        numbers = _numbers(source, path, cell, model, folder, own)
+        found = _as_runs(numbers, model)
         usable = _usable(found, model)
         if not usable.any():
             raise ValueError(
                 f"none of the {len(found):,} runs in {name} has every output, and decisions that can be taken"
             )
-        parts.append(found.numbers[usable])
+        parts.append(numbers[usable])
         left_out = f"; {(~usable).sum():,} more lack an output, or have a decision that cannot be taken"
         remarks.append(f"read {usable.sum():,} earlier runs from {name}" + left_out * (not usable.all()))
-    cell.earlier = EarlierRuns(outputs, np.concatenate(parts)[-limits.LISTED_RUNS :])
+    cell.earlier = _as_runs(np.concatenate(parts)[-limits.LISTED_RUNS :], model)
     return remarks
+
+
+def _as_runs(numbers: Array, model: Model) -> EarlierRuns:
+    """Of an output that may be a series, the numbers have either its reductions or itself."""
+    every, first = wanted_outputs(model), 1 + len(model.start)
+    present = [name for place, name in enumerate(every, first) if np.isfinite(numbers[:, place]).any()]
+    outputs = wanted_outputs(model, present)
+    return EarlierRuns(outputs, numbers[:, [*range(first), *(first + every.index(name) for name in outputs)]])
 
 
 def _usable(runs: EarlierRuns, model: Model) -> Array:
@@ -72,7 +81,7 @@ def _numbers(source: TableSettings, path: Path | None, cell: Cell, model: Model,
         if path.is_dir() and not (path / _RUNS).is_file():
             raise ConfigError(f"{path}: holds no calls of this model, and no {_RUNS}")
         numbers = read_sheet(source, existing(results / _RUNS), cell, model)
-    if _usable(EarlierRuns(wanted_outputs(model), numbers), model).any():
+    if _usable(_as_runs(numbers, model), model).any():
         store.write(key, "start_from", np.where(np.isfinite(numbers), numbers, np.array(None)).tolist())
     return numbers
 
@@ -81,11 +90,12 @@ def _stored(cell: Cell, model: Model, folder: Path, store: Store) -> Array:
     """The calls of today's model, whichever experiment made them."""
     rows = []
     for batch in CellCalls(cell, store.archive.calls_of(Identity(cell, folder))).every_call():
-        outputs, (count, size) = by_name(model.outputs_of(batch.returned)), batch.returned.values.shape[:2]
+        calls = batch.keys[:, [0, *range(X_COLUMN, X_COLUMN + len(model.start))]]
+        returned = reduced(batch.returned, model.problem_statement, calls[:, 1:])
+        outputs, (count, size) = by_name(model.outputs_of(returned)), returned.values.shape[:2]
         if len(outputs) == 1 and not model.problem_statement.criteria.objective:
             outputs |= {"value": next(iter(outputs.values()))}
         values = [outputs.get(name, np.full((count, size), np.nan)).ravel() for name in wanted_outputs(model)]
-        calls = batch.keys[:, [0, *range(X_COLUMN, X_COLUMN + len(model.start))]]
         rows.append(np.column_stack([calls.repeat(size, axis=0), *values]))
     return np.concatenate(rows)[-limits.LISTED_RUNS :] if rows else np.zeros(0)
 
