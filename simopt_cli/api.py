@@ -7,9 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from simopt_cli.console import Console
+from simopt_cli.console import Console, printable
 from simopt_cli.errors import ConfigError, RunError
 from simopt_cli.experiment.config import load
+from simopt_cli.report.pages import html, terminal
 from simopt_cli.report.pages.content import Report
 from simopt_cli.runner import Options, Runner, broken_conditions
 
@@ -18,7 +19,7 @@ class Results:
     """`summary` and `rates` are the CSV files of those names, and `tables` holds each table's CSV by name."""
 
     def __init__(self, report: Report, warnings: list[str]) -> None:
-        self._report = report
+        self._report, self._advice = report, warnings
         self.summary = _frame(report.summary.rows())
         self.rates = _frame(report.summary.rate_rows())
         self.tables = {name: _frame(numbers) for name, numbers in report.numbers.items()}
@@ -27,6 +28,16 @@ class Results:
         self.answers = report.answers
         # Each expectation that does not hold, in words.
         self.unmet = [f"{check.name}: {check.detail}" for check in report.checks if not check.passed]
+
+    def __repr__(self) -> str:
+        warnings = [printable(f"warning: {warning}") for warning in self.warnings]
+        return "\n".join([*terminal.as_markdown(self._report), *warnings, *(f"FAILS: {one}" for one in self.unmet)])
+
+    def _repr_html_(self) -> str:
+        """What a notebook shows."""
+        return html.notebook_cell(
+            self._report, [*self._advice, *(f"an expectation fails: {one}" for one in self.unmet)]
+        )
 
     @cached_property
     def replications(self) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
@@ -13,7 +14,6 @@ from simopt_cli.experiment.config import Experiment
 from simopt_cli.experiment.document import Document
 from simopt_cli.experiment.presentation import Presentation
 from simopt_cli.report import manifest, text
-from simopt_cli.report.figures.gallery import Gallery
 from simopt_cli.report.folder import FIXED_FILES, Folder, locked
 from simopt_cli.report.manifest import Manifest, ShownTable, Stored
 from simopt_cli.report.pages import html
@@ -21,6 +21,7 @@ from simopt_cli.report.pages.answers import answer_content
 from simopt_cli.report.pages.brief import brief
 from simopt_cli.report.pages.content import Report
 from simopt_cli.report.summary import defaults, expect
+from simopt_cli.report.summary.output_series import output_series
 from simopt_cli.report.summary.recommendation import recommendations
 from simopt_cli.report.summary.summary import Summary
 from simopt_cli.report.tables import table
@@ -103,6 +104,7 @@ def build(
     report = Report(described, summary, answers=[answer_content(one) for one in recommended])
     report.runs = runs_of(described, store.archive, summary.label_columns)
     report.briefs = [brief(one, len(recommended) == 1) for one in recommended[:_MOST_BRIEFS]]
+    report.series = output_series(cells, recommended)
     described |= {"title": presentation.title or described["name"], "notes": notes(described)}
     described["notes"] += [
         f"{warning} (the recommendation of {describe_labels(one.entry['labels'])})"
@@ -114,7 +116,7 @@ def build(
     files["rates.csv"] = text.as_csv(summary.rate_rows())
     if recommended:
         files["answers.json"] = json.dumps(report.answers, indent=1, ensure_ascii=False) + "\n"
-    gallery, stems = Gallery(), text.file_stems([*(presentation.tables or ())])
+    gallery, stems = report.gallery, text.file_stems([*(presentation.tables or ())])
 
     def add_table(name: str, shown: ShownTable, numbers: list[list[Any]]) -> None:
         described["tables"][name], report.numbers[name], stem = shown, numbers, stems.get(name, name)
@@ -134,8 +136,10 @@ def build(
         for position, expectation in enumerate(presentation.expect):
             with document.blame(("expect", position)):
                 report.checks += expect.evaluate(expectation, summary)
-        if folder and summary.choices("quantity", {}):
-            gallery.draw(presentation, summary, document, described, recommended)
+        if summary.choices("quantity", {}):
+            report.draw = partial(gallery.draw, presentation, summary, document, described, recommended, report.series)
+        if folder:
+            report.draw_figures()
             files |= gallery.images
     finally:
         if folder:
@@ -149,7 +153,7 @@ def build(
                 described["figures"].pop(name, None)
                 described["notes"].append(f"{name} is left out, because a file of your own has that name")
             images = {name: content for name, content in files.items() if isinstance(content, bytes)}
-            files["report.html"] = html.experiment_page(described, images, report.checks, report.briefs, gallery)
+            files["report.html"] = html.experiment_page(report, images)
             folder.publish(described, files)
     return report
 

@@ -8,6 +8,7 @@ from typing import Any, NotRequired, TypedDict
 import numpy as np
 
 from simopt_cli.scoring.diagnosis.convergence import Diagnosis
+from simopt_cli.scoring.diagnosis.profiles import SeriesProfile
 from simopt_cli.stats.constraints import HOLDS_TAIL
 from simopt_cli.stats.estimate import TAIL, Estimate, from_shares, student
 
@@ -102,6 +103,8 @@ class Record(TypedDict):
     stopped: bool
     # What its calls showed of the model, which holds for every replication.
     doubts: NotRequired[list[str]]
+    # By output that is a series: at the `start` and, if there is one, at the `solution`.
+    series: NotRequired[dict[str, dict[str, SeriesProfile]]]
     details: NotRequired[dict[str, Any]]
     diagnosis: NotRequired[Diagnosis]
     confirmation: NotRequired[Confirmation]

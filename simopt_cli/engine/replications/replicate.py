@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from simopt_cli.arrays import flatten
+from simopt_cli.arrays import Array, flatten
 from simopt_cli.core.algorithm import Answer, estimate_in
 from simopt_cli.core.simulator import Simulate, Simulator
 from simopt_cli.engine.calls.attempt import simulator_of
@@ -21,6 +21,7 @@ from simopt_cli.engine.workers.messages import Channel
 from simopt_cli.errors import BudgetSpent, SettingError, Stopped
 from simopt_cli.experiment.cell import Cell
 from simopt_cli.scoring.diagnosis.plan import confirming_runs, post_replications
+from simopt_cli.scoring.diagnosis.profiles import profiles_of
 from simopt_cli.scoring.diagnosis.recent_runs import RecentRuns
 from simopt_cli.scoring.scores import RunHistory, Scorer
 from simopt_cli.space.naming import with_names
@@ -81,6 +82,7 @@ class Replication:
         self._reported = time.monotonic()
         self._own_warnings: list[str] = []
         self._doubts: list[str] = []
+        self._watched: dict[str, Array] = {}
 
     def _simulator(self, call_limit: float = math.inf, view: View | None = None) -> Simulator:
         return simulator_of(self.cell, self.index, self.server, call_limit=call_limit, tick=self._tick, view=view)
@@ -96,6 +98,8 @@ class Replication:
             return self._confirmed(self._to_confirm)
         if not self.cell.algorithm.streams_data and not self.cell.algorithm.measure(1):
             self.sim.data.warn_of_estimates()
+        if not self.cell.algorithm.solves:
+            self._watch_series(None)
         try:
             recorder.follow(map(self._counted, self.cell.algorithm.run(self.sim, budget)), self.sim)
         except BudgetSpent:
@@ -142,6 +146,8 @@ class Replication:
             unscored = self._row(checkpoint, answer)["values"] if is_last and self.cell.open_budget else {}
             try:
                 runs = 0 if stopped else post_replications(self.cell, checkpoint, self.sim.calls)
+                if is_last:
+                    self._watch_series(answer.quantities.get("x"))
                 diagnosis = scorer.score(answer, runs, self._history() if is_last else None)
                 if is_last and not stopped:
                     self._look_for_noise(answer)
@@ -153,7 +159,20 @@ class Replication:
         record = self._record(rows, stopped)
         if diagnosis and not stopped:
             record["diagnosis"] = diagnosis
+        if self.server and self.cell.called_model and not stopped:
+            seen = {point: self.server.series.at(x) for point, x in self._watched.items()}
+            if series := profiles_of(seen, self.cell.called_model.problem_statement.criteria.outputs):
+                record["series"] = series
         return record
+
+    def _watch_series(self, solution: Array | None) -> None:
+        """The report shows those of the first replication, or of the one that it recommends."""
+        if self.server and self.cell.called_model and (self.index == 1 or solution is not None):
+            self._watched = {"start": self.cell.called_model.start} | (
+                {} if solution is None else {"solution": solution}
+            )
+            for x in self._watched.values():
+                self.server.series.watch(x)
 
     def _history(self) -> RunHistory:
         """Not of a stream, which must end alike whether or not it was resumed."""

@@ -8,6 +8,7 @@ from simopt_cli.experiment.presentation import Presentation
 from simopt_cli.report import text
 from simopt_cli.report.manifest import Manifest
 from simopt_cli.report.summary import defaults
+from simopt_cli.report.summary.output_series import OutputSeries
 from simopt_cli.report.summary.recommendation import Recommendation
 from simopt_cli.report.summary.summary import Summary
 
@@ -18,14 +19,16 @@ _OF_SLICES = (
     f"One decision is varied, and the others stay at the solution as far as their constraints allow. {_BAND} "
     "A cross marks a point that seems to break a constraint on outputs."
 )
+_OF_SERIES = "The mean of each entry over the runs that reach it. The band is a 95% interval of that mean."
 
 
 @dataclass
 class Gallery:
     # By file name.
     images: dict[str, bytes] = field(default_factory=dict)
-    # By position: the captions of a recommendation's figures, by file name; and the file of an input's figure.
+    # By position: the captions of a recommendation's or a series' figures, by file name; and an input's file.
     of_solutions: dict[int, dict[str, str]] = field(default_factory=dict)
+    of_series: dict[int, dict[str, str]] = field(default_factory=dict)
     of_data: dict[int, str] = field(default_factory=dict)
 
     def draw(
@@ -35,18 +38,26 @@ class Gallery:
         document: Document,
         described: Manifest,
         recommended: list[Recommendation],
+        series: list[OutputSeries],
     ) -> None:
         specs = defaults.figures(summary) if presentation.figures is None else presentation.figures
         pictured = recommended if presentation.figures is None and len(recommended) <= _MOST_PICTURED else []
         accounts = {place: one for place, one in enumerate(described.get("data", ())) if "picture" in one}
-        if presentation.figures == {} or not (specs or pictured or accounts):
+        if presentation.figures == {} or not (specs or pictured or accounts or series):
             return
         # Only now, since Matplotlib is slow to load.
-        from simopt_cli.report.figures import canvas, data, plots, solution
+        from simopt_cli.report.figures import canvas, data, output_series, plots, solution
 
         labels = [[cell["labels"], cell.get("coordinates")] for cell in described["cells"]]
         names = [one["name"] for one in accounts.values()]
-        shown = [labels, summary.choices("quantity", {}), [*specs], repr(specs), names]
+        shown = [
+            labels,
+            summary.choices("quantity", {}),
+            [*specs],
+            repr(specs),
+            names,
+            [[*one.profiles] for one in series],
+        ]
         is_repeated = len(set(names)) < len(names)
         data_names = {place: f"data-{one['name']}" + f"-{place + 1}" * is_repeated for place, one in accounts.items()}
         stems = text.file_stems([*specs, *data_names.values()])
@@ -61,6 +72,9 @@ class Gallery:
                     self.images[f"progress{ending}"] = solution.progress(one)
                     self.images[f"slices{ending}"] = solution.slices(one)
                     self.of_solutions[place] = {f"progress{ending}": _OF_PROGRESS, f"slices{ending}": _OF_SLICES}
+            for place, own in enumerate(series):
+                if (file := f"series-{place + 1}.png" if len(series) > 1 else "series.png") not in self.images:
+                    self.images[file], self.of_series[place] = output_series.draw(own), {file: _OF_SERIES}
             for place, account in accounts.items():
                 if (file := f"{stems[data_names[place]]}.png") not in self.images:
                     self.images[file], self.of_data[place] = data.draw(account), file

@@ -3,6 +3,7 @@
 from typing import Any
 
 from simopt_cli.algorithms.selection.runners_up import as_interval
+from simopt_cli.report.summary.output_series import warm_ups
 from simopt_cli.report.summary.recommendation import Recommendation
 
 
@@ -26,6 +27,8 @@ def answer_content(one: Recommendation) -> dict[str, Any]:
     }
     if "runners_up" in one.diagnosis:
         content["runners_up"] = one.runners_up
+    if settled := warm_ups(one.record.get("series", {})):
+        content["warm_up"] = settled
     if "objective_data_sd" in values:
         content["objective_data_sd"] = values["objective_data_sd"]
         content["true_objective"] = {end: values[f"true_objective_{end}"] for end in ("low", "high")}

@@ -1,11 +1,14 @@
 """All that the pages of one experiment show."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from simopt_cli.report.manifest import Manifest
+from simopt_cli.report.figures.gallery import Gallery
+from simopt_cli.report.manifest import Manifest, ShownTable
 from simopt_cli.report.pages.brief import Brief
 from simopt_cli.report.summary.expect import Check
+from simopt_cli.report.summary.output_series import OutputSeries
 from simopt_cli.report.summary.summary import Summary
 from simopt_cli.report.tables.runs import Runs
 from simopt_cli.report.tables.table import Table
@@ -22,9 +25,27 @@ class Report:
     # For a user's model: the content of answers.json, and the first few in words.
     answers: list[dict[str, Any]] = field(default_factory=list)
     briefs: list[Brief] = field(default_factory=list)
+    series: list[OutputSeries] = field(default_factory=list)
+    # Where no files are written, the figures wait for someone to ask.
+    gallery: Gallery = field(default_factory=Gallery)
+    draw: Callable[[], None] | None = None
     runs: Runs = field(default_factory=Runs)
     # Messages about failed cells, and whether the config is at fault.
     failures: list[tuple[str, bool]] = field(default_factory=list)
+
+    def draw_figures(self) -> None:
+        draw, self.draw = self.draw, None
+        if draw:
+            draw()
+
+    def shown_tables(self) -> dict[str, ShownTable]:
+        """Of a single answer, the usual tables would only say the same again."""
+        cells, config = self.manifest["cells"], self.manifest["config"]
+        is_single = len(cells) == len(self.briefs) == self.manifest["replications"] == 1 and "tables" not in config
+        repeated = ("solution", "outputs") if is_single and len(self.summary.choices("budget", {})) == 1 else ()
+        return {
+            name: shown for name, shown in self.manifest["tables"].items() if shown["rows"] and name not in repeated
+        }
 
     @property
     def status(self) -> int:

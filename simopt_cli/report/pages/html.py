@@ -10,10 +10,9 @@ import yaml
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from simopt_cli.experiment.cell import describe_labels
-from simopt_cli.report.figures.gallery import Gallery
-from simopt_cli.report.manifest import Manifest
-from simopt_cli.report.pages.brief import Brief
-from simopt_cli.report.summary.expect import Check
+from simopt_cli.report.manifest import ShownTable
+from simopt_cli.report.pages.content import Report
+from simopt_cli.report.pages.terminal import ROWS_SHOWN
 from simopt_cli.report.tables.table import legend
 
 
@@ -53,16 +52,35 @@ def render(template: str, **values: Any) -> str:
     return _environment().get_template(template).render(values) + "\n"
 
 
-def experiment_page(
-    manifest: Manifest,
-    images: Mapping[str, bytes],
-    checks: list[Check],
-    briefs: list[Brief],
-    gallery: Gallery,
-) -> str:
-    leading = [(one, gallery.of_solutions.get(place, {})) for place, one in enumerate(briefs)]
+def _leading(report: Report) -> dict[str, Any]:
+    """What every page of an experiment starts with."""
+    manifest, briefs, gallery = report.manifest, report.briefs, report.gallery
     # A single recommendation shows its own warnings.
     told = tuple(briefs[0].warnings) if len(briefs) == 1 and manifest["replications"] == 1 else ()
-    notes = [note for note in manifest["notes"] if not note.startswith(told)]
-    shown = {"images": images, "checks": checks, "leading": leading, "notes": notes, "data_figures": gallery.of_data}
-    return render("experiment.html", title=manifest["title"], manifest=manifest, **shown)
+    return {
+        "manifest": manifest,
+        "notes": [note for note in manifest["notes"] if not note.startswith(told)],
+        "leading": [(one, gallery.of_solutions.get(place, {})) for place, one in enumerate(briefs)],
+        "series": [(one, gallery.of_series.get(place, {})) for place, one in enumerate(report.series)],
+    }
+
+
+def experiment_page(report: Report, images: Mapping[str, bytes]) -> str:
+    shown = {"images": images, "checks": report.checks, "data_figures": report.gallery.of_data}
+    return render("experiment.html", title=report.manifest["title"], **shown, **_leading(report))
+
+
+def notebook_cell(report: Report, warnings: list[str]) -> str:
+    """A fragment, whose style touches nothing else on the notebook's page."""
+    report.draw_figures()
+    tables = [
+        shown | {"rows": shown["rows"][:ROWS_SHOWN], "title": _cut_title(shown)}
+        for shown in report.shown_tables().values()
+    ]
+    return render("notebook.html", images=report.gallery.images, tables=tables, warnings=warnings, **_leading(report))
+
+
+def _cut_title(shown: ShownTable) -> str:
+    return shown["title"] + f" (the first {ROWS_SHOWN} of {len(shown['rows'])} rows)" * (
+        len(shown["rows"]) > ROWS_SHOWN
+    )

@@ -4,6 +4,7 @@ import click
 
 from simopt_cli.console import Console, printable
 from simopt_cli.experiment.cell import describe_labels
+from simopt_cli.report import text
 from simopt_cli.report.pages.content import Report
 from simopt_cli.report.tables.table import markdown
 
@@ -13,19 +14,22 @@ _CHOICES_SHOWN = 6
 _BRIEFS_SHOWN = 4
 
 
-def show(report: Report, console: Console, rows: int = ROWS_SHOWN) -> None:
+def as_markdown(report: Report, rows: int = ROWS_SHOWN) -> list[str]:
+    """The parts of the standard output."""
+    parts, tables = [brief.markdown() for brief in report.briefs[:_BRIEFS_SHOWN]], report.shown_tables()
+    is_single = report.briefs and "solution" in report.manifest["tables"].keys() - tables.keys()
+    if is_single and (outputs := report.briefs[0].outputs) and len(outputs["rows"]) > 1:
+        parts.append(markdown(outputs, rows, from_top=True))
+    parts += [markdown(shown, rows, from_top=name == "alternatives") for name, shown in tables.items()]
+    for one in report.series:
+        if lines := [f"- {text.markdown_line(sentence)}" for sentence in one.advice]:
+            parts.append("\n".join([f"### {text.markdown(one.title)}", "", *lines, ""]))
+    return [*map(printable, parts)]
 
-    for brief in report.briefs[:_BRIEFS_SHOWN]:
-        click.echo(printable(brief.markdown()))
-    # Of a single answer, the usual tables would only say the same again.
-    cells, config = report.manifest["cells"], report.manifest["config"]
-    is_single = len(cells) == len(report.briefs) == report.manifest["replications"] == 1 and "tables" not in config
-    repeated = ("solution", "outputs") if is_single and len(report.summary.choices("budget", {})) == 1 else ()
-    if repeated and (outputs := report.briefs[0].outputs) and len(outputs["rows"]) > 1:
-        click.echo(printable(markdown(outputs, rows, from_top=True)))
-    for name, shown in report.manifest["tables"].items():
-        if shown["rows"] and name not in repeated:
-            click.echo(printable(markdown(shown, rows, from_top=name == "alternatives")))
+
+def show(report: Report, console: Console, rows: int = ROWS_SHOWN) -> None:
+    for part in as_markdown(report, rows):
+        click.echo(part)
     tuned = {cell["key"]: cell for cell in report.manifest["cells"] if cell["chosen"]}
     for cell in list(tuned.values())[:_CHOICES_SHOWN]:
         chosen = ", ".join(f"{key}: {str(value).lower()}" for key, value in cell["chosen"].items())
