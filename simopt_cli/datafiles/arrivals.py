@@ -1,20 +1,19 @@
 """From a data file's times of arrival to the gaps between them, in which closed hours do not count."""
 
-import re
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from simopt_cli.arrays import Array
+from simopt_cli.datafiles.opening_hours import WEEK, Week, described, week_of
 from simopt_cli.datafiles.table import Column
 from simopt_cli.datafiles.times import DAY, SECONDS, Times
-from simopt_cli.errors import SettingError, suggest
-from simopt_cli.settings.fields import listed
+from simopt_cli.errors import SettingError
 
-_WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_FIRST_WEEKDAY = _WEEK.index("thursday")
-_HOURS = re.compile(r"([0-9]{1,2})(?:[:.]([0-5][0-9]))?\s*(?:-|\u2013|to)\s*([0-9]{1,2})(?:[:.]([0-5][0-9]))?")
+_FIRST_WEEKDAY = WEEK.index("thursday")
+# Up to this share of the arrivals may be strays, which say nothing of how the hours were meant.
+_STRAY = 0.1
 # Where a day has at least so many arrivals as a rule, one without any was closed.
 _BUSY_DAY = 8
 # A gap is long at this many means above the longest that an exponential sample would have.
@@ -44,7 +43,8 @@ def gaps_of(column: Column, times: Times, unit: str | None, days: Array | None, 
         if times.clock is None:
             raise SettingError("opening_hours", "needs times of day, and these are plain numbers; see `time_format`")
         clock = times.clock if times.has_dates or days is None else times.clock % DAY + DAY * days
-        gaps.values, is_closing = _while_open(column, clock, _week(opening_hours, times.has_dates), gaps.remarks)
+        week = _week(opening_hours, times.has_dates, clock, gaps)
+        gaps.values, is_closing = _while_open(column, clock, week, gaps.remarks)
         kept = ~is_closing
     elif not same_day.all():
         gaps.remarks.append(f"{(~same_day).sum():,} gaps between days left out")
@@ -75,49 +75,34 @@ def _long_gaps(column: Column, times: Times, gaps: Gaps, unit: str | None) -> li
     ]
 
 
-def _week(raw: Any, has_dates: bool) -> list[list[tuple[float, float]]]:
-    """For each day from Monday, the seconds after its midnight at which it opens and closes."""
-    if not isinstance(raw, dict):
-        return [_spans(raw)] * 7
-    if not has_dates:
-        raise SettingError("opening_hours", "hours for each weekday need times with dates")
-    week: list[list[tuple[float, float]]] = [[] for _ in _WEEK]
-    for key, hours in raw.items():
-        ends = [
-            [place for place, day in enumerate(_WEEK) if day.startswith(end.strip())] for end in key.lower().split("-")
-        ]
-        if len(ends) > 2 or any(len(end) != 1 for end in ends):
-            raise SettingError(
-                ("opening_hours", key), f"expected a weekday, or a range such as mon-fri; {suggest(key, _WEEK)}"
-            )
-        for step in range((ends[-1][0] - ends[0][0]) % 7 + 1):
-            week[(ends[0][0] + step) % 7] = [] if hours in (None, "closed") else _spans(hours)
+def _week(raw: Any, has_dates: bool, clock: Array, gaps: Gaps) -> Week:
+    """Whether 9-5 ends in the afternoon or runs through the night, the arrivals tell."""
+    by_day, by_night = (week_of(raw, has_dates, twelve_hours) for twelve_hours in (True, False))
+    if by_day == by_night:
+        return by_day
+    open_by_day, open_by_night = (np.mean(_spans_at(clock, week)[1] >= 0) for week in (by_day, by_night))
+    week, other = (by_night, by_day) if open_by_night - open_by_day > _STRAY else (by_day, by_night)
+    gaps.remarks.append(f"open {described(week)}, as the arrivals show, and not {described(other)}")
     return week
 
 
-def _spans(raw: Any) -> list[tuple[float, float]]:
-    spans = []
-    for text in (part for item in listed(raw) for part in str(item).split(",")):
-        if not (found := _HOURS.fullmatch(text.strip())) or max(int(found[1]), int(found[3])) > 24:
-            raise SettingError("opening_hours", f"expected hours such as 09:00-17:00, found '{text}'")
-        opens, closes = (3600.0 * int(found[place]) + 60 * int(found[place + 1] or 0) for place in (1, 3))
-        spans.append((opens, closes + DAY * (closes <= opens)))
-    return sorted(spans)
-
-
-def _while_open(
-    column: Column, clock: Array, week: list[list[tuple[float, float]]], remarks: list[str]
-) -> tuple[Array, Array]:
-    """The open time between arrivals, and where that is none because one came at closing and the next at opening."""
+def _spans_at(clock: Array, week: Week) -> tuple[Array, Array]:
+    """A row of day, opening and closing for each open span; and each arrival's span, or -1."""
     days = range(int(clock.min() // DAY) - 1, int(clock.max() // DAY) + 1)
     hours = ((day, *span) for day in days for span in week[(day + _FIRST_WEEKDAY) % 7])
-    spans = [(day, day * DAY + opens, day * DAY + closes) for day, opens, closes in hours]
-    day, opens, closes = np.array(spans).reshape(-1, 3).T
+    spans = np.array([(day, day * DAY + opens, day * DAY + closes) for day, opens, closes in hours]).reshape(-1, 3)
+    latest = np.searchsorted(spans[:, 1], clock, side="right") - 1
+    return spans, np.where(clock <= np.append(spans[:, 2], -np.inf)[latest], latest, -1)
+
+
+def _while_open(column: Column, clock: Array, week: Week, remarks: list[str]) -> tuple[Array, Array]:
+    """The open time between arrivals, and where that is none because one came at closing and the next at opening."""
+    spans, span = _spans_at(clock, week)
+    day, opens, closes = spans.T
     if (opens[1:] < closes[:-1]).any() or not len(spans):
         raise SettingError("opening_hours", "the hours overlap, or there are none")
-    span = np.searchsorted(opens, clock, side="right") - 1
-    for position in np.flatnonzero((span < 0) | (clock > closes[span])).tolist():
-        raise column.error(position, f"'{column.cells[position]}' lies outside the `opening_hours`")
+    for position in np.flatnonzero(span < 0).tolist():
+        raise column.error(position, f"'{column.cells[position]}' lies outside the `opening_hours` ({described(week)})")
     active, counts = np.unique(day[span], return_counts=True)
     is_open = np.isin(day, active) | (np.median(counts) < _BUSY_DAY)
     if closed := len(set(day[~is_open & (day > active[0]) & (day < active[-1])])):
