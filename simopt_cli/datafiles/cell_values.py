@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from simopt_cli.arrays import Array
-from simopt_cli.datafiles.table import Column, Stored
+from simopt_cli.datafiles.table import Column, Stored, leaving_out
 
 _GROUPED_BY_SPACE = re.compile(r"(?<=[0-9])[ \u00a0\u202f'\u2019](?=[0-9]{3}(?![0-9]))")
 _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
@@ -48,15 +48,20 @@ def numbers(column: Column, decimal: str | None) -> Array:
         hint = "; for times of arrival set `timestamps: true`, and for durations `time_unit`"
         if is_number(cell):
             raise column.error(position, f"'{cell}' is not a number with '{mark}' as the decimal mark")
-        looks_like_time = bool(re.search(r"[0-9][:/-][0-9]", cell))
-        raise column.error(position, f"'{cell}' is not a number{hint * looks_like_time}")
+        if cell[0] == ">" or cell[-1] == "+":
+            hint = "; write the number alone, and mark it with `censored_at` or a `censored` column"
+        elif not re.search(r"[0-9]", cell):
+            hint = f"; if it stands for no value, {leaving_out(cell)}"
+        elif not re.search(r"[0-9][:/-][0-9]", cell):
+            hint = ""
+        raise column.error(position, f"'{cell}' is not a number{hint}")
     return values
 
 
-def numbers_or_nan(cells: list[str]) -> Array:
+def numbers_or_nan(cells: list[str], decimal: str | None = None) -> Array:
     """The likeliest reading, which refuses nothing."""
     cells = [*map(_tidied, cells)]
-    mark = _evident_mark(cells) or "."
+    mark = decimal or _evident_mark(cells) or "."
     return np.array([_value(cell, mark) for cell in cells])
 
 

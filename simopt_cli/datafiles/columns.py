@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from simopt_cli.datafiles.summary_rows import without_summaries
-from simopt_cli.datafiles.table import MISSING, Column, Row, Table, looks_like_data
+from simopt_cli.datafiles.table import MISSING, Column, Row, Table, is_error, looks_like_data
 from simopt_cli.errors import ConfigError, NoRowsError, suggest
 
 _DECIMAL_COMMA = re.compile(r"[+-]?[0-9.]+,([0-9]{1,2}|[0-9]{4,})")
@@ -57,7 +57,7 @@ def _without_comments(table: Table, names: list[str]) -> list[Row]:
     kept: list[Row] = []
     for row in table.rows:
         bare = [row.cells[0].lstrip("# "), *row.cells[1:]]
-        if not row.cells[0].startswith("#") or row.cells[0].lower() in MISSING or row.cells[0].endswith("!"):
+        if not row.cells[0].startswith("#") or row.cells[0].lower() in MISSING or is_error(row.cells[0]):
             kept.append(row)  # a spreadsheet's errors, such as #DIV/0!, are values
         elif has_name(bare, names) and len(bare) >= width and not any(has_name(one.cells, names) for one in plain[:50]):
             kept.append(Row(row.line, [bare[0] or "#", *bare[1:]], row.fields))
@@ -108,7 +108,8 @@ def _split_header(table: Table, rows: list[Row], names: list[str]) -> tuple[Row 
     """The header is the row that has a wanted name, or else the last row of text above the numbers."""
 
     def is_data(cells: list[str]) -> bool:
-        return all(cell.lower() in (*MISSING, "true", "false") for cell in cells) or any(map(looks_like_data, cells))
+        are_words = all(cell.lower() in (*MISSING, "true", "false") or is_error(cell) for cell in cells)
+        return are_words or any(map(looks_like_data, cells))
 
     named = [index for index, row in enumerate(rows[:50]) if has_name(row.cells, names)]
     if table.has_header is not None:

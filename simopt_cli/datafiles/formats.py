@@ -12,6 +12,7 @@ import numpy as np
 from simopt_cli import limits
 from simopt_cli.datafiles.columns import has_name
 from simopt_cli.datafiles.table import Row, Stored, Table
+from simopt_cli.datafiles.workbook_errors import error_cells
 from simopt_cli.errors import ConfigError, NoRowsError, SettingError, suggest
 
 _COMPRESSIONS = {b"\x1f\x8b": "gzip", b"BZh91AY&SY": "bz2", b"\xfd7zXZ": "lzma"}
@@ -77,7 +78,12 @@ def workbook(content: bytes, file: str, sheet: str | None, columns: list[str]) -
         rows = book.get_sheet_by_name(wanted[0]).to_python(skip_empty_area=False)
     except CalamineError as error:
         raise ConfigError(f"{file}: the workbook cannot be read: {error}") from None
-    return Table(f"{file}[{wanted[0]}]" if len(names) > 1 else file, [row for row in _rows(rows) if any(row.cells)])
+    errors = error_cells(content, wanted[0])
+    for (row, column), text in (errors or {}).items():
+        rows += [[] for _ in range(row + 1 - len(rows))]
+        rows[row] = [*rows[row][:column], *[""] * (column - len(rows[row])), text, *rows[row][column + 1 :]]
+    name = f"{file}[{wanted[0]}]" if len(names) > 1 else file
+    return Table(name, [row for row in _rows(rows) if any(row.cells)], hides_errors=errors is None)
 
 
 def parquet(content: bytes, file: str) -> Table:

@@ -11,6 +11,7 @@ from simopt_cli.datafiles import cell_values, formats
 from simopt_cli.datafiles.arrivals import gaps_of
 from simopt_cli.datafiles.columns import COMMENTED_OUT, columns_of
 from simopt_cli.datafiles.delimited import delimited
+from simopt_cli.datafiles.incomplete import censored_rows, split_mark, without_missing
 from simopt_cli.datafiles.settings import FileSettings, TableSettings
 from simopt_cli.datafiles.summary_rows import AVERAGE, TOTAL
 from simopt_cli.datafiles.table import Column, Table
@@ -20,6 +21,7 @@ from simopt_cli.files import decode, read_bytes
 
 _MARKS = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " ", "point": "."}
 _LINES_NAMED = 3
+_MISSING = "missing"
 
 
 @dataclass
@@ -31,30 +33,43 @@ class Reading:
     are_gaps: bool
     # The number of observations at the end of each epoch, where a column gives the epochs.
     epoch_ends: list[int] | None = None
+    # Which observations a column marks as cut short.
+    censored: Array | None = None
     remarks: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
 
 def read(settings: FileSettings, file: Path | None, every: bool, growing: bool) -> Reading:
     """With no `column`, `every` one is read. A `growing` file is still being written."""
-    for key in ("batch_column", "day_column"):
+    for key in ("batch_column", "day_column", "censored"):
         if getattr(settings, key) and not settings.column:
             raise SettingError("column", f"is required with `{key}`")
     for key in ("opening_hours", "day_column"):
         if getattr(settings, key) is not None and not settings.timestamps:
             raise SettingError(key, "is for times of arrival; set `timestamps: true`")
-    names = [*settings.column, *filter(None, [settings.day_column, settings.batch_column])]
+    marks, mark = split_mark(settings.censored) if settings.censored else (None, None)
+    if marks and settings.timestamps:
+        raise SettingError("censored", "is for durations, and not for times of arrival")
+    others = [*filter(None, [marks, settings.day_column, settings.batch_column])]
+    names = [*settings.column, *others]
     decimal, table = decimal_mark(settings), table_of(settings, file, names, growing)
     columns = columns_of(table, names, every, settings.totals and not settings.timestamps)
+    lines, kept = columns[0].lines, np.arange(len(columns[0].lines))
+    if settings.missing:
+        columns, kept = without_missing(columns, len(columns) - len(others), settings.missing, decimal)
+        table.left_out += [(_MISSING, line) for line in np.delete(lines, kept).tolist()]
     batches = cell_values.runs_of(columns.pop(), "batch") if settings.batch_column else None
     days = cell_values.runs_of(columns.pop(), "day") if settings.day_column else None
+    marking = columns.pop() if marks else None
     used = {"delimiter", "encoding"} if table.delimiter else set()
     if settings.timestamps:
         if len(columns) > 1:
             raise SettingError("column", "times of arrival are one column; name the dates' column as `day_column`")
         times = times_of(columns[0], settings.time_format, decimal, settings.time_unit)
         gaps = gaps_of(columns[0], times, settings.time_unit, days, settings.opening_hours)
-        reading = Reading(gaps.values[:, None], columns, gaps.rows, True, None, gaps.remarks, gaps.warnings)
+        is_one = np.diff(kept)[gaps.rows - 1] == 1  # across a missing time lie two gaps
+        reading = Reading(gaps.values[is_one, None], columns, gaps.rows[is_one], True)
+        reading.remarks, reading.warnings = gaps.remarks, gaps.warnings
         used |= {"time_unit", "time_format"}
     else:
         seconds = [cell_values.durations(column) if settings.time_unit else None for column in columns]
@@ -64,6 +79,15 @@ def read(settings: FileSettings, file: Path | None, every: bool, growing: bool) 
         ]
         reading = Reading(np.column_stack(values), columns, np.arange(len(values[0])), False)
         used |= {"time_unit"} if any(own is not None for own in seconds) else set()
+    if marking:
+        reading.censored = censored_rows(marking, mark, reading.observations[:, 0], reading.warnings)
+    if table.hides_errors and (
+        empty := lines[-1] - lines[0] + 1 - sum(lines[0] <= row.line <= lines[-1] for row in table.rows)
+    ):
+        reading.warnings.append(
+            f"{empty:,} empty rows were left out. In this kind of workbook an error such as #DIV/0! looks empty too; "
+            "save it as .xlsx to be sure"
+        )
     if batches is not None:
         reading.epoch_ends = np.unique(batches[reading.rows], return_counts=True)[1].cumsum().tolist()
     _account_for(table, reading)
@@ -106,7 +130,8 @@ def _account_for(table: Table, reading: Reading) -> None:
         lines = [str(line) for own, line in table.left_out if own == kind]
         where = f"line{'s' * (len(lines) > 1)} {', '.join(lines[:_LINES_NAMED])}"
         where += f" and {len(lines) - _LINES_NAMED:,} more" * (len(lines) > _LINES_NAMED)
-        reading.remarks.append(f"{where} left out as {kind}")
+        counted = f"{len(lines):,} row{'s' * (len(lines) > 1)} left out as {kind} ({where})"
+        reading.remarks.append(counted if kind == _MISSING else f"{where} left out as {kind}")
         if kind in (TOTAL, AVERAGE):
             reading.warnings.append(f"{where} left out as {kind} of other rows; if that is wrong, set `totals: false`")
         elif kind == COMMENTED_OUT:

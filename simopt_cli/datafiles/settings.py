@@ -2,9 +2,9 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import PlainSerializer
+from pydantic import BeforeValidator, PlainSerializer, WithJsonSchema
 
-from simopt_cli.settings.fields import Settings, Text, Texts, setting
+from simopt_cli.settings.fields import Number, Settings, Text, Texts, listed, setting
 
 
 def is_in_memory(data: Any) -> bool:
@@ -14,6 +14,11 @@ def is_in_memory(data: Any) -> bool:
 
 # The observations of such data enter a cell's key by themselves.
 _Data = Annotated[Any, PlainSerializer(lambda data: type(data).__name__ if is_in_memory(data) else data)]
+_Codes = Annotated[
+    list[str],
+    BeforeValidator(lambda raw: ["" if code is None or code != code else str(code) for code in listed(raw)]),
+    WithJsonSchema({}),
+]
 
 
 class TableSettings(Settings):
@@ -30,6 +35,9 @@ class TableSettings(Settings):
 class FileSettings(TableSettings):
     data: _Data = setting(None, "A file (text, workbook, JSON or Parquet), or a list of observations.")
     column: Texts = setting([], "The column's name or position; several for a multivariate family.")
+    missing: _Codes = setting([], 'Values that stand for none, such as [9999, ""]. Their rows are left out.')
+    censored_at: Number | None = setting(None, "The measuring stopped at this value, so the true one is larger.")
+    censored: Text | None = setting(None, "A column that marks the values which were cut short; or `column == value`.")
     batch_column: Text | None = setting(None, "Instead of `batch`: a new epoch starts where this column changes.")
     timestamps: bool = setting(False, "The column holds times of arrival; the gaps between them are the data.")
     time_unit: Literal["seconds", "minutes", "hours", "days"] | None = setting(

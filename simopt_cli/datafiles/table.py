@@ -6,11 +6,18 @@ from dataclasses import dataclass, field
 from simopt_cli.errors import ConfigError
 
 MISSING = {"", "-", "?", ".", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "nil", "missing"}
+NO_RESULT = "#FORMULA!"
+# A spreadsheet's errors, in any language: #DIV/0!, #NAME?, #WERT!, #N/A, #NV.
+_ERROR = re.compile(r"#[^\sa-z#]+[!?]|#N[/.]?[ABDV]|Err:[0-9]{3}")
 _STARTS_AS_NUMBER = re.compile(r"[+\-\u2212]?[.,]?[0-9]")
 
 
 class Stored(str):
     """A number that its file holds as one, so that no decimal mark is in doubt."""
+
+
+def is_error(cell: str) -> bool:
+    return bool(_ERROR.fullmatch(cell))
 
 
 def looks_like_data(cell: str) -> bool:
@@ -46,6 +53,8 @@ class Table:
     has_header: bool | None = None
     # What a row was left out as, with its line.
     left_out: list[tuple[str, int]] = field(default_factory=list)
+    # Its errors, such as #DIV/0!, look like empty cells.
+    hides_errors: bool = False
 
 
 @dataclass
@@ -64,5 +73,12 @@ class Column:
 
     def refuse_missing(self) -> None:
         for position, cell in enumerate(self.cells):
-            if cell.lower() in MISSING:
-                raise self.error(position, f"a missing value ('{cell}'); fill it in or remove the row")
+            if cell == NO_RESULT:
+                raise self.error(position, "a formula with no stored result; open the workbook, and save it again")
+            if cell.lower() in MISSING or is_error(cell):
+                what = "a missing value" if cell.lower() in MISSING else "a spreadsheet's error"
+                raise self.error(position, f"{what} ('{cell}'); fill it in, or {leaving_out(cell)}")
+
+
+def leaving_out(cell: str) -> str:
+    return f'leave such rows out with `missing: ["{cell}"]`'
