@@ -146,6 +146,9 @@ def replay(**arguments: Any) -> int:
 @click.option("--sheet", metavar="NAME", help="Of a workbook.")
 @click.option("--timestamps", is_flag=True, help="The column holds times of arrival; fit the gaps.")
 @click.option("--time-unit", metavar="UNIT", help="seconds, minutes, hours or days.")
+@click.option("--missing", multiple=True, metavar="VALUE", help="It stands for no value, so its rows are left out.")
+@click.option("--censored-at", metavar="VALUE", help="The measuring stopped there, so the true values are larger.")
+@click.option("--censored", metavar="COLUMN", help="It marks the values that were cut short.")
 @click.option(
     "--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Any key of an input, such as decimal=comma."
 )

@@ -16,6 +16,12 @@ class Exponential(Family):
     parameters = positive = ("rate",)
     support = NON_NEGATIVE
     prior: ClassVar[dict[str, float]] = {"shape": 0, "rate": 0}
+    takes_censored = True
+
+    def summarise_censored(self, data: Array, censored: Array) -> Moments:
+        """Only the number that are complete and the time of them all matter."""
+        count = int((~censored).sum())
+        return Moments.of(np.full((count, 1), data.sum() / count))
 
     def sample(self, theta: Parameters, size: int, rng: Generator) -> Array:
         return rng.exponential(1 / theta["rate"], (size, 1))
@@ -37,6 +43,10 @@ class Poisson(Family):
     support = COUNTS
     is_discrete = True
     prior: ClassVar[dict[str, float]] = {"shape": 0.5, "rate": 0}
+    takes_censored = True
+
+    def log_prior(self, theta: Parameters, prior: dict[str, float]) -> Any:
+        return prior["shape"] * np.log(theta["rate"]) - prior["rate"] * theta["rate"]
 
     def sample(self, theta: Parameters, size: int, rng: Generator) -> Array:
         return rng.poisson(theta["rate"], (size, 1)).astype(float)
@@ -87,6 +97,12 @@ class Normal(Family):
     positive: ClassVar[tuple[str, ...]] = ("sd",)
     prior: ClassVar[dict[str, float]] = {"mean": 0, "count": 0, "shape": -0.5, "scale": 0}
     fewest_observations = 2
+    takes_censored = True
+
+    def log_prior(self, theta: Parameters, prior: dict[str, float]) -> Any:
+        centre, spread = (theta[name] for name in self.parameters)
+        squares = 2 * prior["scale"] + prior["count"] * (centre - prior["mean"]) ** 2
+        return -(2 * prior["shape"] + 1) * np.log(spread) - squares / (2 * spread**2)
 
     def sample(self, theta: Parameters, size: int, rng: Generator) -> Array:
         centre, spread = (theta[name] for name in self.parameters)

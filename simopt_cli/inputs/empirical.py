@@ -10,7 +10,10 @@ from simopt_cli.errors import SettingError
 from simopt_cli.files import digest
 from simopt_cli.inputs.family import Family, Parameters, Posterior
 from simopt_cli.inputs.metropolis import Chains
+from simopt_cli.stats.kaplan_meier import kaplan_meier
 
+# The most of its probability that may lie beyond the largest value, where nothing is known.
+MOST_UNSEEN = 0.05
 _QUANTILES = (0.5, 0.25, 0.75, 0.9)
 
 
@@ -30,6 +33,7 @@ class Empirical(Family):
 
     def __init__(self) -> None:
         self.values = np.zeros(0)
+        self.censored: Array | None = None
 
     def identity(self) -> str:
         return f"Empirical {digest(self.values.tobytes())}"
@@ -40,8 +44,15 @@ class Empirical(Family):
     def summarise(self, data: Array, earlier: int | None) -> int:
         return len(data) + (earlier or 0)
 
+    def _masses(self, count: int, draw: int) -> Array:
+        """Censored observations hand their weights on to the larger ones, as in Kaplan and Meier's estimate."""
+        if self.censored is None:
+            return _weights(count, draw)
+        values = self.values[:count]
+        return kaplan_meier(values, self.censored[:count] & (values < values.max()), _weights(count, draw))
+
     def _described(self, count: int, draw: int) -> Parameters:
-        values, weights = self.values[:count], _weights(count, draw)
+        values, weights = self.values[:count], self._masses(count, draw)
         mean = float(weights @ values)
         return {"mean": mean, "sd": float(np.sqrt(weights @ (values - mean) ** 2)), "count": count, "draw": draw}
 
@@ -58,7 +69,9 @@ class Empirical(Family):
     def for_model(self, theta: Parameters) -> Parameters:
         count, values = int(theta["count"]), self.values[: int(theta["count"])]
         values.flags.writeable = False
-        weights = _weights(count, int(theta["draw"]))
+        weights = self._masses(count, int(theta["draw"]))
+        if self.censored is not None:
+            values, weights = values[weights > 0], weights[weights > 0]
         return {"mean": theta["mean"], "sd": theta["sd"], "values": values, "weights": weights}
 
     @property
@@ -75,4 +88,4 @@ class Empirical(Family):
         """The mean, and the mean shortfall below a few quantiles."""
         values = self.values[: int(draws["count"][0])]
         shapes = np.column_stack([values, np.minimum.outer(values, np.quantile(values, _QUANTILES))])
-        return np.array([_weights(len(values), int(seed)) @ shapes for seed in draws["draw"]])
+        return np.array([self._masses(len(values), int(seed)) @ shapes for seed in draws["draw"]])

@@ -44,7 +44,7 @@ class Family:
     parameters: tuple[str, ...]
     positive: ClassVar[tuple[str, ...]] = ()
     support = Support("a finite number", np.isfinite)
-    is_discrete: ClassVar[bool] = False
+    is_discrete = False
     # Each parameter is one number.
     scalar: ClassVar[bool] = True
     # A model gets the observations themselves, beside the parameters.
@@ -52,6 +52,8 @@ class Family:
     # The conjugate prior's keys, with the defaults that make it Jeffreys's or the reference prior.
     prior: ClassVar[dict[str, float]] = {}
     fewest_observations = 1
+    # Its observations may be censored. It then has a `distribution` and a `log_prior`.
+    takes_censored: ClassVar[bool] = False
     # It has no summary that is smaller than its data.
     keeps_data: ClassVar[bool] = False
 
@@ -68,6 +70,14 @@ class Family:
         if self.keeps_data:
             return data if earlier is None else np.vstack([earlier, data])
         return Moments.of(self.features(data)).after(earlier)
+
+    def summarise_censored(self, data: Array, censored: Array) -> Any:
+        """A summary of complete data with the same likelihood, if there is one."""
+        return None
+
+    def log_prior(self, theta: Parameters, prior: dict[str, float]) -> Any:
+        """That of `posterior`, as a density in the logarithms of the positive parameters."""
+        return 0.0
 
     def sample(self, theta: Parameters, size: int, rng: Generator) -> Array:
         raise NotImplementedError

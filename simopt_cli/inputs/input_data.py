@@ -89,6 +89,10 @@ class InputData:
         """The MLE from all the data."""
         return self._estimates(self.summaries)
 
+    @property
+    def is_censored(self) -> bool:
+        return any(source.censored is not None for source in self._inputs.values())
+
     def warn_of_estimates(self) -> None:
         """Of those that stand in for true parameters."""
         learnt = {name: source for name, source in self._inputs.items() if source.true is None}

@@ -20,6 +20,7 @@ class Gamma(Family):
     parameters = positive = ("shape", "rate")
     support = POSITIVE
     fewest_observations = 2
+    takes_censored = True
 
     def features(self, data: Array) -> Array:
         return np.hstack([data, np.log(data)])
@@ -60,7 +61,7 @@ class Weibull(Family):
     parameters = positive = ("shape", "scale")
     support = POSITIVE
     fewest_observations = 2
-    keeps_data = True
+    keeps_data = takes_censored = True
 
     def sample(self, theta: Parameters, size: int, rng: Generator) -> Array:
         return np.asarray(theta["scale"] * rng.weibull(theta["shape"], (size, 1)))
@@ -103,7 +104,11 @@ class NegativeBinomial(Family):
     support = COUNTS
     is_discrete = True
     fewest_observations = 2
-    keeps_data = True
+    keeps_data = takes_censored = True
+
+    def log_prior(self, theta: Parameters, prior: dict[str, float]) -> Any:
+        mean, shape = theta["mean"], theta["shape"]
+        return np.log(mean * shape / (mean + shape)) / 2 - 2 * np.log1p(np.sqrt(shape))
 
     def sample(self, theta: Parameters, size: int, rng: Generator) -> Array:
         return rng.poisson(rng.gamma(theta["shape"], theta["mean"] / theta["shape"], (size, 1))).astype(float)

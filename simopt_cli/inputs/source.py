@@ -12,17 +12,21 @@ from simopt_cli.datafiles.reading import Reading, read, unused_keys
 from simopt_cli.datafiles.settings import FileSettings, is_in_memory
 from simopt_cli.errors import SettingError, blamed, suggest
 from simopt_cli.files import digest, existing
+from simopt_cli.inputs.censored import Censored, cut_short
 from simopt_cli.inputs.conjugate import MultivariateNormal
-from simopt_cli.inputs.empirical import Empirical
+from simopt_cli.inputs.empirical import MOST_UNSEEN, Empirical
 from simopt_cli.inputs.families import FAMILIES
 from simopt_cli.inputs.family import Family, Parameters
 from simopt_cli.inputs.likelihood import BoxedFamily, UserLikelihood
 from simopt_cli.inputs.settings import InputSettings
 from simopt_cli.settings.fields import Scope, listed, number
 from simopt_cli.settings.free_values import without_percent
+from simopt_cli.stats.anomalies import likely_codes
+from simopt_cli.stats.kaplan_meier import unseen_tail
 from simopt_cli.user_code.function import UserFunction
 
 _OWN_CHAINS = {"draws": 20_000, "chains": 4}
+_CENSORED_CHAINS = {"draws": 20_000, "chains": 32, "burn_in": 500}
 
 
 @dataclass
@@ -34,6 +38,8 @@ class Input:
     observations: Array | None = None
     # The number of observations at the end of each epoch, where a column gives the epochs.
     epoch_ends: list[int] | None = None
+    # Which observations were cut short, if any were.
+    censored: Array | None = None
     file: Path | None = None
     # For the account of what was read.
     origin: str = "the list"
@@ -71,7 +77,8 @@ class Input:
             return ""
         ends = self.ends(epochs) if epochs else [len(self.observations)]
         epoch_ends = self.epoch_ends is None or epochs or self.epoch_ends
-        return digest([digest(self.observations[: ends[-1]].tobytes()), ends, epoch_ends])
+        censored = [] if self.censored is None else np.flatnonzero(self.censored[: ends[-1]]).tolist()
+        return digest([digest(self.observations[: ends[-1]].tobytes()), ends, epoch_ends, *censored])
 
 
 def with_defaults(raw: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
@@ -92,12 +99,14 @@ def resolve(
         raise SettingError("batch", "the data's own pace cannot be tuned; give a number or a formula")
     settings.batch.bind(scope, {}, {})
     family = _family(settings, own_family, scope)
-    if isinstance(family, UserLikelihood):  # each evaluation is a call of the user's function
-        fewer = {key: value for key, value in _OWN_CHAINS.items() if key not in settings.mcmc.model_fields_set}
+    is_censored = settings.censored or settings.censored_at is not None
+    if isinstance(family, UserLikelihood) or is_censored:  # each evaluation goes through all the data
+        usual = _CENSORED_CHAINS if is_censored else _OWN_CHAINS
+        fewer = {key: value for key, value in usual.items() if key not in settings.mcmc.model_fields_set}
         settings = settings.model_copy(update={"mcmc": settings.mcmc.model_copy(update=fewer)})
     source = Input(settings, family, _prior(settings, family), _true_parameters(settings, family))
     is_table = isinstance(settings.data, str) or is_in_memory(settings.data)
-    if is_table or (settings.data is not None and settings.timestamps):
+    if is_table or (settings.data is not None and (settings.timestamps or settings.missing or settings.censored)):
         _read(source, scope, growing, readings)
     elif settings.data is not None:
         source.observations = _inline(settings.data, family, scope)
@@ -110,10 +119,36 @@ def resolve(
         raise SettingError("size", "is for synthetic data; give `data` or `size`, not both")
     if isinstance(family, Empirical) and source.observations is not None:
         family.values = source.observations[:, 0].copy()
+    if is_censored:
+        _censor(source)
     count = settings.size if source.observations is None else len(source.observations)
     if count is not None and count < family.fewest_observations and not growing:
         raise SettingError("data", f"this family needs at least {family.fewest_observations} observations")
     return source
+
+
+def _censor(source: Input) -> None:
+    family, key = source.family, "censored" if source.settings.censored else "censored_at"
+    if source.observations is None:
+        raise SettingError(key, "is for your own `data`")
+    if not (family.takes_censored or isinstance(family, Empirical)):
+        own = "; give a `likelihood` both columns, as in `column: [hours, failed]`" * isinstance(family, UserLikelihood)
+        raise SettingError(key, f"this family takes no censored data{own}")
+    source.observations, source.censored = cut_short(
+        source.observations, source.censored, source.settings.censored_at, source.remarks, source.warnings
+    )
+    if not isinstance(family, Empirical):
+        source.family = Censored(family, source.censored)
+        return
+    family.values, family.censored = source.observations[:, 0].copy(), source.censored
+    tail = unseen_tail(family.values, family.censored)
+    unseen = f"{tail:.0%} of the distribution lies beyond the largest value, {family.values.max():g}"
+    if tail > MOST_UNSEEN:
+        raise SettingError(
+            "family", f"{unseen}, where `empirical` knows nothing; `simopt fit` names a family that does"
+        )
+    if tail:
+        source.warnings.append(f"{unseen}. `empirical` puts it at that value, so its mean is a little too low")
 
 
 def _family(settings: InputSettings, own: Family | None, scope: Scope) -> Family:
@@ -192,10 +227,12 @@ def _read(source: Input, scope: Scope, growing: bool, readings: dict[str, Readin
         if reading.are_gaps and value == 0:
             fault = "a tie: it has the same time as the row before, and this family has no gaps of zero. Record finer "
             fault += "times, or use `family: exponential` or `empirical`"
+        elif value in likely_codes(reading.observations[:, index]):
+            fault += f". If it stands for no value, add `missing: [{value:g}]`"
         raise reading.columns[index].error(reading.rows[row], fault)
     source.observations, source.epoch_ends = reading.observations, reading.epoch_ends
     names = ", ".join(column.name for column in reading.columns)
     source.origin = (
         f"{settings.data if source.file else 'the data given'} ({len(reading.columns[0].cells):,} rows, {names})"
     )
-    source.remarks, source.warnings = reading.remarks, reading.warnings
+    source.censored, source.remarks, source.warnings = reading.censored, [*reading.remarks], [*reading.warnings]

@@ -45,8 +45,7 @@ def notes(described: Manifest) -> list[str]:
             f"stopped ({described['status']}) after {done:,} of {total * len(cells):,} replications. A cell with none "
             "finished shows one replication's answer so far. The same command resumes"
         )
-    result += described.get("warnings", ())
-    result += [f"inputs.{one['name']}: {warning}" for one in described.get("data", ()) for warning in one["warnings"]]
+    result += _of_the_input(described)
     places: dict[str, list[str]] = {}
     for cell in cells:
         where = describe_labels(cell["labels"])
@@ -62,6 +61,12 @@ def notes(described: Manifest) -> list[str]:
         more = f"; and {len(where_found) - 3} more cells" if len(where_found) > 3 else ""
         result.append(f"{warning} ({'; '.join(where_found[:3])}{more})")
     return result
+
+
+def _of_the_input(described: Manifest) -> list[str]:
+    """The warnings of the config and of the data, which hold for every answer."""
+    of_data = [f"inputs.{one['name']}: {warning}" for one in described.get("data", ()) for warning in one["warnings"]]
+    return [*described.get("warnings", ()), *of_data]
 
 
 def _merged(counts: dict[str, int]) -> dict[str, int]:
@@ -101,7 +106,7 @@ def build(
     with document.blame(()):
         summary = Summary(cells, described["replications"], presentation.derived)
     recommended = recommendations(cells)
-    report = Report(described, summary, answers=[answer_content(one) for one in recommended])
+    report = Report(described, summary, answers=[answer_content(one, _of_the_input(described)) for one in recommended])
     report.runs = runs_of(described, store.archive, summary.label_columns)
     report.briefs = [brief(one, len(recommended) == 1) for one in recommended[:_MOST_BRIEFS]]
     report.series = output_series(cells, recommended)

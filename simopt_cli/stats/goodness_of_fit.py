@@ -7,6 +7,7 @@ import numpy as np
 from simopt_cli.arrays import Array
 
 FEWEST = 8
+_GOLDEN = (math.sqrt(5) - 1) / 2
 # A correlation is clear at this many standard errors, and matters from this size.
 _CLEAR, _LEAST_CORRELATION, _LAGS = 4.0, 0.1, 24
 
@@ -21,16 +22,20 @@ def resolution(values: Array) -> float:
     return 1.0 if (levels == np.rint(levels)).all() else min(step, 1e-6 * float(values.std()))
 
 
-def anderson_darling(values: Array, below: Array, above: Array) -> tuple[float, float]:
+def anderson_darling(values: Array, below: Array, above: Array, is_open: Array) -> tuple[float, float]:
     """Their statistic, and the largest distance between the two distribution functions.
 
     `below` and `above` are the fitted distribution function at the ends of the interval that each value stands for.
     """
-    # Equal values are spread evenly over their interval.
-    order = np.argsort(values, kind="stable")
-    _, first, inverse, counts = np.unique(values[order], return_index=True, return_inverse=True, return_counts=True)
-    within = (np.arange(len(values)) - first[inverse] + 0.5) / counts[inverse]
-    uniform = np.clip(below[order] + within * (above - below)[order], 1e-12, 1 - 1e-12)
+    # Equal values are spread evenly over their interval. So are censored ones, whose intervals are open and overlap.
+    order = np.lexsort((values, is_open))
+    complete = values[order][~is_open[order]]
+    _, first, inverse, counts = np.unique(complete, return_index=True, return_inverse=True, return_counts=True)
+    evenly = (np.arange(is_open.sum()) * _GOLDEN % 1).argsort().argsort() + 0.5
+    within = np.append(
+        (np.arange(len(complete)) - first[inverse] + 0.5) / counts[inverse], evenly / max(len(evenly), 1)
+    )
+    uniform = np.sort(np.clip(below[order] + within * (above - below)[order], 1e-12, 1 - 1e-12))
     ranks = (np.arange(len(values)) + 0.5) / len(values)
     statistic = -len(values) - 2 * float(ranks @ (np.log(uniform) + np.log1p(-uniform[::-1])))
     return statistic, float(np.abs(uniform - ranks).max())

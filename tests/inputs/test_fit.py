@@ -29,10 +29,11 @@ def drawn(name, size, rng):
 @pytest.mark.parametrize("name", TRUE)
 def test_the_true_family_comes_first_and_raises_no_alarm_even_when_rounded(name):
     rng = np.random.default_rng(1)
-    assert recommended(ranked(drawn(name, 3000, rng))) == name
+    values = drawn(name, 3000, rng)
+    assert recommended(ranked(values)[0], values) == name
     samples = [np.round(drawn(name, size, rng), digits) for size in (20, 100, 1000) for digits in (0, 1, 6) * 5]
-    fits = [fit(name, FAMILIES[name](), values) for values in samples]
-    assert sum(one.is_misfit for one in fits if one) + sum(map(bool, map(dependence, samples))) <= 1
+    fits = [fit(name, values) for values in samples if FAMILIES[name].support.holds(values).all()]
+    assert sum(one.is_misfit for one in fits) + sum(map(bool, map(dependence, samples))) <= 1
 
 
 def test_estimates_match_scipys():

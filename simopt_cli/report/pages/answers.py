@@ -7,7 +7,7 @@ from simopt_cli.report.summary.output_series import warm_ups
 from simopt_cli.report.summary.recommendation import Recommendation
 
 
-def answer_content(one: Recommendation) -> dict[str, Any]:
+def answer_content(one: Recommendation, warnings: list[str]) -> dict[str, Any]:
     def interval(name: str) -> dict[str, float | None] | None:
         estimate = one.estimate(name)
         return None if estimate is None else as_interval(estimate)
@@ -33,4 +33,4 @@ def answer_content(one: Recommendation) -> dict[str, Any]:
         content["objective_data_sd"] = values["objective_data_sd"]
         content["true_objective"] = {end: values[f"true_objective_{end}"] for end in ("low", "high")}
         content["data_shares"] = one.diagnosis.get("data_shares", {})
-    return content | {"warnings": one.warnings}
+    return content | {"warnings": [*one.warnings, *warnings]}

@@ -32,7 +32,7 @@ class Goal:
 
     def value(self, x: Array) -> float | None:
         if self.risk:
-            return self.truth.risk(x, self.risk, self.data.summaries)
+            return None if self.data.is_censored else self.truth.risk(x, self.risk, self.data.summaries)
         return None if self.theta is None else self.truth.value(x, self.theta)
 
     def gradient(self, x: Array) -> Array | None:
@@ -48,7 +48,7 @@ class Goal:
     @cached_property
     def optimum(self) -> Array | None:
         if self.risk:
-            return self.truth.risk_optimum(self.risk, self.data.summaries)
+            return None if self.data.is_censored else self.truth.risk_optimum(self.risk, self.data.summaries)
         return None if self.theta is None else self.truth.optimum(self.theta)
 
     @cached_property
