@@ -110,6 +110,8 @@ def _picture(every: Array, censored: Array | None, fitted: Fit | None) -> Pictur
     values, masses = every[~censored][order], kaplan_meier(every, censored, np.ones(len(every)))[~censored][order]
     step, bins = resolution(values), min(max(round(2 * len(values) ** (1 / 3)), 5), _MOST_BINS)
     width = step * max(round(np.ptp(values) / bins / step), 1)
+    if censored.any():  # a last bin that reached far past the limit would look empty
+        width = step * np.ceil((np.ptp(values) + step) / bins / step)
     edges = values.min() - step / 2 + width * np.arange(int((np.ptp(values) + step / 2) / width) + 2)
     heights = np.histogram(values, edges, weights=masses)[0] / width
     is_discrete = bool(fitted and FAMILIES[fitted.name].is_discrete)
