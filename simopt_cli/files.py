@@ -4,6 +4,7 @@ import codecs
 import hashlib
 import json
 import os
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -65,6 +66,8 @@ def decode(content: bytes, name: str, encoding: str | None = None, growing: bool
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         raise ConfigError(f"{name}:{text.count(chr(10), 0, text.index(chr(0))) + 1}: binary data, not text")
+    if fenced := re.fullmatch(r"(\s*)```[\w ]*(\n.*\n)```\s*", text, re.S):  # pasted from Markdown
+        text = fenced[1] + fenced[2]
     return text[: text.rfind("\n") + 1] if growing else text
 
 

@@ -16,6 +16,8 @@ _NUMBER = {
     )
     for mark, group in (".,", ",.")
 }
+# The minus sign, and the full-width digits and signs of East Asian keyboards.
+_PLAIN = {0x2212: "-"} | {ord(one) + 0xFEE0: one for one in "0123456789+-.,"}
 _CLOCK = re.compile(r"([0-9]+):([0-5][0-9]):([0-5][0-9]([.,][0-9]+)?)")
 
 
@@ -24,7 +26,11 @@ def is_number(cell: str) -> bool:
 
 
 def _tidied(cell: str) -> str:
-    return cell if isinstance(cell, Stored) else _GROUPED_BY_SPACE.sub("", cell.replace("\u2212", "-"))
+    return (
+        cell
+        if isinstance(cell, Stored)
+        else _GROUPED_BY_SPACE.sub("", cell if cell.isascii() else cell.translate(_PLAIN))
+    )
 
 
 def _value(cell: str, mark: str) -> float:

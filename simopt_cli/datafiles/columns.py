@@ -5,6 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import pairwise
 
 from simopt_cli.datafiles.summary_rows import without_summaries
 from simopt_cli.datafiles.table import MISSING, Column, Row, Table, is_error, looks_like_data
@@ -119,8 +120,13 @@ def _split_header(table: Table, rows: list[Row], names: list[str]) -> tuple[Row 
         while start in named:  # a title that repeats the column's name
             start += 1
     else:
-        start = next((index for index, row in enumerate(rows) if is_data(row.cells)), len(rows))
-        if not names and 1 < start < len(rows) and len(rows[start - 2].cells) == len(rows[start].cells):
+        # A blank row between a title and the header is no missing value.
+        gaps = [
+            at for at, (row, below) in enumerate(pairwise(rows[:50])) if not (any(row.cells) or is_data(below.cells))
+        ]
+        start = next((at for at, row in enumerate(rows) if is_data(row.cells) and at not in gaps), len(rows))
+        has_text_above = 1 < start < len(rows) and start - 2 not in gaps
+        if not names and has_text_above and len(rows[start - 2].cells) == len(rows[start].cells):
             row = rows[start - 1]
             raise ConfigError(
                 f"{table.name}:{row.line}: '{row.cells[0]}' could be the header or a bad value; name the `column`"

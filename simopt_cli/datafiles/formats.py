@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 from collections.abc import Iterable
 from datetime import date, datetime, time, timedelta
 from numbers import Real
@@ -83,7 +84,7 @@ def workbook(content: bytes, file: str, sheet: str | None, columns: list[str]) -
         rows += [[] for _ in range(row + 1 - len(rows))]
         rows[row] = [*rows[row][:column], *[""] * (column - len(rows[row])), text, *rows[row][column + 1 :]]
     name = f"{file}[{wanted[0]}]" if len(names) > 1 else file
-    return Table(name, [row for row in _rows(rows) if any(row.cells)], hides_errors=errors is None)
+    return Table(name, [row for row in _rows(rows) if any(row.cells)], is_workbook=True, hides_errors=errors is None)
 
 
 def parquet(content: bytes, file: str) -> Table:
@@ -107,8 +108,18 @@ def json_table(text: str, file: str) -> Table:
         except json.JSONDecodeError as error:
             if error.msg != "Extra data":
                 raise
-            content = json.loads("[" + ",".join(line for line in text.split("\n") if line.strip()) + "]")
-    except (json.JSONDecodeError, RecursionError) as error:
+            content = json.loads("[" + re.sub(r"\n(?=[^\S\n]*\S)", "\n,", text.strip()) + "]")
+    except json.JSONDecodeError as error:
+        if not text.strip():
+            raise NoRowsError(f"{file}: no rows of data") from None
+        found = error.doc[error.pos :][:20].partition("\n")[0]
+        hint = (
+            "; JSON has no comments"
+            if found.startswith(("#", "/"))
+            else "; remove the comma before it" * found.startswith(("]", "}"))
+        )
+        raise ConfigError(f"{file}:{error.lineno}: not valid JSON: {error.msg} at '{found}'{hint}") from None
+    except RecursionError as error:
         raise ConfigError(f"{file}: not valid JSON: {error}") from None
     if isinstance(content, dict):  # the records may lie under a key
         lists = [

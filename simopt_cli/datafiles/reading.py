@@ -81,13 +81,8 @@ def read(settings: FileSettings, file: Path | None, every: bool, growing: bool) 
         used |= {"time_unit"} if any(own is not None for own in seconds) else set()
     if marking:
         reading.censored = censored_rows(marking, mark, reading.observations[:, 0], reading.warnings)
-    if table.hides_errors and (
-        empty := lines[-1] - lines[0] + 1 - sum(lines[0] <= row.line <= lines[-1] for row in table.rows)
-    ):
-        reading.warnings.append(
-            f"{empty:,} empty rows were left out. In this kind of workbook an error such as #DIV/0! looks empty too; "
-            "save it as .xlsx to be sure"
-        )
+    if table.is_workbook:
+        _count_empty_rows(table, lines[0], lines[-1], "" in settings.missing, reading)
     if batches is not None:
         reading.epoch_ends = np.unique(batches[reading.rows], return_counts=True)[1].cumsum().tolist()
     _account_for(table, reading)
@@ -123,6 +118,20 @@ def table_of(settings: TableSettings, file: Path | None, names: list[str], growi
     return delimited(
         text, name, names, _MARKS.get(settings.delimiter or "", settings.delimiter), decimal_mark(settings)
     )
+
+
+def _count_empty_rows(table: Table, first: int, last: int, are_expected: bool, reading: Reading) -> None:
+    """In a sheet of one column, an empty row is a missing value."""
+    rows = [row for row in table.rows if first <= row.line <= last]
+    if not (empty := last - first + 1 - len(rows)):
+        return
+    reading.remarks.append(remark := f"{empty:,} empty row{'s' * (empty > 1)} left out")
+    if table.hides_errors:
+        reading.warnings.append(
+            f"{remark}. In this kind of workbook #DIV/0! looks empty too; save it as .xlsx to be sure"
+        )
+    elif not are_expected and all(sum(map(bool, row.cells)) == 1 for row in rows):
+        reading.warnings.append(f'{remark}. If no value is wanted there, say so with `missing: [""]`')
 
 
 def _account_for(table: Table, reading: Reading) -> None:

@@ -53,6 +53,7 @@ class Table:
     has_header: bool | None = None
     # What a row was left out as, with its line.
     left_out: list[tuple[str, int]] = field(default_factory=list)
+    is_workbook: bool = False
     # Its errors, such as #DIV/0!, look like empty cells.
     hides_errors: bool = False
 

@@ -19,6 +19,7 @@ from simopt_cli.settings.fields import (
     number,
     setting,
 )
+from simopt_cli.settings.free_values import is_label
 
 METRICS = ("mean", "sd", "variance", "ci_low", "ci_high", "bias", "mse", "coverage", "efficiency")
 # Of a straight line through log(metric) against log(budget).
@@ -36,7 +37,7 @@ def same_label(wanted: str, label: str) -> bool:
 @cache
 def as_number(text: str) -> float | None:
     try:
-        return number(text, Scope())
+        return None if is_label(text) else number(text, Scope())
     except ValueError:
         return None
 

@@ -12,22 +12,26 @@ from simopt_cli.settings.free_values import YesOrNo, free_value, is_percent, wit
 
 _THREE_DECIMALS = re.compile(r"(?<![\w.])[0-9]+\.[0-9]{3}(?![\w.])")
 _MAY_BE_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}\.[0-9]{2}0")
+_SEVERAL = re.compile(r"[^()]+,[^()]+|[0-9.]+\s*(-|\.\.+|to|:)\s*[0-9.]+")
 _GROUPED = re.compile(r"[0-9]+,[0-9]+|[1-9][0-9]{0,2}(,[0-9]{3}){2,}|[1-9][0-9]{0,2}( [0-9]{3})+")
 
 
 def second_readings(document: Document) -> list[str]:
     """The first for each key."""
     found: dict[KeyPath, str] = {}
-    for path, text in [*_thousands(document), *_model_values(document)]:
+    for path, text in [*_thousands(document), *_lists_without_brackets(document), *_model_values(document)]:
         found.setdefault(path, f"{key_of(path)}: {text}")
     return list(found.values())
 
 
-def _scalars(raw: Any, path: KeyPath) -> Iterator[tuple[KeyPath, Any]]:
-    """The items of a list have its path."""
+def _scalars(raw: Any, path: KeyPath, into_lists: bool = True) -> Iterator[tuple[KeyPath, Any]]:
+    """The plain items of a list have its path."""
     if isinstance(raw, dict | list):
         for key, value in raw.items() if isinstance(raw, dict) else enumerate(raw):
-            yield from _scalars(value, (*path, key) if isinstance(raw, dict) or isinstance(value, dict) else path)
+            if isinstance(raw, dict) or isinstance(value, dict):
+                yield from _scalars(value, (*path, key), into_lists)
+            elif into_lists:
+                yield from _scalars(value, path)
     else:
         yield path, raw
 
@@ -40,6 +44,12 @@ def _thousands(document: Document) -> Iterator[tuple[KeyPath, str]]:
         for path, number in numbers:
             small, large = f"{float(number):g}", number.replace(".", "")
             yield path, f"'{number}' is read as {small}, and not as {large}; write the one that you mean"
+
+
+def _lists_without_brackets(document: Document) -> Iterator[tuple[KeyPath, str]]:
+    for path, raw in _scalars(document.content, (), into_lists=False):
+        if path[-3:-2] == ("decisions",) and path[-1] == "values" and type(raw) is str and _SEVERAL.fullmatch(raw):
+            yield path, f"'{raw}' is one value; for several, write [a, b, c] or {{from: 1, to: 12, every: 1}}"
 
 
 def _given_to_python(document: Document) -> Iterator[tuple[KeyPath, Any]]:

@@ -11,14 +11,14 @@ from simopt_cli.errors import blamed, suggest
 from simopt_cli.experiment.document import Document
 from simopt_cli.settings.fields import Scope, listed, number
 from simopt_cli.settings.formula import FUNCTIONS
-from simopt_cli.settings.free_values import is_code, refuse_splits
+from simopt_cli.settings.free_values import is_label, refuse_splits
 from simopt_cli.settings.steps import expanded, is_range
 
 SECTIONS = ("problem", "problems", "algorithm", "algorithms", "inputs")
 # Columns of summary.csv, and names that formulas already give a meaning.
 _RESERVED = {*SECTIONS, *FUNCTIONS, "budget", "quantity", "metric", "value", "stderr", "exact", "replication"}
 _RESERVED |= {"k", "previous", "seed", "replications"}
-_TEXT = "sweep text as a decision, or by a path such as problem.params.shift"
+_TEXT = "put spaces around its sign, or sweep a label by a path such as problem.params.shift"
 
 
 @dataclass(frozen=True)
@@ -64,8 +64,8 @@ def _choices(document: Document, key: str, raw: Any) -> list[Choice]:
     choices: dict[Any, Choice] = {}
     for position, value in enumerate(values):
         try:
-            if isinstance(value, str) and "-" in value and is_code(value):
-                raise ValueError(f"a variable takes numbers, and '{value}' could be a range or a difference; {_TEXT}")
+            if is_label(value):
+                raise ValueError(f"a variable takes numbers, and '{value}' could be a label or arithmetic; {_TEXT}")
             numeric: float | None = number(value, Scope())
         except ValueError as error:
             if not dot and not _is_decision(document, key):

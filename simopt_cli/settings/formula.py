@@ -25,6 +25,7 @@ _SPELLINGS = {
     "\u2265": ">=",
     "CVaR": "cvar",
 }
+_PLUS_PERCENT = re.compile(r"(?<![\w.])([0-9]+\.?[0-9]*)\s*([+-])\s*([0-9.]+)\s*%(?!\s*[*/])")
 _QUOTING = " A name with spaces or signs goes in `backticks`"
 
 
@@ -68,6 +69,10 @@ def parse(text: str, of_outputs: bool = False) -> Node:
     if len(text) > limits.FORMULA_CHARACTERS:
         raise ValueError(f"the formula is longer than the limit of {limits.FORMULA_CHARACTERS:,} characters")
     parser = _Parser(text, of_outputs)
+    if (found := _PLUS_PERCENT.search(text)) and float(found[1]) > 1:
+        whole, sign, share = found.groups()
+        remedy = f"for the first, write {whole} * (1 {sign} {share}%)"
+        raise parser.error(f"{share}% could be a share of {whole}, or of 1; {remedy}")
     tree = parser.comparison()
     if parser.peek() == ",":
         raise parser.error("a comma outside a function; write 0.5 for a half, 1000 for a thousand, [1, 2] for a list")

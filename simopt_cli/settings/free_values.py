@@ -69,8 +69,15 @@ def free_value(raw: Any, scope: Scope) -> Any:
 
 def is_code(text: str) -> bool:
     """It reads as arithmetic, but is not meant as such."""
-    found = _RANGE.fullmatch(text)
-    return bool(_CODE.fullmatch(text) or (found and not found[2] and float(found[1]) < float(found[3])))
+    span, years = _RANGE.fullmatch(text), re.fullmatch(r"((?:19|20)[0-9]{2})/((?:19|20)?[0-9]{2})", text)
+    is_span = span and not span[2] and float(span[1]) < float(span[3])
+    is_season = years and str(int(years[1]) + 1).endswith(years[2])
+    return bool(_CODE.fullmatch(text) or is_span or is_season or text == "24/7")
+
+
+def is_label(raw: Any) -> bool:
+    """Where a number may stand, only a padded one such as 007 is taken for it."""
+    return isinstance(raw, str) and is_code(raw) and not raw.isdecimal()
 
 
 def refuse_splits(items: list[Any]) -> None:

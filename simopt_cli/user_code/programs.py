@@ -48,6 +48,7 @@ class Program:
                 stdout=subprocess.PIPE,
                 stderr=self.errors,
                 text=True,
+                encoding="utf-8" if os.name == "posix" else None,  # also where the locale is plain ASCII
                 errors="replace",
             )
         except OSError as error:

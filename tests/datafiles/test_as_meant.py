@@ -118,3 +118,27 @@ def test_an_error_is_refused_with_its_row(name, error, place):
 def test_so_is_a_formula_that_was_never_calculated():
     with pytest.raises(ConfigError, match=r":4: units: a formula with no stored result"):
         reading(saved("d.xlsx", ["units", 3, "=1+1", 5]))
+
+
+def test_a_table_pasted_from_markdown_with_full_width_digits():
+    file = write("d.csv", "```csv\nday,units\n1,4\n2,\uff16\uff0e\uff15\n```\n")
+    assert reading(file, "column: units").observations[:, 0].tolist() == [4, 6.5]
+
+
+def test_a_blank_row_below_a_title_is_no_missing_value():
+    assert reading(write("d.csv", 'Sales report\n""\nunits\n4\n7\n')).observations[:, 0].tolist() == [4, 7]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [('{"a": 1}\n\n{"a": 2,}\n', ":3: .*remove the comma"), ('// sales\n[{"a": 1}]', ":1: .*no comments")],
+)
+def test_a_fault_in_json_is_named_with_its_line(text, cause):
+    with pytest.raises(ConfigError, match=cause):
+        reading(write("d.jsonl", text))
+
+
+def test_an_empty_cell_in_a_sheet_of_one_column_is_counted():
+    file = saved("d.xlsx", ["units", 3, None, 5])
+    assert "1 empty row left out" in reading(file).warnings[0]
+    assert not reading(file, 'missing: ""').warnings

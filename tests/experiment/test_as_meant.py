@@ -27,7 +27,8 @@ def values(decision):
 
 
 @pytest.mark.parametrize(
-    "text", ["9-17", "22-6", "2026-03", "2026-03-01", "0.5-1.5", "22.00-6.00", "03/2026", "2026/03", "007", "8:30"]
+    "text",
+    ["9-17", "22-6", "2026-03", "2026-03-01", "0.5-1.5", "22.00-6.00", "03/2026", "2026/03", "007", "24/7", "2025/26"],
 )
 def test_spans_dates_and_codes_stay_text(text):
     assert param(text) == (text, [])
@@ -72,6 +73,7 @@ def test_the_model_gets_what_was_meant():
     assert "problem.params.overtime: 'no'" in results.warnings[0]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("text", "readings"),
     [
@@ -86,6 +88,18 @@ def test_a_second_reading_is_warned_of(text, readings):
     assert readings in warning
     assert readings in simopt("check", "c.yaml").stderr
     assert not param(f'"{text}"')[1]
+
+
+@pytest.mark.parametrize("text", ["1, 2, 3", "1-12", "1..12"])
+def test_values_without_brackets_are_one_value(text):
+    (warning,) = loaded(f"decisions:\n    a:\n      values: {text}").warnings
+    assert "is one value" in warning
+    assert not loaded(f"decisions:\n    a:\n      values:\n        - {text}").warnings
+
+
+def test_a_config_pasted_from_markdown_keeps_its_lines():
+    with pytest.raises(ConfigError, match=r"c.yaml:3: budgt"):
+        load(write("c.yaml", "```yaml\nproblem: sine\nbudgt: 3\n```\n"))
 
 
 def test_three_decimals_are_no_thousands_where_other_numbers_have_them():
@@ -121,7 +135,7 @@ def test_a_count_with_a_thousands_point_is_refused(key):
 
 
 def test_a_variable_takes_no_span():
-    with pytest.raises(ConfigError, match="a range or a difference"):
+    with pytest.raises(ConfigError, match="a label or arithmetic"):
         loaded("decisions: {a: 1}\n  params: {p: s}", "sweep: {s: [9-17]}")
 
 
@@ -133,6 +147,10 @@ def test_percentages_are_numbers_where_only_a_number_can_stand():
     assert allowed == [False, True, True, False]
     with pytest.raises(ConfigError, match="no remainder"):
         loaded("decisions: {a: 1}\n  minimize: 10 % 3")
+    with pytest.raises(ConfigError, match="a share of 30, or of 1"):
+        loaded("decisions: {a: 1}\n  subject_to: [value <= 30 + 10%]")
+    with pytest.raises(ConfigError, match=r"a share of the objective or 0\.02"):
+        cell_of("problem: sine\nalgorithm: {name: select_best, indifference: 2%}")
 
 
 @pytest.mark.parametrize(
@@ -177,6 +195,7 @@ def test_steps_that_cannot_be_taken(decision, cause):
         values(decision)
 
 
+@pytest.mark.long
 def test_a_search_keeps_to_the_steps():
     write("m.py", "def f(order, rng):\n    assert order % 25 == 0\n    return (order - 410) ** 2 / 100 + rng.normal()")
     problem = "{python: m.py:f, decisions: {order: {bounds: [0, HIGH], step: 25}}}"
@@ -188,6 +207,7 @@ def test_a_search_keeps_to_the_steps():
     assert held["decisions"] == {"order": 300} and "rests on a bound" in held["warnings"][0]
 
 
+@pytest.mark.long
 def test_python_objects_in_a_config():
     write("m.py", MODEL)
     decisions = {"month": {"values": range(1, 13)}, "rule": {"values": {"b": 1, "a": 2}.keys()}, "n": range(3)}
@@ -214,6 +234,7 @@ def test_the_recommendation_is_escaped_like_the_tables():
     assert "<b>" not in printed
 
 
+@pytest.mark.long
 def test_a_refusal_of_numpys_integers_names_the_cure():
     write("m.py", "import json\ndef f(staff, rng):\n    return len(json.dumps([*staff])) + rng.normal()")
     with pytest.raises(simopt_cli.RunError, match=r"(?s)TypeError.*`staff.tolist\(\)`.*m\.py:3"):

@@ -92,6 +92,7 @@ def test_a_limit_that_says_nothing_leaves_the_familys_own_posterior(name, prior)
             assert abs((draws <= np.quantile(exact[key], level)).mean() - level) < Z * error
 
 
+@pytest.mark.long
 def test_sales_that_reached_the_stock_were_at_least_that():
     sales, rng = np.array([[1.0, 2, 3, 3, 4, 4, 4, 4]]).T, np.random.default_rng(1)
     found = Censored(FAMILIES["poisson"](), sales[:, 0] == 4).posterior(sales, {"shape": 1, "rate": 0}, CHAINS, rng)
@@ -106,6 +107,7 @@ def test_sales_that_reached_the_stock_were_at_least_that():
     assert abs(draws.mean() - moment(1) / moment(0)) < Z * draws.std() / math.sqrt(found.diagnostics["ess"])
 
 
+@pytest.mark.long
 def test_a_pile_is_warned_of_in_run_and_in_fit(lives):
     share = f"{(lives.hours == 800).mean():.0%} of the values"
     (warning,) = run(config("family: empirical, data: life.csv, column: hours")).warnings
@@ -163,6 +165,7 @@ def test_empirical_takes_kaplan_and_meiers_weights():
     assert abs(means.mean() - theta["mean"]) < Z * means.std() / 20 and theta["mean"] > values.mean() + 2
 
 
+@pytest.mark.long
 def test_a_stream_is_censored_in_each_epoch(lives):
     entry = "family: exponential, data: life.csv, column: hours, censored_at: 800, batch: 100"
     results = run(config(entry, "algorithm: streaming_sa\npost_replications: 0"))
@@ -196,6 +199,7 @@ def test_sound_data_are_seldom_suspected():
     assert alarms <= 0.01 * samples
 
 
+@pytest.mark.long
 def test_missing_rows_are_left_out_and_counted():
     values = np.random.default_rng(1).gamma(3, 3, 20).round(1)
     cells = [*map(str, values[:5]), "9999", "9999.0", *map(str, values[5:])]

@@ -43,6 +43,7 @@ def known(formula):
     return run(f"problem: {json.dumps(problem | {'deterministic': True})}\nalgorithm: monte_carlo\nbudget: 200")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("formula", "expected"),
     [
@@ -61,6 +62,7 @@ def test_formulas_of_series(formula, expected):
     assert last(known(formula), "value").value == pytest.approx(expected)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("formula", "error", "cause"),
     [
@@ -79,6 +81,7 @@ def test_what_has_no_meaning_names_its_cause(formula, error, cause):
         known(formula)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("model", ["varying", "bare", "batched", "ragged"])
 def test_a_series_of_any_length_in_any_form(model):
     write("m.py", MODELS)
@@ -98,6 +101,7 @@ def test_a_series_of_any_length_in_any_form(model):
     assert not results.warnings and f"{name}_1" not in set(results.summary.quantity)
 
 
+@pytest.mark.long
 def test_a_level_that_no_entry_passed_may_yet_be():
     write("m.py", MODELS)
     problem = "{python: m.py:varying, decisions: {a: 1}, minimize: probability(max(wait) > 40)}"
@@ -118,6 +122,7 @@ def settling(formula, rest="algorithm: monte_carlo\nbudget: 30", keys="", **opti
     return run(f"problem: {problem}\n{rest}", **options), count("calls.log") - before
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("policy", ["stop", "retry"])
 def test_stored_series_serve_a_new_formula(policy):
     settling("cost", out="out")
@@ -159,6 +164,7 @@ def test_the_report_plots_a_series_and_suggests_its_warm_up():
         assert settling("mean(queue[100:])", again)[0].answers[0]["decisions"]["a"] == pytest.approx(3, abs=0.1)
 
 
+@pytest.mark.long
 def test_a_notebook_shows_the_recommendation_and_its_figures():
     results, _ = settling("mean(queue[100:])", "budget: {simulations: 150}")
     page = results._repr_html_()

@@ -6,7 +6,7 @@ from itertools import compress
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
-from pydantic import PlainSerializer, WithJsonSchema
+from pydantic import PlainSerializer, WithJsonSchema, field_validator
 
 from simopt_cli import limits
 from simopt_cli.algorithms.estimators.pool import Pool
@@ -19,7 +19,7 @@ from simopt_cli.errors import SettingError, blamed, listing
 from simopt_cli.objective.statement import DEMANDS, Statement
 from simopt_cli.settings.budget import Budget
 from simopt_cli.settings.fields import Count, Number, Positive, setting
-from simopt_cli.settings.free_values import FreeValue
+from simopt_cli.settings.free_values import FreeValue, is_percent, without_percent
 from simopt_cli.space.decisions import label_of
 
 # A round adds about this share to the observations so far: few wasted runs, and batches that keep workers busy.
@@ -54,6 +54,14 @@ class SelectBest(Algorithm):
     indifference: Positive | None = setting(None, "The smallest difference in the objective that is worth finding.")
     confidence: Number = setting(0.95, "The probability of a correct selection.", gt=0.5, lt=1)
     first_stage: Count = setting(10, "The runs of each alternative before any is dropped.", ge=3)
+
+    @field_validator("indifference", mode="before")
+    @classmethod
+    def _is_no_share(cls, raw: Any) -> Any:
+        if is_percent(raw):
+            readings = f"'{raw}' could be a share of the objective or {without_percent(raw):g}"
+            raise ValueError(f"{readings}; give it in the objective's units")
+        return raw
 
     def check(self, setup: Setup) -> None:
         assert setup.statement is not None

@@ -64,6 +64,7 @@ def test_a_sound_model_is_in_no_doubt():
     assert (answer["decisions"], answer["converged"], answer["warnings"]) == ({"staff": 6}, True, [])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("model", "cause"),
     [
@@ -93,6 +94,7 @@ def test_a_doubt_reaches_any_replication_and_every_command(model, cause):
         assert json.loads(Path("results/c/answers.json").read_text())[0]["converged"] is False
 
 
+@pytest.mark.long
 def test_a_doubt_that_only_the_end_of_a_run_shows_is_kept():
     for _ in range(2):
         (answer,) = run(config("keeps_the_longest"), out="out").answers
@@ -107,6 +109,7 @@ def test_a_model_with_no_noise_is_asked_once_for_each_point(jobs):
     assert len(set(Path("calls.log").read_text().splitlines())) == count("calls.log")
 
 
+@pytest.mark.long
 def test_saying_so_later_keeps_the_calls():
     assert "`deterministic: true`" in run(config("plain"), out="out").warnings[0]
     before = count("calls.log")
@@ -114,6 +117,7 @@ def test_saying_so_later_keeps_the_calls():
     assert count("calls.log") - before == 2
 
 
+@pytest.mark.long
 def test_a_random_model_is_not_taken_at_its_word():
     (answer,) = run(config("sound", "deterministic: true")).answers
     assert "Remove `deterministic`" in answer["warnings"][0] and answer["objective"]["stderr"] > 0
@@ -135,6 +139,7 @@ def test_workers_share_no_scratch_file_of_a_model_with_no_noise():
     assert (results.runs.a == results.runs.value).all() and not results.warnings
 
 
+@pytest.mark.long
 def test_a_dict_that_the_model_fills_again_is_read_as_it_was():
     write(
         "m.py", "out = {'waits': [0, 0]}\ndef f(x, rng):\n    out['waits'][0] = out['a'] = rng.random()\n    return out"
