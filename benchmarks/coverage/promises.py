@@ -87,6 +87,7 @@ class Subject:
             "decisions": {"x": {"bounds": [0, KINDS[self.kind].upper_bound], "start": start}},
             "params": {"kind": self.kind, "with_weight": self.statistic == "ratio"} | params,
             "minimize": formula or self.formula,
+            "deterministic": self.kind == "constant",
         }
 
 

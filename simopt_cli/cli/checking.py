@@ -64,7 +64,7 @@ def _try_models(experiment: Experiment, out: Path) -> list[CellRun]:
         for run in runs:
             traits = run.remote.traits
             reply = WorkerReply([], run.results.failure or (Failure(traits.fault) if traits.fault else None))
-            if traits.repeats and not reply.failure:
+            if not (run.results.doubts or reply.failure):
                 reply = runner.perform(run, seed_warnings)
             if reply.failure:
                 raise reply.failure.error(f"a trial call failed: {explain(experiment, run.cell, reply.failure)}")

@@ -60,6 +60,8 @@ def _numbers(fields: Mapping[Any, Any], runs: int | None, prefix: str) -> Iterat
             yield name, np.nan if value is None else value
         elif (inner := fields_of(value)) is not None:
             yield from _numbers(inner, runs, f"{name}_")
+            if inner and not runs and all(isinstance(part, Real) for pair in inner.items() for part in pair):
+                yield name, [np.array([inner[time] for time in sorted(inner)], dtype=float)]
         elif (array := as_numbers(value)) is not None:
             if not array.ndim or array.shape == (runs,):
                 yield name, array if array.size > 1 else array.item()

@@ -16,7 +16,8 @@ MODELS = """
     import pandas as pd
 
     def known(a, price, rng, n=150):
-        return {"q": np.arange(n) * a, "sold": [1, 2, 3], "cap": 100, "none": [], "frame": pd.DataFrame({"w": [2, 4]})}
+        others = {"frame": pd.DataFrame({"w": [2, 4]}), "by_day": {2: 7, 1: 5}}
+        return {"q": np.arange(n) * a, "sold": [1, 2, 3], "cap": 100, "none": []} | others
 
     def varying(a, rng):
         return {"wait": rng.exponential(a, rng.integers(50, 150)).tolist()}
@@ -55,6 +56,7 @@ def known(formula):
         ("sum(price * sold) + sold_2", 10 + 2),
         ("max(q[1:] - q[:-1]) + sum(none)", 2),
         ("quantile(max(q - mean(q)), 0.5) + probability(max(q) > cap)", Q.max() - Q.mean() + 1),
+        ("by_day[-1] + sum(by_day)", 7 + 12),
         ("mean(frame_w) / mean(cap) + max(cap)", 3 / 100 + 100),
     ],
 )

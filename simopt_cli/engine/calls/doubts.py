@@ -25,6 +25,12 @@ NO_NOISE = (
     "pass it on. If a rare event changes the output, these runs may have missed it. If it is meant to have no noise, "
     "give the problem `deterministic: true`"
 )
+OWN_SEED = (
+    "the model or a library sets a seed of its own: two calls with different ones drew the same numbers from `random` "
+    "or `numpy.random`. So the answer holds for that one sample only: take `seed`, and pass it on, as in salabim's "
+    "`Environment(random_seed=seed)`. Draw what is meant to stay fixed from a generator of its own, such as "
+    "`random.Random(1)`, or give the problem `deterministic: true` if all of it is"
+)
 NOT_DETERMINISTIC = (
     "the model gave two outputs at one point, though it is said to have no noise. Remove `deterministic`"
 )

@@ -11,6 +11,8 @@ from simopt_cli.core.streams import scrambled
 
 # Seeding takes microseconds, which only a model that makes this many calls in one attempt would notice.
 _CHEAP_CALLS = 64
+# In words: how far the draws of two calls may differ for their one stream to be found.
+_MOST_APART = 500_000
 
 
 class Seeder:
@@ -60,6 +62,25 @@ def were_drawn_from(seed: int) -> bool:
     after = _state()
     _seed(*_own_seeds(np.array([seed])))
     return after != _state()
+
+
+def used_states() -> dict[str, Array]:
+    """By name, those that were drawn from since they were last seeded: the Mersenne Twister's words and position."""
+    numpy: Any = np.random.get_state()  # noqa: NPY002
+    states = {"random": np.array(random.getstate()[1]), "numpy.random": np.append(numpy[1], numpy[2])}
+    return {name: state for name, state in states.items() if state[-1] != len(state) - 1}
+
+
+def share_a_stream(first: dict[str, Array], second: dict[str, Array]) -> bool:
+    """Whether two calls left a generator at two places of one stream, as they do if both set the same seed."""
+
+    def next_words(state: Array, count: int) -> bytes:
+        bits = np.random.MT19937()
+        bits.state = {"bit_generator": "MT19937", "state": {"key": state[:-1].astype(np.uint32), "pos": int(state[-1])}}
+        return bytes(bits.random_raw(count).astype(np.uint32).tobytes())
+
+    pairs = [(first[name], second[name]) for name in first.keys() & second.keys()]
+    return any(next_words(a, 4) in next_words(b, _MOST_APART) for pair in pairs for a, b in (pair, pair[::-1]))
 
 
 def _state() -> object:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simopt_cli.algorithms.estimators.gradient_audit import followed_for, gradient_fault
-from simopt_cli.arrays import for_all_rows
+from simopt_cli.arrays import Array, for_all_rows
 from simopt_cli.core.calls import SEED_END, SERIES, Calls, Returned
 from simopt_cli.core.model import Model
 from simopt_cli.core.runs import by_name
@@ -28,7 +28,7 @@ from simopt_cli.engine.calls.entries import (
 )
 from simopt_cli.engine.calls.executor import Executor
 from simopt_cli.engine.calls.file_check import FileWatch
-from simopt_cli.engine.calls.global_random import were_drawn_from
+from simopt_cli.engine.calls.global_random import share_a_stream, used_states, were_drawn_from
 from simopt_cli.engine.calls.server import RETRIES, CallServer
 from simopt_cli.engine.workers.messages import Channel
 from simopt_cli.errors import SimulatorError
@@ -62,6 +62,8 @@ class ModelTraits:
     drifted: set[str] = field(default_factory=set)
     # The same call gave the same twice.
     repeats: bool = True
+    # Calls with different seeds drew the same numbers from a global generator.
+    sets_its_seed: bool = False
     # Scratch files of which each worker can have its own, those of which it cannot, and all that it was seen to write.
     private: tuple[str, ...] = ()
     shared: tuple[str, ...] = ()
@@ -99,6 +101,8 @@ class _Trials:
         self._check, self._cell, self._model, self._traits = check, cell, model, traits
         self._watch: FileWatch | None = None
         self._has_drawn = False
+        # By seed: where a call left the global generators.
+        self._states: dict[int, dict[str, Array]] = {}
         # By key: what a call gave, each time that it was made.
         self._made: dict[bytes, list[Columns]] = {}
 
@@ -119,6 +123,8 @@ class _Trials:
         if trial and check.thorough:
             holding = [one for name, one in check.references.items() if one.first and name not in traits.changed]
             self._repeat(trial, is_new=not holding)
+            if len(self._states) > 1 and "deterministic" not in model.offers():
+                traits.sets_its_seed = share_a_stream(*[*self._states.values()][:2])
         traits.written = frozenset(model.written_files() | (self._watch.written if self._watch else set()))
         if self._watch:
             traits.private = tuple(sorted(self._watch.scratch))
@@ -165,6 +171,7 @@ class _Trials:
             traits.series = tuple(done.returned.series)
         if done.returned is None or (is_trial and done.rejected):
             raise done.failed[0]
+        self._states[int(call.seeds[0])] = used_states()
         self._made.setdefault(key_of(call), []).append(by_column(done.returned))
         if self._watch:
             self._watch.look()

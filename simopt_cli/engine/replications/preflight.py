@@ -6,7 +6,7 @@ from concurrent.futures import wait
 from dataclasses import dataclass, replace
 
 from simopt_cli.core.calls import Returned
-from simopt_cli.engine.calls.doubts import DISTURBED, NOT_DETERMINISTIC, UNREPEATABLE
+from simopt_cli.engine.calls.doubts import DISTURBED, NOT_DETERMINISTIC, OWN_SEED, UNREPEATABLE
 from simopt_cli.engine.calls.entries import TRIALS, ReferenceCall, References
 from simopt_cli.engine.calls.file_check import MirrorCheck
 from simopt_cli.engine.calls.model_check import GradientCheck, GradientFinding, ModelCheck, ModelTraits, same
@@ -85,8 +85,8 @@ class Preflight:
             if rest := [run for run in subject if traits.fault and run.cell.problem is not subject[0].cell.problem]:
                 subject = [run for run in subject if run.cell.problem is subject[0].cell.problem]
                 found.append((rest, self._check([rest])[0]))
-            lost = traits.lost | (lead.lost & {"deterministic"})
-            self._accept(subject, replace(traits, repeats=traits.repeats and lead.repeats, lost=lost))
+            traits = replace(traits, repeats=traits.repeats and lead.repeats, sets_its_seed=lead.sets_its_seed)
+            self._accept(subject, replace(traits, lost=traits.lost | (lead.lost & {"deterministic"})))
         if self.workers.slots > 1 and not all(run.results.is_complete for run in runs):
             self._keep_apart(runs, lead)
         self._test_gradients(runs)
@@ -243,6 +243,8 @@ def _apply(run: CellRun) -> None:
         cell.offers -= {"gradients"}
     if not traits.repeats:
         run.results.doubt(UNREPEATABLE)
+    if traits.sets_its_seed and "deterministic" not in cell.offers:
+        run.results.doubt(OWN_SEED)
     if "deterministic" in traits.lost:
         run.results.doubt(NOT_DETERMINISTIC)
 

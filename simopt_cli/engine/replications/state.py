@@ -6,6 +6,7 @@ from pathlib import Path
 
 from simopt_cli import limits
 from simopt_cli.engine.calls.cell_calls import CellCalls
+from simopt_cli.engine.calls.doubts import NO_NOISE, OWN_SEED
 from simopt_cli.engine.calls.entries import TRIALS, Entry
 from simopt_cli.engine.calls.identity import Identity
 from simopt_cli.engine.calls.remote_cell import RemoteCell
@@ -69,7 +70,8 @@ class CellResults:
     @property
     def doubts(self) -> list[str]:
         """Of the model. With any, no answer counts as converged."""
-        return [*dict.fromkeys([*self._doubts, *(one for record in self.shown for one in record.get("doubts", ()))])]
+        found = dict.fromkeys([*self._doubts, *(one for record in self.shown for one in record.get("doubts", ()))])
+        return [one for one in found if not (one == NO_NOISE and OWN_SEED in found)]
 
     def doubt(self, cause: str) -> None:
         """It stays with the cell's results, since the checks of a later run may not show it again."""

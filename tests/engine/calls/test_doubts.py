@@ -24,6 +24,15 @@ MODELS = """
         random.seed(1234567)
         return sound(staff)
 
+    def seeds_a_part(staff, rng):
+        np.random.seed(1234567)
+        return staff + 36 / staff + np.random.normal(size=rng.integers(1, 5000))[0] + rng.normal()
+
+    def passes_it_on(staff, seed):
+        random.seed(seed)
+        np.random.seed(0)
+        return sound(staff) + random.Random(1).random()
+
     def forgets_to_pass_it(staff, rng):
         seed = rng.integers(100)
         return library_seed(staff)
@@ -44,6 +53,7 @@ MODELS = """
         return staff + 36 / staff + (rate - 2) ** 2
 """
 SEEDS, STATE, LATER = "different ones gave the same", "keeps state between calls", "made again later"
+OWN = "sets a seed of its own: two calls"
 
 
 def config(model, keys="", rest="", decisions=""):
@@ -59,8 +69,9 @@ def config(model, keys="", rest="", decisions=""):
     """
 
 
-def test_a_sound_model_is_in_no_doubt():
-    (answer,) = run(config("sound")).answers
+@pytest.mark.parametrize("model", ["sound", "passes_it_on"])
+def test_a_sound_model_is_in_no_doubt(model):
+    (answer,) = run(config(model)).answers
     assert (answer["decisions"], answer["converged"], answer["warnings"]) == ({"staff": 6}, True, [])
 
 
@@ -69,7 +80,8 @@ def test_a_sound_model_is_in_no_doubt():
     ("model", "cause"),
     [
         ("library_seed", SEEDS),
-        ("global_seed", SEEDS),
+        ("global_seed", OWN),
+        ("seeds_a_part", OWN),
         ("forgets_to_pass_it", SEEDS),
         ("timed", SEEDS),
         ("keeps_a_list", STATE),
@@ -84,7 +96,7 @@ def test_a_doubt_stands_in_the_recommendation(model, cause):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("model", "cause"), [("library_seed", SEEDS), ("keeps_a_list", STATE)])
+@pytest.mark.parametrize(("model", "cause"), [("library_seed", SEEDS), ("seeds_a_part", OWN), ("keeps_a_list", STATE)])
 def test_a_doubt_reaches_any_replication_and_every_command(model, cause):
     write("c.yaml", config(model, rest="replications: 3"))
     assert cause in simopt("check", "c.yaml").stderr

@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from support import count, is_running, last, posix_only, rows, run, simopt, wait_until, write
 
+from simopt_cli.engine.calls.doubts import NO_NOISE
+
 SCRATCH = """
     import os, sys, time
 
@@ -128,5 +130,7 @@ def test_a_model_may_have_processes_of_its_own_and_none_is_left(function, calls,
     monkeypatch.setenv("PIDS", str(write("pids", "").absolute()))
     config = f"problem: {{python: m.py:{function}, x: 3, timeout: 30}}\nalgorithm: monte_carlo\nbudget: {calls}"
     results = run(config, jobs=2)
-    assert (last(results, "value")["value"], results.warnings) == (6, [])
+    # To say that it has no noise would spare the very calls that are tested.
+    (warning,) = results.warnings
+    assert last(results, "value")["value"] == 6 and warning.startswith(NO_NOISE)
     wait_until(lambda: not any(is_running(int(pid)) for pid in Path("pids").read_text().split()), 5)
