@@ -9,7 +9,7 @@ MISSING = {"", "-", "?", ".", "na", "n/a", "#n/a", "nan", "nat", "null", "none",
 NO_RESULT = "#FORMULA!"
 # A spreadsheet's errors, in any language: #DIV/0!, #NAME?, #WERT!, #N/A, #NV.
 _ERROR = re.compile(r"#[^\sa-z#]+[!?]|#N[/.]?[ABDV]|Err:[0-9]{3}")
-_STARTS_AS_NUMBER = re.compile(r"[+\-\u2212]?[.,]?[0-9]")
+_STARTS_AS_NUMBER = re.compile(r"[+\-\u2212]?[.,]?[0-9\uff10-\uff19]")
 
 
 class Stored(str):

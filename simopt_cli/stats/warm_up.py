@@ -5,7 +5,7 @@ import numpy as np
 from simopt_cli.arrays import Array
 
 _BATCH = 5
-# The rule is erratic over the last few batches, which Hoad, Robinson and Davies leave out.
+# The rule is erratic over the last few batches, so it may not start among those.
 _LAST_BATCHES = 5
 SHORTEST = 2 * _LAST_BATCHES * _BATCH
 

@@ -123,6 +123,7 @@ def test_so_is_a_formula_that_was_never_calculated():
 def test_a_table_pasted_from_markdown_with_full_width_digits():
     file = write("d.csv", "```csv\nday,units\n1,4\n2,\uff16\uff0e\uff15\n```\n")
     assert reading(file, "column: units").observations[:, 0].tolist() == [4, 6.5]
+    assert reading(write("d.csv", "\uff16\n4\n")).observations[:, 0].tolist() == [6, 4]
 
 
 def test_a_blank_row_below_a_title_is_no_missing_value():
