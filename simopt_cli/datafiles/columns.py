@@ -35,6 +35,10 @@ def columns_of(table: Table, names: list[str], every: bool, finds_totals: bool) 
             f"{file}:{(header or body[0]).line}: {len(filled)} columns ({listed}); choose one with `column`"
         )
     chosen = [_choose(name, titles, f"{file}:{(header or body[0]).line}") for name in names] or filled or [0]
+    if table.is_workbook:  # another column's formulas may be filled down past the data
+        body = [row for row in body if any(map(row.cell, chosen)) or not all(map(is_error, filter(None, row.cells)))]
+        if not body:
+            raise NoRowsError(f"{file}: no rows of data")
     body = without_summaries(table, body, chosen[0], finds_totals)
     _refuse_ragged(table, body, width)
     cells = (cell for row in body[:1000] for cell in row.cells)

@@ -58,7 +58,7 @@ def description(origin: str, data: Array, are_gaps: bool, unit: str | None, rema
 
 def signs_of_unmeasured(values: Array, censored: Array | None, column: str = "") -> list[str]:
     """Warnings of likely codes, and of a pile that nothing marks as censored."""
-    found, codes = [], likely_codes(values)
+    found, codes = [], likely_codes(values if censored is None else values[~censored])
     is_code = np.isin(values, codes)
     if codes:
         counted = " and ".join(f"{code:.12g} ({_times(int((values == code).sum()))})" for code in codes)

@@ -29,6 +29,8 @@ def pile_at_largest(values: Array) -> int:
 def likely_codes(values: Array) -> list[float]:
     """Such as 9999 or -1, where they stand apart from all the rest."""
     levels, counts = np.unique(values, return_counts=True)
+    if len(values) < FEWEST:
+        return []
     ends = [*dict.fromkeys([*range(len(levels))[:3], *range(len(levels))[-3:]])]
     usual = [place for place in ends if _USUAL_CODE.fullmatch(f"{levels[place]:.12g}")]
     repeated = [place for place in {0, len(levels) - 1} if counts[place] > 1 and levels[place]]

@@ -143,3 +143,11 @@ def test_an_empty_cell_in_a_sheet_of_one_column_is_counted():
     file = saved("d.xlsx", ["units", 3, None, 5])
     assert "1 empty row left out" in reading(file).warnings[0]
     assert not reading(file, 'missing: ""').warnings
+
+
+def test_errors_in_another_column_do_no_harm():
+    book = Workbook()
+    for row in [["units", "share"], [3, 0.5], [5, "#DIV/0!"], [None, "#DIV/0!"], [None, "=1/0"]]:
+        book.active.append(row)
+    book.save("d.xlsx")
+    assert reading(Path("d.xlsx"), "column: units").observations[:, 0].tolist() == [3, 5]
