@@ -57,6 +57,7 @@ def test_no_is_a_word_among_words():
     assert [*map(bool, values("{values: [yes, no]}"))] == [True, False]
 
 
+@pytest.mark.long
 def test_the_model_gets_what_was_meant():
     write(
         "m.py",
@@ -219,6 +220,7 @@ def test_python_objects_in_a_config():
     assert not simopt_cli.run(config, jobs=1, out="out").warnings
 
 
+@pytest.mark.long
 def test_the_recommendation_is_escaped_like_the_tables():
     write("m.py", "def f(rng, **given):\n    return {'a*b*': 5 * (given['# rule'] != '<b>') + rng.normal()}")
     config = """
@@ -241,6 +243,7 @@ def test_a_refusal_of_numpys_integers_names_the_cure():
         run("problem: {python: m.py:f, decisions: {staff: {type: integer, size: 2, bounds: [1, 3]}}}")
 
 
+@pytest.mark.long
 def test_a_program_gets_any_name_and_one_spelling():
     write("p.py", "import sys\nprint(sys.argv[1:], input(), file=open('got', 'w', encoding='utf-8'))\nprint(1)")
     config = """

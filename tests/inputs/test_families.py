@@ -78,6 +78,7 @@ def test_poor_chains_are_reported():
     assert all(word in " ".join(faults) for word in ("acceptance", "effective sample size", "R-hat"))
 
 
+@pytest.mark.long
 def test_the_users_own_likelihood():
     write(
         "own.py",

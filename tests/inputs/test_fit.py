@@ -63,6 +63,7 @@ def test_dependence_is_named():
     assert "rise over time" in dependence(noise + np.arange(301) / 100)
 
 
+@pytest.mark.long
 def test_a_run_says_what_it_read_and_fit_prints_an_entry_that_runs():
     data = drawn("lognormal", 400, np.random.default_rng(1)).round(2)
     write("d.csv", "day,Units sold\n" + "\n".join(f"{day},{units}" for day, units in enumerate(data)))

@@ -26,9 +26,9 @@ NO_NOISE = (
     "give the problem `deterministic: true`"
 )
 OWN_SEED = (
-    "the model or a library sets a seed of its own: two calls with different ones drew the same numbers from `random` "
-    "or `numpy.random`. So the answer holds for that one sample only: take `seed`, and pass it on, as in salabim's "
-    "`Environment(random_seed=seed)`. Draw what is meant to stay fixed from a generator of its own, such as "
+    "the model or a library sets a seed of its own: two calls with different ones drew the same random numbers from "
+    "`random` or `numpy.random`. So the answer holds for that one sample only: take `seed`, and pass it on, as in "
+    "salabim's `Environment(random_seed=seed)`. Draw what is meant to stay fixed from a generator of its own, such as "
     "`random.Random(1)`, or give the problem `deterministic: true` if all of it is"
 )
 NOT_DETERMINISTIC = (

@@ -108,6 +108,7 @@ def test_a_quantile_as_the_objective():
     assert solution(results, "x_1") == pytest.approx([stats.norm.ppf(0.9)], abs=0.15)
 
 
+@pytest.mark.long
 def test_a_whole_number_guards_against_scarce_data():
     """CVaR 0.9 over this posterior is best at an order of 13, and the estimate alone at 23."""
     results = run("""

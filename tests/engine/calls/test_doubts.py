@@ -69,6 +69,7 @@ def config(model, keys="", rest="", decisions=""):
     """
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("model", ["sound", "passes_it_on"])
 def test_a_sound_model_is_in_no_doubt(model):
     (answer,) = run(config(model)).answers

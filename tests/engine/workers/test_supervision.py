@@ -71,6 +71,7 @@ def test_spawned_generators_depend_on_the_call_alone():
     assert not run("problem: {python: m.py:f, x: 0}\nalgorithm: monte_carlo\nbudget: 6").warnings
 
 
+@pytest.mark.long
 def test_check_counts_the_scoring_calls_and_progress_shows_the_answer(monkeypatch):
     monkeypatch.setattr("simopt_cli.console._SECONDS_TO_FIRST_LINE", 2)
     write("m.py", "import time\ndef f(x, rng):\n    time.sleep(0.02)\n    return (x[0] - rng.normal()) ** 2")

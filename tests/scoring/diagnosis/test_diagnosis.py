@@ -93,6 +93,7 @@ def test_a_root_is_diagnosed_too():
     assert "do not hold" in str(solve("balance, x: 0, bounds: [0, 2], sense: root", "retrospective").warnings)
 
 
+@pytest.mark.long
 def test_a_rare_loss_that_the_fresh_runs_miss_is_allowed_for():
     results = solve("rare, x: 0, bounds: [-3, 3]", more="replications: 12")
     objectives = results.replications.query("quantity == 'objective'").value
@@ -170,6 +171,7 @@ def test_the_default_search_gets_the_same_verdict_on_a_constraint_as_any_method(
     assert not any(answer["feasible"] for answer in compress(answers, is_unsettled))
 
 
+@pytest.mark.long
 def test_the_runners_up_are_the_choices_that_make_no_difference():
     write(
         "desk.py",
