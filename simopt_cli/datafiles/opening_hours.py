@@ -12,7 +12,7 @@ WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sun
 Week = list[list[tuple[float, float]]]
 
 _HOUR, _NOON = 3600.0, DAY / 2
-_TO = r"\s*(?:[-\u2010-\u2015\u2212]|\bto\b|\bthrough\b|\buntil\b)\s*"
+_TO = r"\s*(?:[-\u2010-\u2015\u2212]|(?<![a-z])to(?![a-z])|\bthrough\b|\buntil\b)\s*"
 _TIME = r"([0-9]{1,2})(?:[:.h]?([0-5][0-9])(?::00)?|h)?\s*(?:([ap])\.?m?\.?)?"
 _SPAN = re.compile(f"{_TIME}{_TO}{_TIME}")
 _SPELLINGS = {"noon": "12pm", "midnight": "12am", "weekdays?": "mon-fri", "weekends?": "sat-sun", "daily": "mon-sun"}
