@@ -126,7 +126,7 @@ def test_fresh_makes_every_call_again_and_deletes_none(project):
 @pytest.mark.long
 def test_a_sweep_over_the_objective_makes_each_call_once(project):
     sweep = "problem.minimize=cost + price * wait", "sweep={price: [1, 2, 3]}", "replications=2"
-    assert paid(*sweep, out="swept", jobs=2)[0] <= 60 + NEW + 1
+    assert paid(*sweep, out="swept", jobs=2)[0] == 60 + NEW + 1
     assert len(table("swept")) == 180
 
 
