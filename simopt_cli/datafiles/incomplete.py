@@ -1,7 +1,6 @@
 """A data file's incomplete rows: those whose value is `missing`, and those that a column marks as `censored`."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 
@@ -34,10 +33,7 @@ def without_missing(
     kept = np.flatnonzero(~np.any(is_missing, axis=0))
     if not len(kept):
         raise NoRowsError(f"{columns[0].file}: no rows of data that are not `missing`")
-    left = [
-        replace(one, lines=[one.lines[row] for row in kept], cells=[one.cells[row] for row in kept]) for one in columns
-    ]
-    return left, kept
+    return [one.only(kept.tolist()) for one in columns], kept
 
 
 def split_mark(censored: str) -> tuple[str, str | None]:

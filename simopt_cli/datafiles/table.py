@@ -1,7 +1,7 @@
 """Rows of cells from any kind of data file, before a header is found in them."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from simopt_cli.errors import ConfigError
 
@@ -71,6 +71,9 @@ class Column:
 
     def error(self, position: int, message: str) -> ConfigError:
         return ConfigError(f"{self.file}:{self.lines[position]}: {self.name}: {message}")
+
+    def only(self, rows: list[int]) -> "Column":
+        return replace(self, lines=[self.lines[row] for row in rows], cells=[self.cells[row] for row in rows])
 
     def refuse_missing(self) -> None:
         for position, cell in enumerate(self.cells):

@@ -1,7 +1,6 @@
 """Reads earlier runs from a table with a column for each decision and output, such as runs.csv or a user's sheet."""
 
 from collections.abc import Collection
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -88,9 +87,8 @@ def _scenario(cell: Cell, model: Model) -> dict[str, str]:
 
 def _numbers(column: Column, decimal: str | None) -> Array:
     filled = [row for row, cell in enumerate(column.cells) if cell.lower() not in MISSING]
-    lines, cells = [column.lines[row] for row in filled], [column.cells[row] for row in filled]
     numbers = np.full(len(column.cells), np.nan)
-    numbers[filled] = cell_values.numbers(replace(column, lines=lines, cells=cells), decimal)
+    numbers[filled] = cell_values.numbers(column.only(filled), decimal)
     return numbers
 
 

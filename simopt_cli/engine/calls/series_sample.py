@@ -32,12 +32,14 @@ class SeriesSample:
 
     def offer(self, batch: int, positions: Array, keys: Array, names: list[bytes], returned: Returned) -> None:
         """`names` tell which calls are the same."""
+        grown = set()
         for row, key in enumerate(keys if self._calls else ()):
             point, order = _name(key[self._columns]), (batch, int(positions[row]))
             if point in self._calls and order < self._ends.get(point, (batch + 1, 0)):
                 series = {name: own[row] for name, own in returned.series.items()}
                 self._calls[point].setdefault(names[row], _Call(order, key[X_COLUMN:].tobytes(), series))
-        for point in self._calls:
+                grown.add(point)
+        for point in grown:
             self._cut(point)
 
     def _cut(self, point: bytes) -> None:

@@ -3,6 +3,7 @@
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import wait
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from simopt_cli.core.calls import Returned
@@ -183,16 +184,21 @@ class Preflight:
                 files = ", ".join(sorted(run.remote.shared_scratch)[:3])
                 remedy = "give each call a temporary file, or use --jobs 1 --fresh"
                 run.results.warnings.append(f"workers may have shared {files}, and the results may be wrong; {remedy}")
-        for own in by_problem.values():
-            tried = [(run, call) for run in own if (call := _worth_repeating(run, side_by_side))]
-            for run, call in tried[-1:]:
-                check = ModelCheck(references={"": References(latest=call)}, compared=_compared([run]), number=None)
-                try:
-                    traits = self.replies([(run, check)])[0].result
-                except Stopped:
-                    return
-                for one in own if traits and (traits.changed or not traits.repeats) else ():
-                    one.results.doubt(DISTURBED if traits.changed else UNREPEATABLE)
+        with suppress(Stopped):
+            for own in by_problem.values():
+                if cause := self._doubt_on_repeating(own, side_by_side):
+                    for run in own:
+                        run.results.doubt(cause)
+
+    def _doubt_on_repeating(self, runs: Subject, side_by_side: bool) -> str | None:
+        """One call of the last cell stands for all. Raises Stopped."""
+        tried = [(run, call) for run in runs if (call := _worth_repeating(run, side_by_side))]
+        if not tried:
+            return None
+        run, call = tried[-1]
+        check = ModelCheck(references={"": References(latest=call)}, compared=_compared([run]), number=None)
+        traits = self.replies([(run, check)])[0].result or ModelTraits()
+        return DISTURBED if traits.changed else None if traits.repeats else UNREPEATABLE
 
 
 def _worth_repeating(run: CellRun, side_by_side: bool) -> list[ReferenceCall]:

@@ -38,11 +38,15 @@ class Report:
         if draw:
             draw()
 
-    def shown_tables(self) -> dict[str, ShownTable]:
-        """Of a single answer, the usual tables would only say the same again."""
+    @property
+    def is_single(self) -> bool:
+        """It has one answer, of which the usual tables would only say the same again."""
         cells, config = self.manifest["cells"], self.manifest["config"]
-        is_single = len(cells) == len(self.briefs) == self.manifest["replications"] == 1 and "tables" not in config
-        repeated = ("solution", "outputs") if is_single and len(self.summary.choices("budget", {})) == 1 else ()
+        has_one = len(cells) == len(self.briefs) == self.manifest["replications"] == 1 and "tables" not in config
+        return has_one and len(self.summary.choices("budget", {})) == 1
+
+    def shown_tables(self) -> dict[str, ShownTable]:
+        repeated = ("solution", "outputs") if self.is_single else ()
         return {
             name: shown for name, shown in self.manifest["tables"].items() if shown["rows"] and name not in repeated
         }
