@@ -1,6 +1,6 @@
 """The comparison's own models. Each `simulate` has an exact `mean`, which only scores.
 
-No noise here cancels on common random numbers: it either acts through x, or is drawn anew at each x.
+Unless `shared` is 1, no noise here cancels on common random numbers: it acts through x, or is drawn anew at each x.
 """
 
 import zlib
@@ -71,10 +71,26 @@ def lattice(x):
     return ellipsoid((x - 10) / 3, 30)
 
 
+def forrester(x):
+    return (6 * x[0] - 2) ** 2 * np.sin(12 * x[0] - 4)
+
+
+def ackley(x):
+    return -20 * np.exp(-0.2 * np.sqrt(((x - 1) ** 2).mean())) - np.exp(np.cos(2 * np.pi * (x - 1)).mean())
+
+
+def tang(x):
+    return (x**4 - 16 * x**2 + 5 * x).sum() / 2
+
+
+def few_matter(x):
+    return 4 * np.sin(x[0] - 0.5) ** 2 + 3 * (x[3] - x[0]) ** 2 + np.exp(x[5]) - 2 * x[5] + 0.02 * x @ x
+
+
 SURFACES = {
     one.__name__: one
     for one in (ellipsoid, rosenbrock, branin, wells, plateau, ripples, lopsided, kinks, decades, lattice)
-}
+} | {one.__name__: one for one in (forrester, ackley, tang, few_matter)}
 
 
 def surface(x, rng, name, sd, noise="normal", shared=0.0):
@@ -129,14 +145,14 @@ def reserve_mean(x):
     return x[0] + (x[1] - 2) ** 2 + 200 * np.exp(-x[0] / 1.5)
 
 
-def cliff(x, rng, fails):
+def cliff(x, rng, fails, penalty=1e9):
     """Beyond a line that the config does not know, it fails or returns a penalty."""
     if x.sum() > 1.5 * len(x):
-        return float("nan") if fails else 1e9
+        return float("nan") if fails else penalty
     return ((x - 2) ** 2).sum() + 0.1 * own_rng(x, rng).normal()
 
 
-def cliff_mean(x, fails):
+def cliff_mean(x, **_):
     return np.inf if x.sum() > 1.5 * len(x) else ((x - 2) ** 2).sum()
 
 
@@ -148,12 +164,12 @@ def roster(x, rng):
     return 2.0 * x.sum() + 9 * np.maximum(rng.poisson(_calls(len(x))) - x, 0).sum()
 
 
-def _shortfall(staff, rates):
+def poisson_excess(staff, rates):
     return rates * stats.poisson.sf(staff - 1, rates) - staff * stats.poisson.sf(staff, rates)
 
 
 def roster_mean(x):
-    return 2.0 * x.sum() + 9 * _shortfall(x, _calls(len(x))).sum()
+    return 2.0 * x.sum() + 9 * poisson_excess(x, _calls(len(x))).sum()
 
 
 def service(x, rng):
@@ -162,7 +178,7 @@ def service(x, rng):
 
 
 def service_mean(x):
-    return {"cost": x @ np.linspace(1, 2, len(x)), "lost": _shortfall(x, _calls(len(x))).sum()}
+    return {"cost": x @ np.linspace(1, 2, len(x)), "lost": poisson_excess(x, _calls(len(x))).sum()}
 
 
 def deadline(x, rng):
