@@ -5,11 +5,11 @@ import warnings
 import numpy as np
 from scipy.optimize import minimize
 
-from benchmarks.compare.trials import cell_of, exact_means
+from benchmarks.compare.trials import exact_means, problem_of
 
 
 def least_loss(case: str, starts: list[list[float]]) -> float:
-    statement = cell_of(case, "CMA-ES").problem.problem_statement
+    statement = problem_of(case).problem_statement
     space, feasible_set = statement.space, statement.feasible_set
     real = ~space.discrete
 

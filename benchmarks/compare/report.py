@@ -1,127 +1,110 @@
-"""The comparison's table and figures."""
+"""The comparison's tables and figures."""
 
 import numpy as np
 from tabulate import tabulate
 
 from benchmarks.compare import peers, plan, trials
-from benchmarks.compare.gaps import Results, is_feasible
-from benchmarks.compare.suite import Case
+from benchmarks.compare.gaps import KINDS, SAMPLED_FLOOR, Results, kind_of, ratio
 from simopt_cli.experiment.presentation import FigureSpec
 from simopt_cli.report.figures.plots import draw
 from simopt_cli.report.manifest import Stored
 from simopt_cli.report.summary.summary import Summary
+from simopt_cli.stats.events import chance_limits
 
-FOLDER = trials.CACHE.parent
+_DRAWN = ("PyBADS", "CMA-ES", "Optuna", "COBYQA", "neighbourhood")
 
 
-def write(cases: list[Case]) -> str:
-    results = [Results(case) for case in cases]
-    aside = [one for one in results if one.case.set_aside]
+def write(results: list[Results], seconds: list[tuple[float, float]]) -> str:
+    """`seconds` are the own times of `auto` and of PyBADS on each problem set aside."""
+    aside, seen = ([one for one in results if one.case.set_aside == is_aside] for is_aside in (True, False))
     parts = [
         "# `auto` against its peers",
-        "Written by `make compare`. [The method](../../docs/search.md#how-it-compares).",
+        "Written by `make compare`. A ratio is the median gap of `auto` over that of the best peer, and brackets hold "
+        "95% intervals. [The manual](../../docs/search.md#how-it-compares) has the method.",
     ]
-    for title, some in (("Set aside", aside), ("Seen in tuning", [one for one in results if not one.case.set_aside])):
-        if some:
-            parts += [f"## {title}", _ratios(some)]
-    parts += ["## The SimOpt testbed", _testbed([one for one in results if "testbed" in one.case.problem])]
-    parts += ["## Other figures", _others(results)]
     if aside:
-        summary = _summary(aside)
-        for kind, title in (("progress", "Progress"), ("solvability", "Solvability")):
-            spec = FigureSpec.model_validate(
-                {"kind": kind, "tolerance": 0.01, "title": f"{title} on the problems set aside"}
-            )
-            (FOLDER / f"{kind}.png").write_bytes(draw(kind, spec, summary))
+        parts += ["## Set aside", _by_kind(aside), _promises(aside), _times(seconds), _by_problem(aside)]
+        for kind in ("progress", "solvability"):
+            title = f"{kind.title()} on the problems set aside"
+            spec = FigureSpec.model_validate({"kind": kind, "tolerance": 0.01, "title": title})
+            (trials.FOLDER / f"{kind}.png").write_bytes(draw(kind, spec, _summary(aside)))
             parts.append(f"![{title}]({kind}.png)")
+    testbed = [one.against_best_peer() for one in seen if "testbed" in one.case.problem]
+    parts += ["## Seen in tuning", _by_kind(seen), _promises(seen)]
+    parts += [f"On the {len(testbed)} problems of the SimOpt testbed, the geometric mean is {ratio(testbed)}."]
+    errors = sum(one.peers.errors for one in results)
+    parts += [_by_problem(seen), f"{errors} trials of peers ended in an error, and count with their answer until then."]
     text = "\n\n".join(parts) + "\n"
-    (FOLDER / "README.md").write_text(text, encoding="utf-8")
+    (trials.FOLDER / "README.md").write_text(text, encoding="utf-8")
     return text
 
 
-def _ratios(results: list[Results]) -> str:
-    rows, ratios = [], []
-    for one in results:
-        peer = one.best_of(plan.peers_of(one.case))
-        ratios.append(one.median("auto") / one.median(peer))
-        size = len(one.trials["auto"][0].scores[0].x)
-        rows.append([one.case.name, size, one.case.budget, one.median("auto"), peer, one.median(peer), ratios[-1]])
-    header = ["problem", "decisions", "calls", "median gap of auto", "best peer", "its median gap", "ratio"]
-    headline = (
-        f"Over {len(ratios)} problems, the ratio has a geometric mean of **{np.exp(np.log(ratios).mean()):.2f}** and a "
-        f"median of {np.median(ratios):.2f}. Its largest is {max(ratios):.1f}, "
-        f"and {sum(ratio > 5 for ratio in ratios)} are above 5."
+def _by_kind(results: list[Results]) -> str:
+    rows = []
+    for kind in ("all", *KINDS):
+        some = [one for one in results if kind in ("all", kind_of(one.case))]
+        pairs, coarse = (
+            [one.against_best_peer() for one in some],
+            [one.against_best_peer(SAMPLED_FLOOR) for one in some],
+        )
+        worst = max(np.median(ours) / np.median(theirs) for ours, theirs in pairs)
+        rows.append([kind, len(some), ratio(pairs), ratio(coarse), f"{worst:.3g}"])
+    header = ["kind", "problems", "geometric mean of the ratio", f"with a floor of {SAMPLED_FLOOR}", "largest"]
+    return tabulate(rows, header, tablefmt="github", disable_numparse=True)
+
+
+def _share(count: int, total: int) -> str:
+    low, high = chance_limits(count, total, 0.025)
+    return f"{count / total:.1%} ({count} of {total}; {low:.1%} to {high:.1%})"
+
+
+def _promises(results: list[Results]) -> str:
+    constrained = [one for one in results if trials.problem_of(one.case.name).problem_statement.criteria.constraints]
+    holds = [trial.losses[-1] is not None for one in constrained if one.start_is_feasible for trial in one.ours]
+    worse = _share(sum(one.worse_than_start for one in results), sum(len(one.ours) for one in results))
+    return (
+        f"From a feasible start, {_share(sum(holds), len(holds))} of the answers meet their constraints on outputs. "
+        f"Of all answers, {worse} are clearly worse than their start."
     )
-    return f"{headline}\n\n{tabulate(rows, header, tablefmt='github', floatfmt='.3g')}"
 
 
-def _testbed(results: list[Results]) -> str:
+def _times(seconds: list[tuple[float, float]]) -> str:
+    ours, theirs = np.sum(seconds, axis=0)
+    largest = max(first / second for first, second in seconds)
+    return (
+        f"In one run of each problem, `auto` computed for {ours:.0f} s and PyBADS for {theirs:.0f} s, a ratio of "
+        f"{ours / theirs:.2f}. The largest on one problem is {largest:.2f}."
+    )
+
+
+def _by_problem(results: list[Results]) -> str:
     rows = []
     for one in results:
-        solver = one.best_of(list(peers.SIMOPT_SOLVERS))
-        verdict = "level or ahead" if one.is_level_or_ahead(solver) else "behind"
-        rows.append([one.case.name, one.median("auto"), solver, one.median(solver), verdict])
-    table = tabulate(
-        rows, ["problem", "median gap of auto", "best solver", "its median gap", ""], tablefmt="github", floatfmt=".3g"
-    )
-    level = sum(row[-1] != "behind" for row in rows)
-    return f"Level with or ahead of the best solver on **{level} of {len(rows)}**.\n\n{table}"
-
-
-def _others(results: list[Results]) -> str:
-    def milliseconds(solver: str, some: list[Results]) -> list[float]:
-        return [
-            1000 * sum(t.own_seconds for t in one.trials[solver]) / sum(t.calls for t in one.trials[solver])
-            for one in some
-        ]
-
-    with_bads = [one for one in results if "PyBADS" in one.trials]
-    ours, theirs = (np.mean(milliseconds(solver, with_bads)) for solver in ("auto", "PyBADS"))
-    constrained = [
-        one for one in results if trials.cell_of(one.case.name, "auto").problem.problem_statement.criteria.constraints
-    ]
-    violations = [trial.scores[-1].violation for one in constrained for trial in one.trials["auto"]]
-    centre = next(one for one in results if one.case.name == "treat-sim")
-    costs = ", ".join(f"{trial.scores[-1].loss:.1f}" for trial in centre.trials["auto"])
-    errors = sum(bool(trial.error) for one in results for own in one.trials.values() for trial in own)
-    return "\n".join(
-        [
-            f"- Own computing: {ours:.1f} ms a call, against PyBADS's {theirs:.1f} ms on the same problems; "
-            f"at most {max(milliseconds('auto', results)):.1f} ms on any.",
-            f"- Constraints on outputs hold in {sum(one <= 0 for one in violations)} of its {len(violations)} answers.",
-            f"- The treatment centre's cost after 600 calls: {costs}. "
-            f"The least that any solver reached is {centre.best:.1f}.",
-            f"- {errors} trials of peers ended in an error, and count with their answer until then.",
-        ]
-    )
+        case, (ours, theirs) = one.case, one.against_best_peer()
+        figures = [f"{np.median(ours):.3g}", one.best_peer(), f"{np.median(theirs):.3g}", ratio([(ours, theirs)])]
+        rows.append(
+            [case.name, kind_of(case), len(one.ours[0].x), case.budget, *figures, f"{ours.max() / one.gain:.2g}"]
+        )
+    header = ["problem", "kind", "decisions", "calls", "gap of auto", "best peer", "its gap", "ratio", "most gain left"]
+    return tabulate(rows, header, tablefmt="github", disable_numparse=True)
 
 
 def _summary(results: list[Results]) -> Summary:
-    """As an experiment's, so that the product's own figures draw it. Only problems that all of these take."""
+    """As an experiment's, so that the product's own figures draw it. Each peer has its best setting on each problem."""
     cells = []
     for one in results:
-        for solver in ("auto", "CMA-ES", "Optuna", "COBYQA", "PyBADS"):
+        found = {"auto": [trial.losses for trial in one.ours]}
+        found |= {name: one.peers.losses[one.best_peer((name,))] for name in peers.PEERS if name in _DRAWN}
+        for name, losses in found.items():
             records = [
-                {
-                    "replication": index,
-                    "rows": [
-                        _row(one, share, score) for share, score in zip(trials.SHARES, trial.scores[1:], strict=True)
-                    ],
-                }
-                for index, trial in enumerate(one.trials.get(solver, ()), 1)
+                {"replication": index, "rows": [_row(one, *pair) for pair in zip(trials.SHARES, gaps, strict=True)]}
+                for index, gaps in enumerate(np.minimum(one.gaps(losses), 10 * one.gain), 1)
             ]
-            if "PyBADS" in one.trials:
-                cells.append(
-                    Stored(
-                        {"labels": {"problem": one.case.name, "algorithm": solver}, "unit": "simulations"},
-                        records,
-                        None,
-                    )
-                )
-    return Summary(cells, plan.REPLICATIONS, {})
+            labels = {"problem": one.case.name, "algorithm": name}
+            cells.append(Stored({"labels": labels, "unit": "simulations"}, records, None))
+    return Summary(cells, plan.RUNS, {})
 
 
-def _row(results: Results, share: float, score: trials.Score) -> dict:
-    gap = min(results.gap(score), 10 * results.gain) if is_feasible(score) else results.gain
+def _row(results: Results, share: float, gap: float) -> dict:
     values = {"improvement": results.gain - gap, "gap": gap, "simulations": 0}
     return {"budget": round(share * results.case.budget), "values": values, "stderr": {}}

@@ -3,106 +3,76 @@
 The earlier run has the whole budget and a price on the first numeric decision. The later one solves the problem itself.
 """
 
-import os
 import shutil
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-for library in ("OMP", "OPENBLAS", "MKL"):
-    os.environ[f"{library}_NUM_THREADS"] = "1"
+import numpy as np
+from tabulate import tabulate
 
-import numpy as np  # noqa: E402
-from scipy.stats import bootstrap, gmean  # noqa: E402
-from tabulate import tabulate  # noqa: E402
+import simopt_cli
+from benchmarks.compare import trials
+from benchmarks.compare.gaps import Results, ratio
+from benchmarks.compare.suite import CASES
+from simopt_cli.engine.replications.start_from import read_earlier
+from simopt_cli.engine.replications.store import Store
+from simopt_cli.experiment.config import load
+from simopt_cli.space.layout import Layout
 
-import simopt_cli  # noqa: E402
-from benchmarks.compare import plan, trials  # noqa: E402
-from benchmarks.compare.gaps import Results  # noqa: E402
-from benchmarks.compare.suite import CASES, Case  # noqa: E402
-from simopt_cli.engine.replications.start_from import read_earlier  # noqa: E402
-from simopt_cli.engine.replications.store import Store  # noqa: E402
-from simopt_cli.experiment.config import load  # noqa: E402
-from simopt_cli.space.layout import Layout  # noqa: E402
-
-MOST_DECISIONS = 10
+MOST_DECISIONS, RUNS = 10, 5
 # The price of the decision's whole range, as a share of all that the problem can gain from its start.
 PRICES = (0.1, 1.0)
 
 
-def _replications(case: Case) -> range:
-    return range(1, 1 + (plan.REPLICATIONS if case.set_aside else plan.TUNING_REPLICATIONS))
+def _takes_a_price(name: str) -> bool:
+    coordinates = trials.problem_of(name).problem_statement.space.coordinates
+    return bool(CASES[name].exact) and len(coordinates) <= MOST_DECISIONS and any(one.is_ordered for one in coordinates)
 
 
-def _results(case: Case, cold: int = plan.REPLICATIONS, **others: list[trials.Trial]) -> Results:
-    """Without the peers, which need not have been run."""
-    results = Results(case)
-    results.trials = {"auto": [trials.stored(case.name, "auto", index + 1) for index in range(cold)], **others}
-    return results
-
-
-def _priced(case: Case, share: float, replication: int) -> dict:
-    problem = trials.cell_of(case.name, "auto").problem
+def _priced(cold: Results, share: float) -> dict:
+    problem = trials.problem_of(cold.case.name)
     layout = Layout(problem.problem_statement.feasible_set, problem.start, problem.region)
     decision = layout.space.coordinates[layout.numeric[0]]
     width = decision.high - decision.low
     width = width if np.isfinite(width) else layout.stretch(problem.start)[0]
-    price = problem.sign * share * _results(case, replication).gain / width
+    price = problem.sign * share * cold.gain / width
     formula = f"{problem.minimize or problem.maximize or 'value'} + {price:.6g} * {decision.name}"
-    return case.problem | {problem.sense: formula}
+    return cold.case.problem | {problem.sense: formula}
 
 
-def _path(case: Case, share: float, replication: int, ending: str) -> Path:
-    return trials.path_of(case.name, "auto", replication).with_name(
-        f"{case.name}-{replication}-earlier-{share}{ending}"
-    )
-
-
-def run(case: Case, share: float, replication: int) -> None:
-    if not (earlier := _path(case, share, replication, ".csv")).exists():
-        config = {"problem": _priced(case, share, replication), "budget": {"simulations": case.budget}, "figures": {}}
+def _later(cold: Results, share: float, replication: int) -> trials.Trial:
+    case, path = cold.case, trials.path_of(cold.case.name, trials.AUTO, replication)
+    earlier, later = (path.with_name(f"{path.stem}-earlier-{share}{ending}") for ending in (".csv", ".json"))
+    if not earlier.exists():
+        config = {"problem": _priced(cold, share), "budget": {"simulations": case.budget}, "figures": {}}
         with tempfile.TemporaryDirectory() as out:
             simopt_cli.run(config | {"post_replications": 0}, seed=100 + replication, out=out, jobs=1)
             shutil.move(Path(out, "runs.csv"), earlier)
-    if not (later := _path(case, share, replication, ".json")).exists():
+    if not later.exists():
         config = {"problem": case.problem, "algorithm": {"name": "auto", "start_from": str(earlier)}}
         cell = load(config | {"budget": {"simulations": case.budget // 3}}).cells[0]
         cell.offers = trials.cell_of(case.name, "auto").offers
         read_earlier(cell, Path(), Store(trials.CACHE, writable=False))
-        trials.save(trials.solve(cell, case.name, "auto", replication), later)
+        trials.save(trials.solve(cell, case.name, trials.AUTO, replication), later)
+    return trials.read(later)
 
 
-def _ratios(case: Case) -> list[float]:
-    """For each price: the median gap with earlier runs, over that of the cold runs."""
-    later = {
-        str(share): [trials.read(_path(case, share, index, ".json")) for index in _replications(case)]
-        for share in PRICES
-    }
-    results = _results(case, **later)
-    return [results.median(name) / results.median("auto") for name in later]
-
-
-def _with_interval(ratios: np.ndarray, statistic) -> str:
-    low, high = bootstrap((ratios,), statistic, method="percentile", rng=np.random.default_rng(1)).confidence_interval
-    return f"{statistic(ratios):.2f} ({low:.2f} to {high:.2f})"
+def _gaps(name: str) -> list[tuple[np.ndarray, np.ndarray]]:
+    """For each price: the gaps with earlier runs, and those of the cold runs."""
+    cold = Results.of(name)
+    found = [[_later(cold, share, index + 1) for index in range(RUNS)] for share in PRICES]
+    return [(cold.final_gaps(later), cold.final_gaps(cold.ours)) for later in found]
 
 
 if __name__ == "__main__":
-    cases = [case for case in CASES.values() if len(trials.cell_of(case.name, "auto").problem.start) <= MOST_DECISIONS]
-    cold = [(case.name, "auto", index) for case in cases for index in plan.replications(case, "auto")]
-    later = [(case, share, index) for case in cases for share in PRICES for index in _replications(case)]
+    names = list(filter(_takes_a_price, CASES))
     with ProcessPoolExecutor() as pool:
-        for function, jobs in ((trials.run, [job for job in cold if not trials.path_of(*job).exists()]), (run, later)):
-            for future in [pool.submit(function, *job) for job in jobs]:
-                future.result()
-        ratios = np.array([*pool.map(_ratios, cases)])
-    aside = np.array([case.set_aside for case in cases])
-    print(
-        tabulate([[case.name, case.set_aside, *own] for case, own in zip(cases, ratios, strict=True)], floatfmt=".2f")
-    )
-    rows = [
-        [f"{name} ({len(own)})", share, _with_interval(own, np.median), _with_interval(own, gmean), (own <= 1).sum()]
-        for name, chosen in (("all", ratios), ("set aside", ratios[aside]))
-        for share, own in zip(PRICES, chosen.T, strict=True)
-    ]
+        gaps = dict(zip(names, pool.map(_gaps, names), strict=True))
+    print(tabulate([[name, *(ratio([pair]) for pair in own)] for name, own in gaps.items()]))
+    rows = []
+    for title, some in (("all", names), ("set aside", [name for name in names if CASES[name].set_aside])):
+        for share, pairs in zip(PRICES, zip(*map(gaps.get, some), strict=True), strict=True):
+            ahead = sum(np.median(later) <= np.median(cold) for later, cold in pairs)
+            rows.append([f"{title} ({len(some)})", share, ratio(pairs, overall=np.median), ratio(pairs), ahead])
     print(tabulate(rows, ["problems", "price", "median", "geometric mean", "at most 1"], tablefmt="github"))

@@ -3,46 +3,55 @@
 import json
 import time
 import warnings
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.compare import functions, peers
+from benchmarks.compare import peers
+from benchmarks.compare.scaled import Setting
 from benchmarks.compare.suite import CASES
 from simopt_cli import ConfigError
+from simopt_cli.core.model import Model
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.core.streams import Streams
 from simopt_cli.engine.calls.attempt import call_directly, simulator_of
 from simopt_cli.errors import BudgetSpent
 from simopt_cli.experiment.cell import Cell
 from simopt_cli.experiment.config import load
-from simopt_cli.files import PACKAGE, source_digest
+from simopt_cli.files import PACKAGE, digest, source_digest
 
-CACHE = Path(__file__).parents[2] / "results/compare/replications"
-OURS = ("auto",)
+FOLDER = Path(__file__).parents[2] / "results/compare"
+CACHE = FOLDER / "replications"
+# The shares of the budget at which an answer with an exact mean is scored.
 SHARES = (0.1, 0.3, 1.0)
-# Fresh runs, the same for every answer to a problem: for the last answer, as many as take about this long.
+# Fresh runs, the same for every answer to a problem that has no exact mean.
 SCORING_RUNS = {"AMUSEMENTPARK-1": 20, "HOTEL-1": 40, "treat-sim": 60, "AMBULANCE-1": 150, "MM1-1": 150}
 SCORING_RUNS |= {"NETWORK-1": 100, "DUALSOURCING-1": 100, "CHESS-1": 200, "IRONORE-1": 300, "IRONORECONT-1": 300}
 USUAL_SCORING_RUNS = 1500
+# Those runs count a constraint as met up to this many standard deviations of one run.
+TOLERATED_VIOLATION = 0.05
 
 
-@dataclass
-class Score:
-    x: list[float]
-    loss: float
-    # The largest excess of a constraint's mean, in standard deviations of one run.
-    violation: float
-    # Of the fresh runs, in groups.
-    losses: list[float]
+@dataclass(frozen=True)
+class Solver:
+    name: str
+    setting: Setting = field(default_factory=Setting)
+
+    def __str__(self) -> str:
+        effort, margin = self.setting.effort, self.setting.margin
+        return self.name + f", {effort} times the runs" * (effort > 1) + f", margin {margin}" * (margin > 0)
+
+
+AUTO = Solver("auto")
 
 
 @dataclass
 class Trial:
-    # At the start, and at each share of the budget.
-    scores: list[Score]
+    x: list[float]
+    # Of its answers, the last one last. None stands for an infeasible one.
+    losses: list[float | None]
     calls: int
     # Outside the simulator.
     own_seconds: float
@@ -65,29 +74,49 @@ def cell_of(case: str, solver: str) -> Cell | None:
         return None
     if CASES[case].exact:
         cell.offers -= {"gradients"}
-    return None if solver in ("PyBADS", "DASSO") and len(cell.problem.start) > peers.MOST_DIMENSIONS else cell
+    return cell
 
 
-def path_of(case: str, solver: str, replication: int) -> Path:
-    version = f"-{source_digest(PACKAGE / 'algorithms/search')[:8]}" if solver in OURS else ""
-    return CACHE / f"{solver}{version}" / f"{case}-{replication}.json"
+def problem_of(case: str) -> Model:
+    return cell_of(case, "CMA-ES").problem
 
 
-def stored(case: str, solver: str, replication: int) -> Trial | None:
-    return read(path) if (path := path_of(case, solver, replication)).exists() else None
+@cache
+def fingerprint(case: str) -> str:
+    """Changes with the problem's keys, its budget, or what its model returns at the start."""
+    keys = {key: value for key, value in CASES[case].problem.items() if key != "python"}
+    runs = simulator_of(cell_of(case, "CMA-ES"), 0).run(problem_of(case).start, 2, path=1).values
+    return digest(json.dumps([keys, CASES[case].budget, [f"{run:.6g}" for run in runs.ravel()]]).encode())[:8]
+
+
+@cache
+def _version_of_auto() -> str:
+    folders = ("algorithms/search", "algorithms/selection", "algorithms/estimators", "space", "stats")
+    return digest("".join(source_digest(PACKAGE / name) for name in folders).encode())[:8]
+
+
+def path_of(case: str, solver: Solver, replication: int) -> Path:
+    folder = f"auto-{_version_of_auto()}" if solver == AUTO else str(solver)
+    return CACHE / folder / f"{case}-{fingerprint(case)}-{replication}.json"
 
 
 def read(path: Path) -> Trial:
-    content = json.loads(path.read_text())
-    return Trial(**content | {"scores": [Score(**score) for score in content["scores"]]})
+    return Trial(**json.loads(path.read_text()))
 
 
-def run(case: str, solver: str, replication: int) -> None:
-    if cell := cell_of(case, solver):
-        save(solve(cell, case, solver, replication), path_of(case, solver, replication))
+def save(trial: Trial, path: Path) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(json.dumps(asdict(trial)))
 
 
-def solve(cell: Cell, case: str, solver: str, replication: int) -> Trial:
+def trial(case: str, solver: Solver, replication: int) -> Trial:
+    """It is run only if it is not on disk."""
+    if not (path := path_of(case, solver, replication)).exists():
+        save(solve(cell_of(case, solver.name), case, solver, replication), path)
+    return read(path)
+
+
+def solve(cell: Cell, case: str, solver: Solver, replication: int) -> Trial:
     budget, simulating, started = cell.budget.last, 0.0, time.process_time()
 
     def serve(calls):
@@ -101,34 +130,30 @@ def solve(cell: Cell, case: str, solver: str, replication: int) -> Trial:
     sim = Simulator(cell.problem, {}, streams, cell.offers, budget, serve=serve, view=cell.view, earlier=cell.earlier)
     answers, error = [(0, cell.problem.start)], ""
     try:
-        with warnings.catch_warnings(action="ignore" if solver not in OURS else "default"):
-            if solver in peers.PEERS:
-                answers = peers.solve(solver, sim, budget)
+        with warnings.catch_warnings(action="default" if solver == AUTO else "ignore"):
+            if solver.name in peers.PEERS:
+                answers = peers.solve(solver.name, solver.setting, sim, budget)
             else:
                 for answer in cell.algorithm.run(sim, cell.budget):
                     answers.append((answer.calls or sim.calls, cell.view.natural(answer.quantities["x"])))
     except BudgetSpent:
         pass
     except Exception as fault:
-        if solver in OURS:
+        if solver == AUTO:
             raise
         error = repr(fault)[:200]
     seconds = time.process_time() - started - simulating
-    points = [[x for calls, x in answers if calls <= share * budget][-1] for share in (0, *SHARES)]
-    scores = [score(case, tuple(x), full=share in (0, 1)) for x, share in zip(points, (0, *SHARES), strict=True)]
-    return Trial(scores, sim.calls, seconds, error)
-
-
-def save(trial: Trial, path: Path) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(json.dumps(asdict(trial)))
+    shares = SHARES if CASES[case].exact else SHARES[-1:]
+    points = [[x for calls, x in answers if calls <= share * budget][-1] for share in shares]
+    losses = [loss if is_feasible else None for loss, is_feasible in (score(case, tuple(x)) for x in points)]
+    return Trial(points[-1].tolist(), losses, sim.calls, seconds, error)
 
 
 def exact_means(case: str, x: np.ndarray) -> tuple[float, np.ndarray]:
     """The loss, and the excess of each constraint on outputs."""
-    problem = cell_of(case, "CMA-ES").problem
+    problem = problem_of(case)
     statement = problem.problem_statement
-    mean = getattr(functions, CASES[case].exact)(**statement.space.typed(x), **problem.params)
+    mean = CASES[case].exact(**statement.space.typed(x), **problem.params)
     if not isinstance(mean, dict):
         return float(mean), np.zeros(0)
     loss, excess = statement.judged({name: np.array([[value]]) for name, value in mean.items()}, x[None])
@@ -136,22 +161,13 @@ def exact_means(case: str, x: np.ndarray) -> tuple[float, np.ndarray]:
 
 
 @cache
-def score(case: str, point: tuple[float, ...], full: bool) -> Score:
-    cell, exact, x = cell_of(case, "CMA-ES"), CASES[case].exact, np.array(point)
-    sim = simulator_of(replace(cell, seed=2), 0)
-    if exact:
-        loss, excess = exact_means(case, x)
-        violation = _violation(excess, sim.run(x, 300, path=1).constraints[0]) if len(excess) else 0.0
-        return Score(list(point), loss, violation, [])
-    runs = SCORING_RUNS.get(case, USUAL_SCORING_RUNS) // (1 if full else 10)
-    outputs = sim.run(x, runs, path=1)
-    losses, constraints = sim.sign * outputs.values[0], outputs.constraints
-    if np.isnan(losses).any():
-        return Score(list(point), np.inf, np.inf, [0.0] * 10)
-    violation = 0.0 if constraints is None else _violation(constraints[0].mean(axis=0), constraints[0])
-    groups = [part.mean() for part in np.array_split(losses, 10)] if full else []
-    return Score(list(point), float(losses.mean()), violation, groups)
-
-
-def _violation(means: np.ndarray, runs: np.ndarray) -> float:
-    return float((means / np.maximum(runs.std(axis=0), 1e-9)).max())
+def score(case: str, point: tuple[float, ...]) -> tuple[float, bool]:
+    """The loss, and whether the point is feasible."""
+    if CASES[case].exact:
+        loss, excess = exact_means(case, np.array(point))
+        return loss, bool(np.isfinite(loss) and (excess <= 1e-9).all())
+    sim = simulator_of(replace(cell_of(case, "CMA-ES"), seed=2), 0)
+    outputs = sim.run(np.array(point), SCORING_RUNS.get(case, USUAL_SCORING_RUNS), path=1)
+    loss = float(sim.sign * outputs.values.mean())
+    excess = np.zeros((1, 0)) if outputs.constraints is None else outputs.constraints[0]
+    return loss, bool(np.isfinite(loss) and (excess.mean(axis=0) <= TOLERATED_VIOLATION * excess.std(axis=0)).all())
