@@ -1,15 +1,17 @@
 """The plan of a diagnosis's fresh runs. The scoring follows it, and `simopt check` counts it."""
 
-import math
 from dataclasses import dataclass
 
 from simopt_cli.core.model import Model
 from simopt_cli.experiment.cell import Cell
 from simopt_cli.scoring.exact.goal import risk_of, truth_of
 
-_SHARE_OF_BUDGET = 0.1
-# A small budget gets up to this many, but no more than a quarter of itself.
-_ENOUGH = 30
+# Scoring an answer adds this share to the algorithm's calls, which leaves room for the checking calls within a quarter.
+_SHARE_OF_BUDGET = 0.24
+# A small budget gets up to this many calls, but no more than it has itself.
+_ENOUGH = 120
+# The post-replications are at most this share of those calls, even where nothing else needs the rest.
+_LARGEST_PART = 0.4
 _FEWEST, _MOST, _FEWEST_PAIRS = 2, 2000, 12
 # With more checkpoints than this, only the last answer is scored by fresh runs.
 _MOST_CHECKPOINTS = 20
@@ -79,8 +81,11 @@ def post_replications(cell: Cell, checkpoint: int, calls: float) -> int:
     if cell.post_replications is not None:
         return cell.post_replications
     calls = cell.budget.last if cell.budget.in_simulations else calls
-    runs = max(math.ceil(min(_SHARE_OF_BUDGET * calls, _MOST)), int(min(calls, 4 * _ENOUGH)) // 4)
-    fewest = cell.problem.problem_statement.criteria.block if isinstance(cell.problem, Model) else 1
+    part, fewest = _LARGEST_PART, 1
+    if isinstance(cell.problem, Model):
+        plan = ScoringPlan.of(cell, cell.problem, _MOST, True, cell.algorithm.solves, False)
+        part, fewest = min(plan.runs / max(plan.calls, 1), part), plan.block
+    runs = int(min(part * max(_SHARE_OF_BUDGET * calls, min(calls, _ENOUGH)), _MOST))
     return max(runs if checkpoint == cell.budget.last else runs // len(checkpoints), _FEWEST, fewest)
 
 

@@ -108,7 +108,7 @@ def test_the_share_of_each_input_and_the_risk_are_those_of_the_exact_posterior(a
     write("scarce.csv", "\n".join(map(str, scarce)))
     write("plenty.csv", "\n".join(map(str, plenty)))
     inputs = "inputs: {scarce: {family: normal, data: scarce.csv}, plenty: {family: normal, data: plenty.csv}}"
-    results = solve("cost, x: 1, bounds: [0, 5]", algorithm, 20_000, inputs)
+    results = solve("cost, x: 1, bounds: [0, 5]", algorithm, 20_000, inputs + "\npost_replications: 2000")
     (answer,) = results.answers
     (x,) = answer["decisions"]["x"]
     means = [stats.t(len(one) - 1, one.mean(), stats.sem(one)) for one in (scarce, plenty)]
@@ -195,3 +195,11 @@ def test_the_runners_up_are_the_choices_that_make_no_difference():
     own = answer["decisions"]
     expected = [own | {"staff": 9 - own["staff"]}, own | {"rule": {"a": "b", "b": "a"}[own["rule"]]}]
     assert sorted((one["decisions"] for one in answer["runners_up"]), key=str) == sorted(expected, key=str)
+
+
+@pytest.mark.parametrize("inputs", ["", "inputs: {scarce: &one {family: normal, data: [1, 2, 4]}, plenty: *one}"])
+def test_scoring_adds_at_most_a_quarter_from_500_calls(inputs):
+    results = solve(
+        ("cost" if inputs else "stairs") + ", x: 1, bounds: [0, 9]", "stochastic_approximation", 500, inputs
+    )
+    assert 550 < len(results.runs) <= 625
