@@ -23,6 +23,8 @@ class Transform:
 
     def numbers(self, points: Array) -> Array:
         x = points[..., self.places]
+        if not self.log.any():
+            return np.asarray(x / self.unit)
         logarithms = np.log(np.where(self.log, x + self.shift, 1) / np.where(self.log, self.reference, 1))
         return np.asarray(np.where(self.log, self.offset + logarithms, x) / self.unit)
 
