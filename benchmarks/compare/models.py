@@ -87,10 +87,14 @@ def few_matter(x):
     return 4 * np.sin(x[0] - 0.5) ** 2 + 3 * (x[3] - x[0]) ** 2 + np.exp(x[5]) - 2 * x[5] + 0.02 * x @ x
 
 
+def steep(x):
+    return ((np.exp(x) - 2) ** 2).sum()
+
+
 SURFACES = {
     one.__name__: one
     for one in (ellipsoid, rosenbrock, branin, wells, plateau, ripples, lopsided, kinks, decades, lattice)
-} | {one.__name__: one for one in (forrester, ackley, tang, few_matter)}
+} | {one.__name__: one for one in (forrester, ackley, tang, few_matter, steep)}
 
 
 def surface(x, rng, name, sd, noise="normal", shared=0.0):

@@ -86,6 +86,7 @@ OWN += [
     _surface("cancelling-4", "lopsided", 400, box(2.0, 4, -5, 5), sd=3, shared=1),
     _surface("near-its-best-3", "ripples", 500, box(1.1, 3, -5, 5), sd=8),
     _surface("tang-3", "tang", 800, box(2.0, 3, -5, 5), sd=3),
+    _surface("steep-2", "steep", 300, box(2.0, 2, -6, 12), sd=0.3, shared=0.5),
     _own("fine-2", "cliff", 500, box(0.5, 2, 0, 10), fails=False, penalty=500),
     _own("plans-25", "plans", 1500, _PLANS, sd=8),
     _own("loads-8", "loads", 1000, {"decisions": {"machine": {"size": 8, "values": [*"abcd"]}}}),
