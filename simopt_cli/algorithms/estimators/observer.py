@@ -22,8 +22,6 @@ class Observer:
         self.sim, self.theta = sim, theta
         # The simulator calls behind one observation.
         self.block = sim.statement.criteria.block
-        # The standard deviation of one observation of the loss, if the latest batch had several runs at each point.
-        self.scatter = math.inf
 
     def observe(self, points: Array, paths: Sequence[int], count: int = 1) -> Array:
         """A row for each point, worth `count` observations on its path: the loss, then each constraint.
@@ -36,9 +34,6 @@ class Observer:
 
     def _rows(self, points: Array, paths: Sequence[int], count: int) -> Array:
         sides = self.sim.run_each(points, self.block * count, self.theta, path=paths)
-        worked = [side.values for side in sides if np.isfinite(side.values).all()]
-        if count > 1 and worked:
-            self.scatter = math.sqrt(self.block * np.mean([values.var(ddof=1) for values in worked]))
         return np.array([self._row(side.values.mean(), side) for side in sides])
 
     def _row(self, objective: float, side: Outputs) -> Array:

@@ -1,1 +1,1 @@
-"""`auto`: a search for any kind of decision and constraint, led by local models of all nearby runs."""
+"""`auto`. A name in brackets beside a constant is its row in results/compare/ablation.md, from `make ablate`."""

@@ -1,4 +1,4 @@
-"""`auto`: a space-filling start, local searches from its best points, and a race between their answers."""
+"""`auto`, the default search: its settings and its checks."""
 
 from collections.abc import Iterator
 from typing import Annotated, Any, ClassVar
@@ -8,7 +8,8 @@ from pydantic import BeforeValidator
 from simopt_cli.algorithms.estimators.nested import RiskSettings
 from simopt_cli.algorithms.estimators.observer import Observer, PosteriorObserver
 from simopt_cli.algorithms.search.earlier import observations_of
-from simopt_cli.algorithms.search.portfolio import Portfolio
+from simopt_cli.algorithms.search.sampler import Sampler
+from simopt_cli.algorithms.search.search import Search
 from simopt_cli.core.algorithm import Answer, Setup
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.datafiles.settings import TableSettings, is_in_memory
@@ -54,14 +55,10 @@ class Auto(RiskSettings):
         observer = PosteriorObserver(sim, measure) if measure else Observer(sim)
         if budget.last < 4 * observer.block:
             sim.refuse("", f"one observation of this objective takes {observer.block:,} runs; raise the budget")
-
-        def affordable() -> int:
-            return (budget.last - sim.calls) // observer.block
-
-        yield Answer(0, {"x": sim.x})
-        portfolio = Portfolio(observer, layout)
-        if sim.earlier:
-            portfolio.start_from(observations_of(sim.earlier, observer, layout), affordable())
-        while affordable():
-            portfolio.advance(affordable())
-            yield Answer(sim.calls, {"x": portfolio.champion.answer}, final=not affordable())
+        is_pinned = not layout.directions.size and not layout.levels  # by equalities
+        yield Answer(0, {"x": sim.x}, final=is_pinned)
+        if is_pinned:
+            return
+        sampler = Sampler(observer, layout, observations_of(sim.earlier, observer, layout), budget.last)
+        for answer in Search(sampler).answers():
+            yield Answer(sim.calls, {"x": answer}, final=budget.last - sim.calls < observer.block)

@@ -1,71 +1,69 @@
-"""A search's observations near its cloud, as the terms of a Gaussian process see them. The cloud fixes each length."""
-
-from copy import copy
-from dataclasses import dataclass
-from functools import cached_property
+"""The points that a search may run: a Sobol sequence, mirrored pairs in a trust region, and neighbours."""
 
 import numpy as np
+from numpy.random import Generator
 
-from simopt_cli.algorithms.search.cloud import Cloud
+from simopt_cli.algorithms.search.trust_region import TrustRegion
 from simopt_cli.arrays import Array
+from simopt_cli.space.layout import Layout
 
-# The mean response: a slope; the same bend in all directions, one along each decision, and any other; and two smooth
-# departures from that quadratic.
-SIGNAL = ("slope", "bowl", "axes", "curvature", "wide", "narrow")
-# The squared lengths of those two, in squared radii of the cloud.
-LENGTHS = (2.0, 0.25)
-# What a seed adds to all of its runs.
-SHARED = ("seed_level", "seed_slope", "seed_rough")
-# How the model behind earlier runs differs from today's, as in Poloczek, Wang and Frazier's "Warm starting Bayesian
-# optimization".
-SHIFTED = ("shift_level", "shift_slope", "shift_wide")
+FARTHEST, NEAREST = 1.8, 0.07  # of the pairs, in radii; most lie near the first [near pairs]
+MOST_TRADES = 100  # of the neighbours that change two decisions [trades]
 
 
-@dataclass(frozen=True)
-class Features:
-    """Points as the kernels see them. A point of the cloud has a length of about 1."""
+class SpaceFilling:
+    """A scrambled Sobol sequence. Where a bound is missing, its box widens with the batches that have been `run`."""
 
-    # Whitened numbers, then the indicators of the choices.
-    whitened: Array
-    # The squares of the numbers, each in its own spread.
-    squares: Array
+    def __init__(self, layout: Layout, rng: Generator) -> None:
+        from scipy.stats import qmc
 
-    @classmethod
-    def of(cls, cloud: Cloud, points: Array) -> "Features":
-        layout = cloud.layout
-        offsets = layout.numbers(points) - layout.numbers(cloud.centre)
-        switched = layout.indicators(points) - layout.indicators(cloud.centre[None])
-        whitened = np.hstack([offsets @ cloud.whiten.T, switched]) / radius(cloud)
-        return cls(whitened, (offsets / cloud.spread) ** 2 / (radius(cloud) * np.sqrt(3)))
+        self.layout, self.run, self._sobol = layout, 0, qmc.Sobol(len(layout.numeric) + len(layout.choices), seed=rng)
 
-    @cached_property
-    def norms(self) -> Array:
-        """Squared."""
-        return np.asarray((self.whitened**2).sum(axis=1))
+    @property
+    def box(self) -> Array:
+        layout, start = self.layout, self.layout.numbers(self.layout.start)
+        reach, rounding = (
+            np.where(layout.bounded, 1, (1 + self.run / 2) / 2),
+            layout.whole / layout.stretch(layout.start) / 2,
+        )
+        return np.clip([start - reach, start + reach], layout.low - rounding, layout.high + rounding)
 
-    def kernels(self, other: "Features") -> Array:
-        """One matrix for each term of SIGNAL."""
-        inner = self.whitened @ other.whitened.T
-        distances = np.maximum(self.norms[:, None] + other.norms - 2 * inner, 0)
-        polynomial = [inner, np.outer(self.norms, other.norms), self.squares @ other.squares.T, inner**2]
-        return np.array([*polynomial, *(np.exp(distances / (-2 * length)) for length in LENGTHS)])
-
-
-def radius(cloud: Cloud) -> float:
-    return float(np.sqrt(max(cloud.rank + len(cloud.layout.choices), 1)))
+    def points(self, count: int, rng: Generator | None = None) -> Array:
+        """The next ones, or with `rng` random ones. They are not yet rounded or made feasible."""
+        layout, (low, high), cube = (
+            self.layout,
+            self.box,
+            rng.random((count, self._sobol.d)) if rng else self._sobol.random(count),
+        )
+        points = layout.relaxed(low + cube[:, : len(low)] * (high - low), layout.start)
+        points[:, layout.choices] = np.floor(cube[:, len(low) :] * layout.levels)
+        return points
 
 
-class Design:
-    """The observations that the models of all responses share."""
+def runnable(region: TrustRegion, points: Array, repairs: int) -> Array:
+    """Rounded. Of those that break a constraint on decisions, only the first are repaired, since that is slow."""
+    kept = region.layout.feasible_set.allows(region.layout.space.rounded(points))
+    kept[np.flatnonzero(~kept)[:repairs]] = True
+    return region.layout.allowed(points[kept], region.centre, region.spread)
 
-    def __init__(self, cloud: Cloud, points: Array, seeds: Array, runs: Array, earlier: Array | None) -> None:
-        """Unless there are no `earlier` runs at all, that marks them."""
-        # A copy, since the search reshapes its cloud while the models are still in use.
-        self.cloud, self.points, self.runs, self.features = copy(cloud), points, runs, Features.of(cloud, points)
-        signal, together = self.features.kernels(self.features), (seeds[:, None] == seeds) / runs
-        shared = [together, together * signal[SIGNAL.index("slope")], together * signal[SIGNAL.index("narrow")]]
-        self.terms: tuple[str, ...] = (*SIGNAL, *SHARED)
-        if earlier is not None:
-            self.terms, both = (*self.terms, *SHIFTED), 1.0 * np.outer(earlier, earlier)
-            shared += [both, both * signal[SIGNAL.index("slope")], both * signal[SIGNAL.index("wide")]]
-        self.matrices = np.concatenate([signal, shared])
+
+def mirrored(region: TrustRegion, pairs: int, rng: Generator) -> Array:
+    """Pairs about the centre, in orthogonal directions."""
+    if not (rank := region.rank):
+        return region.centre[None][:0]
+    directions = np.linalg.qr(rng.standard_normal((pairs // rank + 1, rank, rank)))[0].reshape(-1, rank)[:pairs]
+    moves = FARTHEST * (NEAREST / FARTHEST) ** (rng.random((pairs, 1)) ** 2) * directions @ region.axes.T
+    numbers = region.origin + np.hstack([moves, -moves]).reshape(2 * pairs, -1)
+    return region.layout.relaxed(np.clip(numbers, *region.fences(region.origin)), region.centre)
+
+
+def neighbours(layout: Layout, point: Array, rng: Generator) -> Array:
+    """One step in a whole number or another value of a choice, and some pairs of such moves."""
+    axes, choices = np.eye(len(point)), zip(layout.choices, layout.levels, strict=True)
+    steps = axes[layout.numeric[layout.whole]]
+    moves = np.vstack([steps, -steps, *(np.outer(np.arange(count) - point[at], axes[at]) for at, count in choices)])
+    moves = moves[(layout.space.region.clip(point + moves) == point + moves).all(axis=1) & moves.any(axis=1)]
+    # Ten times as many, since constraints on decisions may allow few of them.
+    pairs = rng.permutation(np.argwhere(np.triu(np.abs(moves) @ np.abs(moves.T) == 0)))[: 10 * MOST_TRADES]
+    points = point + np.vstack([moves, moves[pairs].sum(axis=1)])
+    return np.asarray(points[layout.feasible_set.allows(points)][: len(moves) + MOST_TRADES])

@@ -12,14 +12,15 @@ from simopt_cli.core.runs import Outputs, judged
 from simopt_cli.space.layout import Layout
 
 
-def observations_of(earlier: EarlierRuns, observer: Observer, layout: Layout) -> History:
+def observations_of(earlier: EarlierRuns | None, observer: Observer, layout: Layout) -> History:
     """Seeds that were run at the same points are one path, as they were for the search that ran them."""
-    sim = observer.sim
-    history = History(len(layout.start), 1 + len(sim.statement.criteria.constraints))
+    sim, width = observer.sim, 1 + len(observer.sim.statement.criteria.constraints)
+    if not earlier:
+        return History(layout.start[None][:0], np.zeros((0, width)), np.zeros(0, int), np.zeros(0), np.zeros(0, bool))
     groups = _groups(earlier, _telling(earlier, layout, "batches" in sim.offers))
     rows = [*groups.values()]
     points, runs = earlier.x[[own[0] for own in rows]], np.array([*map(len, rows)], dtype=int)
-    responses = np.empty((len(rows), history.responses.shape[1]))
+    responses = np.empty((len(rows), width))
     for count in np.unique(runs):
         chosen = np.flatnonzero(runs == count)
         values = earlier.values[[rows[place] for place in chosen]]
@@ -29,15 +30,11 @@ def observations_of(earlier: EarlierRuns, observer: Observer, layout: Layout) ->
             outputs = judged(outputs, sim.statement, points[chosen])
         responses[chosen, 0] = sim.sign * outputs.values.mean(axis=1)
         responses[chosen, 1:] = 0 if outputs.constraints is None else outputs.constraints.mean(axis=1)
-    worked, failed = (
-        np.isfinite(responses).all(axis=1),
-        np.array([np.isnan(earlier.values[own]).any() for own in rows], bool),
-    )
+    failed = np.array([np.isnan(earlier.values[own]).any() for own in rows], dtype=bool)
     responses[failed] = np.inf
-    kept, paths = worked | failed, np.array([path for path, _ in groups], dtype=np.int64)
-    history.add(points[kept], responses[kept], -1 - paths[kept], runs[kept] / observer.block)
-    history.earlier = len(history.runs)
-    return history
+    seeds = -1 - np.array([path for path, _ in groups], dtype=np.int64)
+    history = History(points, responses, seeds, runs / observer.block, np.ones(len(rows), dtype=bool))
+    return history[failed | np.isfinite(responses).all(axis=1)]
 
 
 def _telling(earlier: EarlierRuns, layout: Layout, has_batches: bool) -> Array:

@@ -1,66 +1,75 @@
-"""Every observation of a search, and the ones that matter near a cloud."""
+"""The observations of a search, and the choice of those that a surrogate is fitted to."""
 
-from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simopt_cli.algorithms.search.cloud import Cloud
-from simopt_cli.algorithms.search.design import Features
+from simopt_cli.algorithms.search.trust_region import TrustRegion
 from simopt_cli.arrays import Array
 
-# In squared radii of the cloud.
-NEARBY = 25.0
-# A value this many times as far above the best as all those below it is a penalty, and says only "not here".
-WALL = 1e3
-# Past this many usual deviations from the median of its batch, a value counts on a log scale.
-FENCE = 300.0
+PENALTY_RATIO = 1e3  # times as far from the least loss as all the lower ones are [penalties]
+NEAR, FAR, FEWEST = 5, 50, 64  # in radii; observations past the first are kept only to make up the number [nearness]
 
 
+@dataclass(frozen=True)
 class History:
-    def __init__(self, dimension: int, responses: int) -> None:
-        self.points, self.responses = np.zeros((0, dimension)), np.zeros((0, responses))
-        # Observations with the same number in `seeds` met the same random numbers.
-        self.seeds, self.runs = np.zeros(0, dtype=np.int64), np.zeros(0)
-        # So many at the start are from before this search, and may be of a model that differs from today's.
-        self.earlier = 0
+    """An observation is the mean of some `runs` at a point. Those with equal `seeds` met the same random numbers."""
 
-    def add(self, points: Array, responses: Array, seeds: Array, runs: int | Array) -> None:
-        self.points, self.responses = np.vstack([self.points, points]), np.vstack([self.responses, responses])
-        self.seeds, self.runs = np.append(self.seeds, seeds), np.append(self.runs, np.full(len(points), runs))
+    points: Array
+    # The loss, then each constraint's excess. A failure is infinite.
+    responses: Array
+    seeds: Array
+    runs: Array
+    # From before this search, and so perhaps of a model that differs from today's.
+    is_earlier: Array
 
-    def by_source(self, change: Callable[[Array], Array], rows: Array) -> Array:
-        """What `change` makes of the losses in these rows, of the earlier ones apart. The rows are in order."""
-        parts = np.split(self.responses[rows, 0], [np.searchsorted(rows, self.earlier)])
-        return np.concatenate([change(part) for part in parts if len(part)] or [np.zeros(0, dtype=bool)])
+    def __len__(self) -> int:
+        return len(self.points)
 
-    def nearby(self, cloud: Cloud, fewest: int, most: int) -> Array:
-        """The positions of the most telling observations: near, precise and recent."""
-        distances = Features.of(cloud, self.points).norms
-        worth = self.runs / (1 + distances / 3) ** 2 * np.linspace(0.5, 1, len(distances))
-        order = np.argsort(-worth, kind="stable")[:most]
-        return np.sort(
-            order[(distances[order] < NEARBY) | ((np.arange(len(order)) < fewest) & (distances[order] < 100 * NEARBY))]
-        )
+    def __getitem__(self, rows: Array | slice) -> "History":
+        return History(*(column[rows] for column in vars(self).values()))
+
+    def __add__(self, other: "History") -> "History":
+        return History(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
+
+    @property
+    def failed(self) -> Array:
+        return np.asarray(~np.isfinite(self.responses[:, 0]))
+
+    def penalties_as_failures(self) -> "History":
+        """A penalty that some point pays only at times is an occasional loss, and stays part of the mean."""
+        responses = self.responses.copy()
+        for group in (self.is_earlier & ~self.failed, ~self.is_earlier & ~self.failed):
+            levels = np.unique(responses[group, 0])
+            jumps = np.flatnonzero(
+                np.diff(levels)[1:] > PENALTY_RATIO * (levels[1:-1] - levels[:1]) + abs(levels[1:-1])
+            )
+            # Two values that happen to lie close together do not make penalties of the rest.
+            jumps = jumps[(jumps >= 2) | (len(levels) - jumps <= 3)]
+            pays = group & (responses[:, 0] >= levels[jumps + 2].min(initial=np.inf))
+            if not among(self.points[pays], self.points[group & ~pays]).any():
+                responses[pays] = np.inf
+        return replace(self, responses=responses)
+
+    def nearby(self, region: TrustRegion, most: int) -> "History":
+        """The most telling: near, precise and recent."""
+        squares = region.distances(self.points)
+        order = np.argsort(-self.runs / (3 + squares) ** 2 * np.linspace(1, 2, len(self)), kind="stable")[:most]
+        return self[
+            np.sort(order[squares[order] < np.where(np.arange(len(order)) < FEWEST + region.rank, FAR, NEAR) ** 2])
+        ]
+
+    def spread_out(self, region: TrustRegion, most: int) -> "History":
+        """Each next one is the farthest from those before it, with a preference for the precise."""
+        where = np.hstack([region.coordinates(self.points), region.layout.indicators(self.points)])
+        gaps, rows = np.full(len(self), FAR), []
+        for _ in range(min(most, len(self))):
+            rows.append(row := ((gaps + 1e-3) * self.runs).argmax())
+            gaps = np.minimum(gaps, ((where - where[row]) ** 2).sum(axis=1))
+            gaps[row] = -1
+        return self[np.sort(rows)]
 
 
-def unusable(losses: Array) -> Array:
-    """Failures, and values beyond a wall."""
-    failed = ~np.isfinite(losses)
-    levels = np.unique(losses[~failed])
-    if len(levels) < 3:
-        return failed
-    spans = levels - levels[0]
-    walls = np.flatnonzero(spans[2:] > WALL * np.maximum(spans[1:-1], 1e-3 * np.abs(levels[1:-1])))
-    # Two values that happen to lie close together do not make a wall of the rest.
-    walls = walls[(walls >= 2) | (len(levels) - walls <= 3)]
-    return np.asarray(failed | (losses >= levels[walls[0] + 2])) if len(walls) else failed
-
-
-def fenced(losses: Array) -> Array:
-    middle = np.median(losses)
-    fence = FENCE * np.quantile(np.abs(losses - middle), 0.6)
-    if not fence > 0:
-        return losses
-    distances = np.abs(losses - middle) / fence
-    beyond = middle + np.sign(losses - middle) * fence * (1 + np.log(np.maximum(distances, 1)))
-    return np.asarray(np.where(distances > 1, beyond, losses))
+def among(points: Array, others: Array) -> Array:
+    known = {*map(bytes, others + 0.0)} if len(points) else set()
+    return np.array([bytes(point) in known for point in points + 0.0], dtype=bool)

@@ -1,150 +1,133 @@
-"""A search's subproblem: the best point that its surrogates know of, within reach of the cloud."""
+"""The surrogates of a trust region as an optimisation problem, and its best point within reach."""
 
-from dataclasses import dataclass
-from itertools import permutations
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
-from simopt_cli.algorithms.search.cloud import Cloud
-from simopt_cli.algorithms.search.design import Features, radius
-from simopt_cli.algorithms.search.surrogate import Surrogate
+from simopt_cli.algorithms.search import design
+from simopt_cli.algorithms.search.history import History
+from simopt_cli.algorithms.search.surrogate import Surrogate, surrogates
+from simopt_cli.algorithms.search.trust_region import TrustRegion
 from simopt_cli.arrays import Array
 
-# In radii of the cloud.
-REACH = 1.6
-# The price of breaking a constraint, with each response in units of its own spread.
-PENALTY = 300.0
-MOST_NEIGHBOURS = 200
-MOST_MOVES = 12
-
-
-@dataclass(frozen=True)
-class Limit:
-    """A model whose mean must stay `margin` below zero."""
-
-    model: Surrogate
-    margin: float
-
-    def excess(self, points: Array) -> Array:
-        """In units of the response's spread."""
-        return np.asarray((self.model.predict(points) + self.margin) / self.model.unit)
+REACH = 2  # of one step, in radii [reach]
+MARGIN = 1  # in standard errors, for constraints on outputs while the search lasts [margin]
+FAILING = 0.3  # the most chance of a failure that the search moves to [failures]
+PENALTY = 300  # for a constraint that is broken by its spread; any large number keeps the constraints first
+MOST_MOVES = 8  # of SLSQP, and of the walk among neighbours; later steps make up for more
+ACTIVE, PUSH = 0.05, 0.5  # a constraint this near, in radii, narrows the region across it by this much [push]
 
 
 @dataclass(frozen=True)
 class Subproblem:
-    cloud: Cloud
-    loss: Surrogate
-    limits: list[Limit]
+    region: TrustRegion
+    # The loss, each constraint on outputs, and the chance of failure if any run has failed.
+    models: list[Surrogate]
+    # The mean of each constraint must stay so many standard errors below its bound.
+    margins: Array
+    bounds: Array
 
-    def merit(self, points: Array) -> Array:
-        """The loss, with a price on what breaks a limit."""
-        excess = [np.maximum(one.excess(points), 0) for one in self.limits]
-        return np.asarray(self.loss.predict(points) + PENALTY * self.loss.unit * sum(excess))
+    @classmethod
+    def fitted(cls, region: TrustRegion, history: History, last: "Subproblem | None") -> "Subproblem | None":
+        """None if the observations tell no point from another."""
+        worked, before = history[~history.failed], last.models if last else []
+        if len(worked) < 3:
+            return None
+        models = surrogates(region, worked, before)
+        limits = [(MARGIN, 0.0)] * (len(models) - 1)
+        if history.failed.any():
+            failures = replace(history, responses=1.0 * history.failed[:, None])
+            models += surrogates(region, failures, before[len(models) :])
+            limits.append((0, max(FAILING, models[-1].at(worked.points).mean.min() + FAILING / 2)))
+        margins, bounds = np.reshape(limits, (-1, 2)).T[:, :, None]
+        return None if all(one.is_flat for one in models) else cls(region, models, margins, bounds)
 
-    def solve(self, starts: Array, rng: Generator) -> Array:
-        cloud, layout = self.cloud, self.cloud.layout
-        start = starts[self.merit(starts).argmin()]
-        point = layout.allowed(self._relaxed_optimum(start)[None], start, cloud.spread)[0] if cloud.rank else start
-        if layout.space.discrete.any():
-            point = self._walk(min((point, start), key=lambda one: self.merit(one[None])[0]), rng)
-            if not layout.whole.all():  # the real decisions suit the whole numbers that were found
-                point = layout.allowed(self._relaxed_optimum(point, hold_whole=True)[None], point, cloud.spread)[0]
-        return np.asarray(point)
+    def excess(self, points: Array) -> Array:
+        """A row for each constraint, in units of its spread."""
+        found = zip((model.at(points) for model in self.models[1:]), self.margins[:, 0], self.bounds, strict=True)
+        rows = [(one.mean + (margin and margin * one.stderr) - bound) / one.model.unit for one, margin, bound in found]
+        return np.reshape(rows, (-1, len(points)))
 
-    def _relaxed_optimum(self, start: Array, hold_whole: bool = False) -> Array:
-        """By SLSQP, over the whitened numbers and one slack that all the limits share."""
+    def best_of(self, points: Array, caution: float = 0) -> Array:
+        """A point must beat the first by `caution` standard errors."""
+        found = self.models[0].at(points)
+        loss = (found.mean + (caution and caution * found.stderr_from_first)) / found.model.unit
+        return np.asarray(points[(loss + PENALTY * np.maximum(self.excess(points), 0).sum(axis=0)).argmin()])
+
+    def solve(self, start: Array, rng: Generator) -> Array:
+        """A step that ignores whole numbers, a walk from neighbour to neighbour, and a step in the real ones."""
         from scipy.linalg import null_space
+
+        region, layout = self.region, self.region.layout
+        point = self._step(start, region.axes)
+        if not layout.space.discrete.any():
+            return point
+        point = self.best_of(np.array([start, point]))
+        for _ in range(MOST_MOVES):
+            others = np.vstack([point, design.neighbours(layout, point, rng)])
+            distances = np.linalg.norm(region.coordinates(others), axis=1)
+            point, before = self.best_of(others[distances <= max(REACH + 1, distances[0] + 1e-6)]), point
+            if (point == before).all():
+                break
+        return self._step(point, region.axes @ null_space(region.axes[layout.whole])) if region.rank else point
+
+    def _rows(self, point: Array, axes: Array, bounds: Array, moves: Array) -> Array:
+        """A column for each move: the loss, and then all that must be at most zero."""
+        layout, loss = self.region.layout, self.models[0]
+        numbers, bounds = layout.numbers(point) + moves @ axes.T, bounds.clip(-1e9, 1e9)
+        points, relations = layout.relaxed(numbers, point), layout.feasible_set.relations
+        with np.errstate(all="ignore"):
+            own = np.nan_to_num(layout.feasible_set.values(points).T[[not one.equality for one in relations]])
+        edges = np.hstack([bounds[0] - numbers, numbers - bounds[1]]) / np.tile(self.region.spread, 2)
+        # Without the last term, rounding would leave a step just outside.
+        return np.vstack([(loss.at(points).mean - loss.level) / loss.unit, self.excess(points) + 1e-3, own, edges.T])
+
+    def _step(self, start: Array, axes: Array) -> Array:
+        """By SLSQP."""
         from scipy.optimize import minimize
 
-        cloud, layout, rank = self.cloud, self.cloud.layout, self.cloud.rank
-        origin, first = Features.of(cloud, start[None]).whitened[0], layout.numbers(start)
-        basis = null_space(cloud.root[layout.whole]) if hold_whole and layout.whole.any() else np.eye(rank)
-        moves, size = radius(cloud) * cloud.root @ basis, basis.shape[1]
+        region, layout, size = self.region, self.region.layout, axes.shape[1]
         if not size:
             return start
+        rows = partial(self._rows, start, axes, region.fences(numbers := layout.numbers(start)))
+        at = cache(lambda *z: _with_slopes(lambda moves: rows(moves + z), size))
+        constraints = [
+            {"type": "ineq", "fun": lambda z: -at(*z)[0][1:], "jac": lambda z: -at(*z)[1][1:]},
+            {"type": "ineq", "fun": lambda z: REACH**2 - z @ z, "jac": lambda z: -2 * z},
+        ]
+        settings: Any = {"constraints": constraints, "options": {"maxiter": MOST_MOVES, "ftol": 1e-4}}
+        settings |= {"jac": lambda z: at(*z)[1][0], "bounds": [(-REACH, REACH)] * size}
+        z = minimize(lambda z: at(*z)[0][0], np.zeros(size), **settings).x
+        moves = np.nan_to_num(z[None]) @ axes.T * REACH / max(REACH, np.linalg.norm(z))
+        return np.asarray(layout.allowed(layout.relaxed(numbers + moves, start), start, region.spread)[0])
 
-        def response(model: Surrogate, z: Array) -> tuple[float, Array]:
-            value, slope = model.with_slope(np.append(origin[:rank] + basis @ z[:size], origin[rank:]))
-            return value / model.unit, slope[:rank] @ basis / model.unit
+    def lagrangian(self, point: Array) -> tuple[Array, Array]:
+        """The weight of each model, and the curvature across the region. Active constraints add to it."""
+        from scipy.optimize import nnls
 
-        # The reach is about the centre, unless the start lies beyond it.
-        pivot = origin[:rank] * (origin[:rank] @ origin[:rank] <= REACH**2)
-        level = response(self.loss, np.zeros(size))[0]
+        region, size = self.region, self.region.rank
+        frame = point, region.axes, np.array([region.layout.low, region.layout.high])
+        values, slopes = _with_slopes(partial(self._rows, *frame), size)
+        lengths = np.linalg.norm(slopes[1:], axis=1) + 1e-300
+        normals = slopes[1:] * (values[1:] > -ACTIVE * lengths / np.sqrt(size))[:, None]
+        weights = np.append(1, nnls(normals.T, -slopes[0], maxiter=50 * len(normals))[0])
+        means = replace(self, margins=0 * self.margins)
+        bends = _hessian(lambda moves: weights @ means._rows(*frame, moves), size, 1 / np.sqrt(4 * size))
+        return weights[: len(self.models)], bends + PUSH * np.sqrt(size) * (normals.T * weights[1:] / lengths) @ normals
 
-        def objective(z: Array) -> tuple[float, Array]:
-            value, slope = response(self.loss, z)
-            return value - level + PENALTY * z[size], np.append(slope, PENALTY)
 
-        rows, room = self.edges(start, moves, *cloud.fences(first))
+def _with_slopes(function: Any, size: int) -> tuple[Array, Array]:
+    """At zero, by central differences."""
+    values = function(1e-3 * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)]))
+    return values[:, 0], np.subtract(*np.split(values[:, 1:], 2, axis=1)) / 2e-3
 
-        def slack(z: Array) -> Array:
-            limits = [z[size] - response(one.model, z)[0] - one.margin / one.model.unit for one in self.limits]
-            where = pivot + basis @ z[:size]
-            return np.concatenate([[REACH**2 - where @ where, z[size]], limits, room - rows @ z[:size]])
 
-        def slopes(z: Array) -> Array:
-            ball = np.append(-2 * (pivot + basis @ z[:size]) @ basis, 0)
-            limits = [np.append(-response(one.model, z)[1], 1) for one in self.limits]
-            return np.vstack([ball, np.eye(size + 1)[-1], *limits, np.hstack([-rows, np.zeros((len(rows), 1))])])
-
-        begin = np.zeros(size + 1)
-        begin[size] = max(-slack(begin)[2 : 2 + len(self.limits)].min(initial=0), 0)
-        constraints: Any = {"type": "ineq", "fun": slack, "jac": slopes}
-        found = minimize(
-            objective, begin, jac=True, method="SLSQP", constraints=constraints, options={"maxiter": 25, "ftol": 1e-7}
-        )
-        # Stopped short or not, its point is only one candidate among others.
-        usable = np.isfinite(found.x).all() and np.linalg.norm(found.x[:size]) < 3 * REACH
-        return layout.relaxed(first + moves @ found.x[:size], start) if usable else start
-
-    def edges(self, point: Array, moves: Array, low: Array, high: Array) -> tuple[Array, Array]:
-        """The bounds and constraints on decisions within reach, as rows @ z <= room for a move of `moves @ z`."""
-        layout, numbers = self.cloud.layout, self.cloud.layout.numbers(point)
-        rows, room = [moves, -moves], [high - numbers, numbers - low]
-        feasible_set = layout.feasible_set
-        if feasible_set.relations:
-            steps = 1e-6 * self.cloud.spread
-            shifted = layout.space.region.clip(layout.relaxed(numbers + np.diag(steps), point))
-            steps = np.where(np.diag(layout.numbers(shifted) - numbers) > steps / 2, steps, -steps)
-            values = feasible_set.values(point)
-            slopes = (feasible_set.values(layout.relaxed(numbers + np.diag(steps), point)) - values).T / steps
-            inequalities = [not one.equality for one in feasible_set.relations]
-            rows.append(np.nan_to_num(slopes[inequalities]) @ moves)
-            room.append(-values[inequalities])
-        normals, gaps = np.vstack(rows), np.maximum(np.concatenate(room), 0)
-        lengths = np.linalg.norm(normals, axis=1)
-        near = (gaps < 2 * REACH * lengths) & (lengths > 1e-9 * lengths.max(initial=0))
-        return normals[near] / lengths[near, None], gaps[near] / lengths[near]
-
-    def _walk(self, point: Array, rng: Generator) -> Array:
-        """From neighbour to neighbour on the model, as R-SPLINE does on a sample path."""
-        merit = self.merit(point[None])[0]
-        for _ in range(MOST_MOVES):
-            others = self.neighbours(point, rng)
-            others = others[Features.of(self.cloud, others).norms <= (REACH + 1) ** 2]
-            merits = self.merit(others)
-            if not len(others) or merits.min() >= merit:
-                break
-            point, merit = others[merits.argmin()], merits.min()
-        return point
-
-    def neighbours(self, point: Array, rng: Generator) -> Array:
-        """One step in a whole number, another value of a choice, or a step in each of two whole numbers."""
-        layout = self.cloud.layout
-        steps = np.eye(len(point))[layout.numeric[layout.whole]]
-        singles = [*steps, *-steps]
-        for place, levels in zip(layout.choices, layout.levels, strict=True):
-            singles += [
-                np.eye(len(point))[place] * (value - point[place]) for value in range(levels) if value != point[place]
-            ]
-        pairs = np.array(
-            list(permutations(range(len(singles)), 2))
-            if len(singles) < 15
-            else rng.integers(len(singles), size=(MOST_NEIGHBOURS, 2))
-        )
-        moves = np.array(singles).reshape(-1, len(point))
-        others = point + np.vstack([moves, moves[pairs.reshape(-1, 2).astype(int)].sum(axis=1)])
-        others = np.unique(others[(layout.space.region.clip(others) == others).all(axis=1)], axis=0)
-        return np.asarray(others[layout.feasible_set.allows(others) & (others != point).any(axis=1)])
+def _hessian(function: Any, size: int, step: float) -> Array:
+    (first, second), bends = np.triu_indices(size), np.zeros((size, size))
+    moves = step * np.maximum(np.eye(size)[first], np.eye(size)[second])
+    values = function(np.vstack([np.zeros(size), moves, -moves]))
+    bends[first, second] = bends[second, first] = np.add(*np.split(values[1:] - values[0], 2)) / step**2
+    return np.where(np.eye(size), bends, (bends - np.add.outer(np.diag(bends), np.diag(bends))) / 2)

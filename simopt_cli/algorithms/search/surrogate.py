@@ -1,117 +1,109 @@
-"""A search's Gaussian process for one response: a quadratic trend, smooth departures, and terms for each seed."""
+"""A Gaussian process for the mean of each response of a simulator.
 
+Each seed has terms of its own, as in Pearce, Poloczek and Branke, "Bayesian optimization allowing for common random
+numbers", and so has an earlier model, as in Poloczek, Wang and Frazier, "Warm starting Bayesian optimization".
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from simopt_cli.algorithms.search.design import LENGTHS, SIGNAL, Design, Features, radius
-from simopt_cli.algorithms.search.variance_components import FIRST_GUESS, LEVEL, OWN, fit
+from simopt_cli.algorithms.search import kernels
+from simopt_cli.algorithms.search.history import History
+from simopt_cli.algorithms.search.trust_region import TrustRegion
+from simopt_cli.algorithms.search.variance_components import LEVEL, Covariance, Fit, fit
 from simopt_cli.arrays import Array
 
-_FIRST_ROUNDS, _LATER_ROUNDS = 12, 5
-# The share of the variance of each smooth term that no quadratic explains across the cloud.
-_BEYOND_QUADRATIC = {"wide": 0.03, "narrow": 0.6, "far": 1.0}
-# A seed's roughness grows with distance, so a wider cloud beats only about this share of it.
-_ROUGH_AS_NOISE = 0.1
+FIRST_ROUNDS, LATER_ROUNDS = 12, 3  # of the fit, from a guess and from the last fit [rounds]
+DISTRUST = 0.01  # the share of a seed's variance that may not cancel, whatever it has done so far [distrust]
+
+
+def surrogates(region: TrustRegion, history: History, last: "Sequence[Surrogate]" = ()) -> "list[Surrogate]":
+    """One for each response, of observations that did not fail. Going on from the `last` ones saves time."""
+    terms = Covariance(region, history)
+    return [Surrogate(terms, values, last[place] if last else None) for place, values in enumerate(history.responses.T)]
 
 
 class Surrogate:
-    def __init__(self, design: Design, values: Array, variances: dict[str, float] | None, robust: bool) -> None:
-        """`variances` are those of the last fit."""
-        self.design = design
-        near = values[design.features.norms <= np.median(design.features.norms)]
+    def __init__(self, terms: Covariance, values: Array, last: "Surrogate | None") -> None:
+        self.terms, self.points = terms, terms.history.points
+        near = values[terms.distances <= np.median(terms.distances)]
         self.level = float(np.median(near))
-        deviations, overall = np.abs(near - self.level), float(np.abs(values - self.level).mean())
+        deviations, overall = np.abs(near - self.level), np.abs(values - self.level).mean()
         self.is_flat = not overall > 1e-13 * abs(self.level)
-        # The response's spread in the cloud.
-        spreads = (np.median(deviations), deviations.mean(), overall, 1.0)
+        # The response's spread near the centre. The fit is in this unit.
+        spreads = (np.median(deviations), deviations.mean(), overall)
         self.unit = 1.0 if self.is_flat else float(next(one for one in spreads if one > 1e-3 * deviations.mean()))
-        terms = (*design.terms, *OWN)
-        scales = np.array([1.0 if name == "high" else self.unit**2 for name in terms])
-        first = np.array([(variances or FIRST_GUESS)[name] for name in terms]) / (scales if variances else 1)
-        rounds = _FIRST_ROUNDS if variances is None else _LATER_ROUNDS
-        self._fit = fit(design, (values - self.level) / self.unit, np.clip(first, 1e-7, 1e6), rounds, robust)
-        self._alpha, self._signal = self._fit.weights, self._fit.variances[: len(SIGNAL)]
-        self.variances = dict(zip(terms, (self._fit.variances * scales).tolist(), strict=True))
+        variances = {name: 0.3 if place < terms.signal else 0.03 for place, name in enumerate(terms.names)}
+        mean, growth, rounds = 0 * values, 1.0, FIRST_ROUNDS
+        if last and not last.is_flat:
+            ratio = last.unit / self.unit
+            variances |= {name: min(max(own * ratio**2, 1e-7), 1e8) for name, own in last.fit.variances.items()}
+            mean, growth, rounds = last.at(self.points).mean / self.unit, last.fit.growth / ratio, LATER_ROUNDS
+        self.fit: Fit = fit(terms, (values - self.level) / self.unit, mean, variances, growth, rounds)
 
-    def predict(self, points: Array) -> Array:
-        kernels = Features.of(self.design.cloud, points).kernels(self.design.features)
-        return np.asarray(self.level + self.unit * (self._signal @ (kernels @ self._alpha) + LEVEL * self._alpha.sum()))
+    def at(self, points: Array) -> "Prediction":
+        return Prediction(self, kernels.features(self.terms.region, points))
 
-    @property
-    def residuals(self) -> Array:
-        return self.unit * self._fit.residuals
+    def noise(self, paired: bool = False) -> float:
+        """The standard deviation of one run at the centre, or the part of it that common random numbers leave."""
+        variances = self.fit.variances
+        shared = sum(own for name, own in variances.items() if name.startswith("seed"))
+        return float(self.unit * np.sqrt(variances["noise"] + shared * (DISTRUST if paired else 1)))
 
-    def surprise(self, points: Array) -> Array:
-        """By how much the runs close to each point came out above the model, with none of them discounted."""
-        nearness = Features.of(self.design.cloud, points).kernels(self.design.features)[-1] * self.design.runs
-        return np.asarray(self.unit * np.maximum(nearness @ self._fit.residuals / (nearness.sum(axis=1) + 1), 0))
 
-    def stderr(self, points: Array, reference: Array | None) -> Array:
-        """The standard error of the response at each point, or of its difference from that at `reference`."""
-        features = Features.of(self.design.cloud, points if reference is None else np.vstack([points, reference]))
-        cross = np.tensordot(self._signal, features.kernels(self.design.features), 1) + LEVEL
-        prior = np.tensordot(self._signal, features.kernels(features), 1) + LEVEL
-        variances = np.diag(prior)
-        if reference is not None:
-            cross, variances = cross[:-1] - cross[-1], variances[:-1] + variances[-1] - 2 * prior[:-1, -1]
-        return np.asarray(
-            self.unit * np.sqrt(np.maximum(variances - ((cross @ self._fit.inverse) * cross).sum(axis=1), 0))
-        )
+@dataclass
+class Prediction:
+    """The posterior of the mean response at some points."""
+
+    model: Surrogate
+    features: kernels.Terms
+
+    def _prior(self, other: kernels.Terms, paired: bool = False) -> Array:
+        return self._sum(kernels.terms(self.features, other, paired)) + LEVEL
+
+    def _sum(self, terms: kernels.Terms) -> Array:
+        return np.asarray(sum(self.model.fit.variances[name] * term for name, term in terms.items()))
 
     @cached_property
-    def _trend(self) -> tuple[Array, Array]:
-        """The slope and the Hessian of the polynomial terms at the centre, in the features."""
-        features, alpha, cloud = self.design.features, self._alpha, self.design.cloud
-        slope, bowl, axes, curvature = self._signal[:4]
-        points, rank = features.whitened, cloud.rank
-        hessian = 2 * curvature * (points.T * alpha) @ points + 2 * bowl * (alpha @ features.norms) * np.eye(
-            points.shape[1]
-        )
-        along = cloud.root / cloud.spread[:, None]
-        hessian[:rank, :rank] += 2 * axes * radius(cloud) / np.sqrt(3) * (along.T * (alpha @ features.squares)) @ along
-        return slope * (alpha @ points), hessian
+    def _cross(self) -> Array:
+        return self._prior(self.model.terms.features)
 
-    def with_slope(self, where: Array) -> tuple[float, Array]:
-        """The mean at these features, and its gradient in them."""
-        slope, hessian = self._trend
-        value, gradient = where @ (slope + hessian @ where / 2) + LEVEL * self._alpha.sum(), slope + hessian @ where
-        offsets = self.design.features.whitened - where
-        distances = (offsets**2).sum(axis=1)
-        for weight, length in zip(self._signal[4:], LENGTHS, strict=True):
-            terms = weight * self._alpha * np.exp(distances / (-2 * length))
-            value, gradient = value + terms.sum(), gradient + terms @ offsets / length
-        return float(self.level + self.unit * value), self.unit * gradient
+    @cached_property
+    def _explained(self) -> Array:
+        return np.asarray(self._cross @ self.model.fit.root.T)
 
-    def bend(self, where: Array) -> Array:
-        """The Hessian of the mean in the whitened numbers, averaged over a cloud about these features."""
-        cloud, hessian = self.design.cloud, self._trend[1]
-        rank, blur = cloud.rank, 1 / radius(cloud) ** 2
-        offsets, hessian = self.design.features.whitened - where, hessian[:rank, :rank].copy()
-        moves, switches = offsets[:, :rank], (offsets[:, rank:] ** 2).sum(axis=1)
-        for weight, length in zip(self._signal[4:], LENGTHS, strict=True):
-            wider = length + blur
-            heights = (length / wider) ** (rank / 2) * np.exp(
-                -(moves**2).sum(axis=1) / (2 * wider) - switches / (2 * length)
-            )
-            terms = weight * self._alpha * heights
-            hessian += (moves.T * terms) @ moves / wider**2 - terms.sum() / wider * np.eye(rank)
-        return np.asarray(self.unit * hessian * blur)
+    @cached_property
+    def _variances(self) -> Array:
+        return np.asarray(self._prior(self.features, paired=True) - (self._explained**2).sum(axis=1))
 
-    def noise(self, runs: int, with_level: bool = False) -> float:
-        """Of an observation in the cloud; without the level, only what blurs its difference from its neighbours."""
-        own = self.variances["noise"] + (1 if with_level else _ROUGH_AS_NOISE) * self.variances["seed_rough"]
-        return float(np.sqrt((own + with_level * self.variances["seed_level"]) / runs))
-
-    def tilt(self, runs: int) -> float:
-        """The noise that grows with the distance between two points, and that a wider cloud therefore does not beat."""
-        return float(np.sqrt(self.variances["seed_slope"] / runs))
+    @cached_property
+    def mean(self) -> Array:
+        return np.asarray(self.model.level + self.model.unit * (self._cross @ self.model.fit.weights))
 
     @property
-    def misfit(self) -> float:
-        """How far the response is from a quadratic, across the cloud."""
-        return float(np.sqrt(sum(share * self.variances[name] for name, share in _BEYOND_QUADRATIC.items())))
+    def stderr(self) -> Array:
+        return np.asarray(self.model.unit * np.sqrt(np.maximum(self._variances * (not self.model.is_flat), 1e-14)))
 
-    @property
-    def seeds_differ_in_shape(self) -> bool:
-        return bool(self.variances["seed_slope"] + self.variances["seed_rough"] > self.variances["noise"])
+    @cached_property
+    def stderr_from_first(self) -> Array:
+        """Of each mean less that at the first point."""
+        first = {name: own[:1] for name, own in self.features.items()}
+        shared = self._prior(first)[:, 0] - self._explained @ self._explained[0]
+        return np.asarray(self.model.unit * np.sqrt(np.maximum(self._variances + shared[0] - 2 * shared, 1e-14)))
+
+    @cached_property
+    def covariance(self) -> Array:
+        left = self._prior(self.features) - self._explained @ self._explained.T
+        return np.asarray(self.model.unit**2 * left * (not self.model.is_flat))
+
+    def noise(self, runs: int) -> tuple[Array, Array]:
+        """The covariance of new observations on one seed, and the variance that each has of its own."""
+        model, found = self.model, self.model.fit
+        scale = 1 + found.growth * np.maximum((self.mean - model.level) / model.unit - found.base, 0)
+        shared = self._sum(kernels.departures(kernels.terms(self.features, self.features), "seed", "narrow"))
+        own = (model.noise(paired=True) * scale) ** 2 / runs
+        far = found.variances["far"] * kernels.remoteness(self.features)
+        return model.unit**2 * shared * np.outer(scale, scale) / runs, own + model.unit**2 * far

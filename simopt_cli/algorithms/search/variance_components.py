@@ -1,106 +1,106 @@
-"""Fits the variance of each term of a search's Gaussian process.
+"""Fits the variance of each term of a Gaussian process.
 
-The rule is the minorise-maximise one of Zhou, Hu, Zhou and Lange, "MM algorithms for variance components models".
+The rule is that of Zhou, Hu, Zhou and Lange, "MM algorithms for variance components models". The prior keeps a variance
+off zero, as in Chung and others, "A nondegenerate penalized likelihood estimator for variance parameters in multilevel
+models": a slope fitted to nothing would hold the search where it is.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from simopt_cli.algorithms.search.design import SHARED, SHIFTED, SIGNAL, Design
+from simopt_cli.algorithms.search import kernels, noise
+from simopt_cli.algorithms.search.history import History
+from simopt_cli.algorithms.search.trust_region import TrustRegion
 from simopt_cli.arrays import Array
 
-# What each observation has of its own: noise, noise in proportion to its height, and a misfit that grows with distance.
-OWN = ("noise", "high", "far")
-# They follow the terms of the design, however many it has.
-PLACE = {name: place for place, name in [*enumerate((*SIGNAL, *SHARED)), *enumerate(OWN, -len(OWN))]}
-FIRST_GUESS = dict.fromkeys(SIGNAL, 0.3) | dict.fromkeys(SHARED, 0.1) | dict.fromkeys((*SHIFTED, *OWN), 0.01)
-# The variance of the constant. All are in units of the response's spread.
-LEVEL = 100.0
-# A residual past this many standard deviations marks an outlier.
-_OUTLYING = 3.5
-_WITHIN_ONE_SD, _LEAST_SCALE = 0.8413, 0.1
-# The weight, in observations, of a prior that lifts a small variance by `_LIFT` each round, so that none dies for good.
-_PRIOR, _LIFT = 0.05, 0.15
-# A trend fitted to nothing would hold the search where it is, on the very runs that put it there. So the slope in each
-# dimension, and the simplest bends, keep this many degrees of freedom.
-_FREEDOM = 0.4
-# Earlier runs are taken for today's model's until a difference explains this many times what chance would.
-_SHIFT_EVIDENCE = 6
-# A few seeds that happen to be smooth must not pin the mean's shape, so each of these keeps a share of the other.
-_LEAST_SHARES = (("seed_rough", "seed_slope", 0.02), ("noise", "seed_rough", 0.1))
+LEVEL = 100  # the variance of the constant, which leaves it free; all are in units of the response's spread
+PRIOR, WEAK_PRIOR, MODE = 0.4, 0.03, 10  # in observations; and the variance that the prior pulls toward [prior]
+POWER = 0.8  # the rule's own is 1/2; a larger one needs fewer rounds
+MOST_FAR = 0.1  # of the variance by which remote observations are discounted [far term]
+SHIFT_EVIDENCE = 6  # an earlier model differs once that explains so many times what chance would (`make start-from`)
 
 
-@dataclass(frozen=True)
+class Covariance:
+    """The terms of the covariance of some observations, which the fits of all their responses share."""
+
+    def __init__(self, region: TrustRegion, history: History) -> None:
+        self.region, self.history, self.distances = region, history, region.distances(history.points)
+        self.features, earlier = kernels.features(region, history.points), history.is_earlier
+        signal = kernels.terms(self.features, self.features)
+        shifts = kernels.departures(signal, "shift", "wide") if earlier.any() else {}
+        dense = signal | {name: term * np.outer(earlier, earlier) for name, term in shifts.items()}
+        dense["far"] = np.diag(kernels.remoteness(self.features))
+        # The noise is kept only for the pairs of observations that share a seed.
+        self.pairs = np.nonzero(history.seeds[:, None] == history.seeds)
+        sparse = {name: term[self.pairs] for name, term in kernels.departures(signal, "seed", "narrow").items()}
+        self.sparse = np.array([*sparse.values(), np.equal(*self.pairs)]) / history.runs[self.pairs[0]]
+        self.dense, self.signal, self.names = np.array([*dense.values()]), len(signal), [*dense, *sparse, "noise"]
+        priors = {"slope": PRIOR * region.rank, "narrow": WEAK_PRIOR, "far": WEAK_PRIOR} | dict.fromkeys(shifts, 0)
+        self.priors = np.array([priors.get(name, PRIOR) for name in self.names])
+        self.evidence = np.array([SHIFT_EVIDENCE if name in shifts else 1 for name in self.names])
+
+
+@dataclass
 class Fit:
-    variances: Array
-    # The inverse covariance of the observations, and its product with them.
-    inverse: Array
+    variances: dict[str, float]
+    growth: float
+    # The mean at the centre; the inverse of the covariance's Cholesky factor; the values over the covariance.
+    base: float
+    root: Array
     weights: Array
-    # What only the terms of single observations explain.
-    residuals: Array
 
 
-def fit(design: Design, values: Array, variances: Array, rounds: int, robust: bool) -> Fit:
-    """A `robust` fit gives little weight to outliers, and to values far above the centre's."""
-    size, full = len(values), len(design.matrices)
-    flat, diagonal = design.matrices.reshape(full, -1), np.diag_indices(size)
-    heights = np.maximum(values - np.quantile(values, 0.3), 0) * robust
-    outlying = np.zeros(size)
+def fit(terms: Covariance, values: Array, mean: Array, known: dict[str, float], growth: float, rounds: int) -> Fit:
+    """From the `known` variances, a `growth`, and a guess at the `mean`."""
+    dense, (first, second), discounts = len(terms.dense), terms.pairs, 0 * values
+    typical = noise.typical(values, terms.dense[terms.signal - 1])
+    walls = (noise.WALL_ERROR * values.clip(0) * (typical > noise.WALL)) ** 2
     while True:
-        own = np.array([1 / design.runs, heights**2, design.features.norms**3])
-        covariance = (variances[:full] @ flat).reshape(size, size) + LEVEL
-        covariance[diagonal] += variances[full:] @ own + outlying + 1e-11 * covariance[diagonal]
-        inverse = _inverse(covariance)
-        weights = inverse @ values
+        variances, base = np.array([known[name] for name in terms.names]), mean[terms.distances.argmin()]
+        scale = 1 + growth * np.maximum(mean - base, 0)
+        sparse = terms.sparse * scale[first] * scale[second]
+        covariance = np.tensordot(variances[:dense], terms.dense, 1) + LEVEL + np.diag(walls + discounts)
+        covariance[terms.pairs] += (shared := variances[dense:] @ sparse)
+        root = _inverse_root(covariance)
+        weights = root.T @ (root @ values)
         if not rounds:
-            return Fit(variances, inverse, weights, (variances[full:] @ own + outlying) * weights)
-        parts = design.matrices @ weights
-        explained = np.append(parts @ weights, own @ weights**2)
-        expected = np.append(flat @ inverse.ravel(), own @ inverse[diagonal])
-        if robust:
-            fitted = variances[: len(SIGNAL)] @ parts[: len(SIGNAL)]
-            heights = np.maximum(fitted - fitted[design.features.norms.argmin()], 0)
-            # Each residual is against all the other observations.
-            residuals, spreads = weights / inverse[diagonal], np.maximum(1 / inverse[diagonal] - outlying, 1e-12)
-            outlying = np.where(_outliers(residuals / np.sqrt(spreads)), residuals**2, 0)
-        variances, rounds = _updated(variances, explained, expected, design.cloud.rank), rounds - 1
+            return Fit(known, growth, base, root, weights)
+        precision, parts = root.T @ root, terms.dense @ weights
+        products, inverses = weights[first] * weights[second], precision[terms.pairs]
+        explained = np.append(parts @ weights, sparse @ products)
+        expected = np.append(np.tensordot(terms.dense, precision), sparse @ inverses) * terms.evidence
+        # Without and with the shifts of an earlier model.
+        mean, fitted = (variances[:end] @ parts[:end] + LEVEL * weights.sum() for end in (terms.signal, dense - 1))
+        outlying = noise.outliers(values - fitted, shared[first == second] + known["far"] * np.diag(terms.dense[-1]))
+        discounts = outlying * (values - fitted) ** 2
+        scores, leverages = np.bincount(first, shared * (products - inverses)), np.bincount(first, shared * inverses)
+        factor, compensation = noise.growth_step(growth, scale, scores, leverages)
+        variances[dense:] *= compensation
+        known = dict(
+            zip(
+                terms.names,
+                _updated(variances, explained, expected, terms.priors),
+                strict=True,
+            )
+        )
+        residuals, heights = ~outlying * (values - fitted), np.maximum(mean - base, typical)
+        known["noise"] = max(known["noise"], noise.least_variance(residuals, terms.history.runs, heights))
+        known["far"], total = min(known["far"], MOST_FAR), sum(known[name] for name in terms.names[dense:])
+        growth, rounds = max(min(growth * factor, noise.MOST_VARIATION / np.sqrt(total)), 1e-3), rounds - 1
 
 
-def _inverse(covariance: Array) -> Array:
+def _inverse_root(covariance: Array) -> Array:
     from scipy.linalg import lapack
 
-    factor, failed = lapack.dpotrf(covariance, lower=1)
-    jitter = 1e-9
-    while failed:
-        if jitter > 1:
-            raise FloatingPointError("the search's model met numbers that are too large")
+    for jitter in np.geomspace(1e-11, 0.1, 6):
         factor, failed = lapack.dpotrf(covariance + jitter * np.diag(np.diag(covariance)), lower=1)
-        jitter *= 100
-    lower = lapack.dpotri(factor, lower=1)[0]
-    return np.asarray(lower + np.tril(lower, -1).T)
+        if not failed:
+            return np.asarray(lapack.dtrtri(factor, lower=1)[0])
+    raise FloatingPointError("the search's model met numbers that are too large")
 
 
-def _updated(variances: Array, explained: Array, expected: Array, dimension: int) -> Array:
-    freedom = variances * np.maximum(expected, 0)
-    pull = 1 - _LIFT * (variances < 1e-2) + (variances > 1e2)
-    ratios = (variances * np.maximum(explained, 0) + _PRIOR) / (freedom + _PRIOR * pull)
-    for name, least in (("slope", _FREEDOM * dimension), ("bowl", _FREEDOM), ("wide", _FREEDOM)):
-        ratios[PLACE[name]] = max(ratios[PLACE[name]], least / max(freedom[PLACE[name]], 1e-9))
-    shifted = slice(len(SIGNAL) + len(SHARED), -len(OWN))
-    ratios[shifted] = explained[shifted] / np.maximum(expected[shifted], 1e-300) / _SHIFT_EVIDENCE
-    # The rule's own power is 1/2; a larger one gets there in fewer rounds.
-    result = np.clip(variances * np.clip(ratios, 0.1, 10) ** 0.8, 1e-10, 1e8)
-    for name, other, share in _LEAST_SHARES:
-        result[PLACE[name]] = max(result[PLACE[name]], share * result[PLACE[other]])
-    result[PLACE["high"]] = min(result[PLACE["high"]], 1)
-    return np.asarray(result)
-
-
-def _outliers(scores: Array) -> Array:
-    """About as many on each side. What only ever errs one way, like a rare loss, is part of the mean."""
-    # Outliers inflate the noise that is fitted, and would hide behind it.
-    scores = scores / np.clip(np.quantile(np.abs(scores), 2 * _WITHIN_ONE_SD - 1), _LEAST_SCALE, 1)
-    most = 2 * min((scores > _OUTLYING).sum(), (scores < -_OUTLYING).sum()) + 1
-    ranks = np.argsort(np.argsort(scores))
-    return np.asarray((np.abs(scores) > _OUTLYING) & ((ranks < most) | (ranks >= len(scores) - most)))
+def _updated(variances: Array, explained: Array, expected: Array, priors: Array) -> Array:
+    gained = variances * np.maximum(explained, 0) + priors
+    lost = variances * (np.maximum(expected, 1e-12) + 2 * priors / (variances + MODE))
+    return np.asarray(np.clip(variances * np.clip(gained / lost, 0.1, 10) ** POWER, 1e-10, 1e10))

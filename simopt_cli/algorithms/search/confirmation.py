@@ -1,0 +1,58 @@
+"""The end of a search with constraints on outputs: runs at the answer itself confirm it, or lead to a safer one.
+
+A surrogate's bias decides whether a point on a constraint meets it. So the surrogates give only differences between
+points, and the level comes from these runs. The plan is that of Boesel, Nelson and Kim, "Using ranking and selection to
+'clean up' after simulation optimization".
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from simopt_cli.algorithms.search.history import History, among
+from simopt_cli.algorithms.search.sampler import Sampler
+from simopt_cli.algorithms.search.subproblem import Subproblem
+from simopt_cli.arrays import Array
+
+MARGIN = 2  # standard errors, at which 2.3% of the answers on a constraint break it
+SAFER = (0.1, 1)  # new candidates aim so many more standard errors inside
+TOWARD_START = (0.1, 0.3)  # others lie on the way back, in case the surrogates mislead [way back]
+
+
+def confirm(sampler: Sampler, problem: Subproblem, answer: Array) -> Iterator[Array]:
+    """After each batch, the best point that the rest of the budget is likely to confirm."""
+    layout, (first, width) = sampler.layout, sampler.history.responses.shape
+    points, point, variances = answer[None], answer, []
+    while sampler.left:
+        runs, found = sampler.runs, sampler.observe(np.tile(point, (sampler.count, 1)), 1)[:, 1:]
+        variances += [runs * found.var(axis=0)] if np.isfinite(found).all() else []
+        noise = np.maximum(np.mean(variances or 0, axis=0), [model.noise() ** 2 for model in problem.models[1:width]])
+        seen, here = sampler.history[first:], layout.numbers(point)
+        upper, errors = _upper_limits(problem, seen[~seen.failed], point[None], noise, sampler.left)
+        for multiple in SAFER:
+            shifts = problem.excess(point[None]) * np.c_[[model.unit for model in problem.models[1:]]]
+            shifts[: len(noise)], shifts[len(noise) :] = shifts[: len(noise)] - upper - multiple * errors, 0
+            points = np.vstack([points, replace(problem, bounds=problem.bounds + shifts).solve(point, sampler.rng)])
+        way = layout.relaxed(here + np.outer(TOWARD_START, layout.numbers(layout.start) - here), point)
+        points = np.vstack([points, layout.allowed(way, point, problem.region.spread), layout.start])
+        upper, errors = _upper_limits(problem, seen[~seen.failed], points, noise, sampler.left)
+        failed, doubts = among(points, seen.points[seen.failed]), np.maximum(upper / errors, 0).sum(axis=0).round(3)
+        ranked = points[np.lexsort((problem.models[0].at(points).mean, doubts, failed))]
+        # Where runs fail, only a run shows that a point works.
+        point, worked = ranked[0], ranked[among(ranked, seen.points) & ~among(ranked, seen.points[seen.failed])]
+        yield [*worked, layout.start][0] if sampler.history.failed.any() else point
+
+
+def _upper_limits(problem: Subproblem, seen: History, points: Array, noise: Array, left: int) -> Array:
+    """Of each constraint at each point, if the runs `left` go there and bring no news; and today's standard errors."""
+    count, rows = len(points), []
+    for model, values, own in zip(problem.models[1:], seen.responses.T[1:], noise, strict=False):
+        found = model.at(np.vstack([points, seen.points]))
+        prior = found.covariance + own + 1e-6 * model.unit**2  # the level may be off by a whole run's noise
+        observed = prior[count:, count:] + np.diag(own / seen.runs + 1e-10 * prior.max())
+        gains = np.linalg.solve(observed, prior[count:, :count])
+        variances = np.maximum(prior.diagonal()[:count] - (gains * prior[count:, :count]).sum(axis=0), 1e-300)
+        mean = found.mean[:count] + (values - found.mean[count:]) @ gains
+        rows.append((mean + MARGIN / np.sqrt(1 / variances + left / own), np.sqrt(variances)))
+    return np.swapaxes(rows, 0, 1)

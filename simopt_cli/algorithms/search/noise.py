@@ -1,0 +1,46 @@
+"""A surrogate's noise. Its standard deviation is in proportion to 1 + growth * the mean's height above the centre.
+
+It is fitted in turn with the mean, as in Kersting, Plagemann, Pfaff and Burgard, "Most likely heteroscedastic Gaussian
+process regression".
+"""
+
+import numpy as np
+
+from simopt_cli.arrays import Array
+
+GROWTH_PRIOR, MOST_VARIATION = 0.1, 1.5  # the pull toward a growth of 1, and the most noise for each height [growth]
+OUTLYING, BALANCE = 3.5, 4  # in standard deviations; and by what factor the two sides may differ [outliers]
+WALL, WALL_ERROR = 2, 0.3  # a point this many spreads up by its neighbours is fitted only to this share [walls]
+LOPSIDED = 3  # normal runs seldom reach this many times as far to one side as to the other [unseen losses]
+
+
+def growth_step(growth: float, scale: Array, scores: Array, leverages: Array) -> tuple[float, float]:
+    """A step of Fisher scoring: the factor on the growth, and that on the variances which keeps their average."""
+    average = (1 - 1 / scale) @ leverages / leverages.sum()
+    shares = 1 - 1 / scale - average
+    step = (shares @ scores - GROWTH_PRIOR * np.tanh(np.log(growth))) / (2 * shares**2 @ leverages + 1)
+    return (factor := np.exp(np.clip(step, -1, 1))), factor ** (-2 * average)
+
+
+def outliers(residuals: Array, variances: Array) -> Array:
+    """None unless both sides have about as many, and as large. An occasional loss is part of the mean."""
+    scores = residuals / np.sqrt(variances)
+    scores -= np.median(scores)
+    # Outliers inflate the variances that are fitted, and would hide behind them. So the middle 68% give the scale.
+    scores /= max(np.quantile(np.abs(scores), 0.68), 0.1)
+    above, below = residuals[scores > OUTLYING], -residuals[scores < -OUTLYING]
+    sides = np.array([[len(side), np.median(side) if len(side) > 1 else np.nan] for side in (above, below)])
+    return np.asarray((np.abs(scores) > OUTLYING) & (sides <= BALANCE * sides[::-1]).all())
+
+
+def least_variance(residuals: Array, runs: Array, heights: Array) -> float:
+    """A loss that was seen once among the lower points may come at any of them."""
+    low = heights <= np.median(heights)
+    short, long = np.sort(np.diff(np.quantile((residuals * runs)[low], [0, 0.5, 1])))
+    return float(max(long - LOPSIDED * short, 0) ** 2 / runs[low].sum())
+
+
+def typical(values: Array, nearness: Array) -> Array:
+    """By the orders of magnitude of each point's neighbours. That is high up a wall, but not at an occasional loss."""
+    weights = nearness * (1 - np.eye(len(values)))
+    return np.asarray(np.sinh(weights @ np.arcsinh(values) / weights.sum(axis=1)))

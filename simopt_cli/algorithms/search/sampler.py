@@ -1,0 +1,52 @@
+"""The rule for runs: how many points a batch has, and how many runs each gets, within the budget.
+
+The runs grow as the search goes on, as in Shashaani, Hashemi and Pasupathy, "ASTRO-DF: a class of adaptive sampling
+trust-region algorithms for derivative-free stochastic optimization".
+"""
+
+import math
+
+import numpy as np
+
+from simopt_cli.algorithms.estimators.observer import Observer
+from simopt_cli.algorithms.search.history import History
+from simopt_cli.arrays import Array
+from simopt_cli.space.layout import Layout
+
+SMALLEST_BATCH = 8  # a larger one is a multiple of 4, for workers to share [batch]
+MEMORY, PER_DECISION, MOST_MEMORY = (
+    200,
+    16,
+    500,
+)  # observations in a local surrogate; its time is cubic in them [memory]
+TURNOVER = 1.3  # the runs so far grow by e to this power while the memory fills once [turnover]
+
+
+class Sampler:
+    def __init__(self, observer: Observer, layout: Layout, history: History, calls: int) -> None:
+        self.observer, self.layout, self.rng, self._calls = observer, layout, observer.sim.rng, calls
+        self._history, self.history, self.made = history, history.penalties_as_failures(), 0
+        self.latest = history.responses[:0]
+        decisions = layout.directions.shape[1] + len(layout.choices)
+        self.count = max(4 * math.ceil((decisions + 2) / 4), SMALLEST_BATCH)
+        self.memory = min(max(MEMORY + len(history), PER_DECISION * decisions), MOST_MEMORY)
+
+    @property
+    def left(self) -> int:
+        return (self._calls - self.observer.sim.calls) // self.observer.block
+
+    @property
+    def runs(self) -> int:
+        """At each point of the next batch."""
+        return max(min(round(self.made * TURNOVER / self.memory), self.left // self.count), 1)
+
+    def observe(self, points: Array, group: int) -> Array:
+        """Each `group` of points in a row gets a new seed. The last batch is cut to the budget."""
+        runs = self.runs
+        count = min(len(points), self.left // runs)
+        paths = np.repeat([self.observer.sim.new_path() for _ in range(0, count, group)], group)[:count]
+        responses = self.observer.observe(points[:count], paths.tolist(), runs)
+        self._history += History(points[:count], responses, paths, np.full(count, runs), np.zeros(count, dtype=bool))
+        self.history, self.made = self._history.penalties_as_failures(), self.made + count * runs
+        self.latest = self.history.responses[-count:]
+        return responses
