@@ -15,7 +15,7 @@ from simopt_cli.algorithms.search.sampler import Sampler
 from simopt_cli.algorithms.search.subproblem import Subproblem
 from simopt_cli.arrays import Array
 
-MARGIN = 2  # standard errors, at which 2.3% of the answers on a constraint break it
+MARGIN = 2.3  # standard errors, at which 1% of the answers on a constraint break it
 SAFER = (0.1, 1)  # new candidates aim so many more standard errors inside
 TOWARD_START = (0.1, 0.3)  # others lie on the way back, in case the surrogates mislead [way back]
 
@@ -34,14 +34,20 @@ def confirm(sampler: Sampler, problem: Subproblem, answer: Array) -> Iterator[Ar
             shifts = problem.excess(point[None]) * np.c_[[model.unit for model in problem.models[1:]]]
             shifts[: len(noise)], shifts[len(noise) :] = shifts[: len(noise)] - upper - multiple * errors, 0
             points = np.vstack([points, replace(problem, bounds=problem.bounds + shifts).solve(point, sampler.rng)])
-        way = layout.relaxed(here + np.outer(TOWARD_START, layout.numbers(layout.start) - here), point)
-        points = np.vstack([points, layout.allowed(way, point, problem.region.spread), layout.start])
+        back, forth = np.outer(TOWARD_START, layout.numbers(layout.start) - here), (layout.numbers(answer) - here) / 2
+        way = layout.allowed(layout.relaxed(here + np.vstack([back, forth]), point), point, problem.region.spread)
+        points = np.vstack([points, way])
+        points = np.vstack([points[~among(points, seen.points[seen.failed])], layout.start])
         upper, errors = _upper_limits(problem, seen[~seen.failed], points, noise, sampler.left)
-        failed, doubts = among(points, seen.points[seen.failed]), np.maximum(upper / errors, 0).sum(axis=0).round(3)
-        ranked = points[np.lexsort((problem.models[0].at(points).mean, doubts, failed))]
+        losses = problem.models[0].at(points).mean
+        order = np.lexsort((losses, np.maximum(upper / errors, 0).sum(axis=0).round(3)))
+        point = best = points[order[0]]
+        # One that is confirmed already needs no more runs, so they go to the likeliest that is cheaper.
+        if (_upper_limits(problem, seen[~seen.failed], best[None], noise, 0)[0] <= 0).all():
+            point = [*points[order[losses[order] < losses[order[0]]]], best][0]
         # Where runs fail, only a run shows that a point works.
-        point, worked = ranked[0], ranked[among(ranked, seen.points) & ~among(ranked, seen.points[seen.failed])]
-        yield [*worked, layout.start][0] if sampler.history.failed.any() else point
+        worked = points[order][among(points[order], seen.points)]
+        yield [*worked, layout.start][0] if sampler.history.failed.any() else best
 
 
 def _upper_limits(problem: Subproblem, seen: History, points: Array, noise: Array, left: int) -> Array:
