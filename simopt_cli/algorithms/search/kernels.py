@@ -36,13 +36,13 @@ def terms(first: Terms, second: Terms, paired: bool = False) -> Terms:
     if "choice" in found:
         unlike = 2 * (first["choice"][0] @ first["choice"][0] - found["choice"])
         found |= {"choice wide": np.exp(-unlike) * found["wide"]} if "slope" in found else {}
-    return found | {"narrow": np.exp(-NARROW * squares - unlike)}
+    narrow = np.exp(-NARROW * squares - unlike)
+    return found | {"level": np.ones_like(narrow), "narrow": narrow}
 
 
 def departures(signal: Terms, cause: str, smoothness: str) -> Terms:
     """The terms by which a seed, or an earlier model, departs from the mean."""
-    found = {"level": np.ones_like(signal["narrow"])} | signal
-    return {f"{cause} {name}": found[name] for name in ("level", "slope", "choice", smoothness) if name in found}
+    return {f"{cause} {name}": signal[name] for name in ("level", "slope", "choice", smoothness) if name in signal}
 
 
 def remoteness(found: Terms) -> Array:

@@ -65,9 +65,8 @@ class Subproblem:
         point = self._step(start, region.axes)
         if not layout.space.discrete.any():
             return point
-        point = self.best_of(np.array([start, point]))
         for _ in range(MOST_MOVES):
-            others = np.vstack([point, design.neighbours(layout, point, rng)])
+            others = np.vstack([point, start, design.neighbours(layout, point, rng)])
             distances = np.linalg.norm(region.coordinates(others), axis=1)
             point, before = self.best_of(others[distances <= max(REACH + 1, distances[0] + 1e-6)]), point
             if (point == before).all():

@@ -13,7 +13,7 @@ import numpy as np
 from simopt_cli.algorithms.search import kernels
 from simopt_cli.algorithms.search.history import History
 from simopt_cli.algorithms.search.trust_region import TrustRegion
-from simopt_cli.algorithms.search.variance_components import LEVEL, Covariance, Fit, fit
+from simopt_cli.algorithms.search.variance_components import Covariance, Fit, fit
 from simopt_cli.arrays import Array
 
 FIRST_ROUNDS, LATER_ROUNDS = 12, 3  # of the fit, from a guess and from the last fit [rounds]
@@ -62,7 +62,7 @@ class Prediction:
     features: kernels.Terms
 
     def _prior(self, other: kernels.Terms, paired: bool = False) -> Array:
-        return self._sum(kernels.terms(self.features, other, paired)) + LEVEL
+        return self._sum(kernels.terms(self.features, other, paired))
 
     def _sum(self, terms: kernels.Terms) -> Array:
         return np.asarray(sum(self.model.fit.variances[name] * term for name, term in terms.items()))

@@ -14,7 +14,6 @@ from simopt_cli.algorithms.search.history import History
 from simopt_cli.algorithms.search.trust_region import TrustRegion
 from simopt_cli.arrays import Array
 
-LEVEL = 100  # the variance of the constant, which leaves it free; all are in units of the response's spread
 PRIOR, WEAK_PRIOR, MODE = 0.4, 0.03, 10  # in observations; and the variance that the prior pulls toward [prior]
 POWER = 0.8  # the rule's own is 1/2; a larger one needs fewer rounds
 MOST_FAR = 0.1  # of the variance by which remote observations are discounted [far term]
@@ -60,7 +59,7 @@ def fit(terms: Covariance, values: Array, mean: Array, known: dict[str, float], 
         variances, base = np.array([known[name] for name in terms.names]), mean[terms.distances.argmin()]
         scale = 1 + growth * np.maximum(mean - base, 0)
         sparse = terms.sparse * scale[first] * scale[second]
-        covariance = np.tensordot(variances[:dense], terms.dense, 1) + LEVEL + np.diag(walls + discounts)
+        covariance = np.tensordot(variances[:dense], terms.dense, 1) + np.diag(walls + discounts)
         covariance[terms.pairs] += (shared := variances[dense:] @ sparse)
         root = _inverse_root(covariance)
         weights = root.T @ (root @ values)
@@ -71,7 +70,7 @@ def fit(terms: Covariance, values: Array, mean: Array, known: dict[str, float], 
         explained = np.append(parts @ weights, sparse @ products)
         expected = np.append(np.tensordot(terms.dense, precision), sparse @ inverses) * terms.evidence
         # Without and with the shifts of an earlier model.
-        mean, fitted = (variances[:end] @ parts[:end] + LEVEL * weights.sum() for end in (terms.signal, dense - 1))
+        mean, fitted = (variances[:end] @ parts[:end] for end in (terms.signal, dense - 1))
         outlying = noise.outliers(values - fitted, shared[first == second] + known["far"] * np.diag(terms.dense[-1]))
         discounts = outlying * (values - fitted) ** 2
         scores, leverages = np.bincount(first, shared * (products - inverses)), np.bincount(first, shared * inverses)
