@@ -11,7 +11,7 @@ from simopt_cli.arrays import Array
 GROWTH_PRIOR, MOST_VARIATION = 0.1, 1.5  # the pull toward a growth of 1, and the most noise for each height [growth]
 OUTLYING, BALANCE = 3.5, 4  # in standard deviations; and by what factor the two sides may differ [outliers]
 WALL, WALL_ERROR = 2, 0.3  # a point this many spreads up by its neighbours is fitted only to this share [walls]
-NEIGHBOURS = 3  # [walls]
+LOSS = 20  # spreads up, at a point that has also been low, show an occasional loss [unseen losses]
 LOPSIDED = 3  # normal runs seldom reach this many times as far to one side as to the other [unseen losses]
 
 
@@ -42,6 +42,6 @@ def least_variance(residuals: Array, runs: Array, heights: Array) -> float:
 
 
 def typical(values: Array, nearness: Array) -> Array:
-    """The least of each point's nearest neighbours. That is high up a wall, but not at an occasional loss."""
-    nearest = np.argpartition(-nearness, min(NEIGHBOURS, len(values) - 1), axis=1)[:, : NEIGHBOURS + 1]
-    return np.asarray(values[nearest].min(axis=1))
+    """By the orders of magnitude of each point's neighbours."""
+    weights = nearness * (1 - np.eye(len(values)))
+    return np.asarray(np.sinh(weights @ np.arcsinh(values) / weights.sum(axis=1)))

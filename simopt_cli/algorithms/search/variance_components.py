@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simopt_cli.algorithms.search import kernels, noise
-from simopt_cli.algorithms.search.history import History
+from simopt_cli.algorithms.search.history import History, among
 from simopt_cli.algorithms.search.trust_region import TrustRegion
 from simopt_cli.arrays import Array
 
@@ -54,7 +54,9 @@ def fit(terms: Covariance, values: Array, mean: Array, known: dict[str, float], 
     """From the `known` variances, a `growth`, and a guess at the `mean`."""
     dense, (first, second), discounts = len(terms.dense), terms.pairs, 0 * values
     typical = noise.typical(values, terms.dense[terms.signal - 1])
-    walls = (noise.WALL_ERROR * values.clip(0) * (typical > noise.WALL)) ** 2
+    points = terms.history.points
+    is_occasional = among(points[values > noise.LOSS], points[values < noise.WALL]).any()
+    walls = (noise.WALL_ERROR * values.clip(0) * (typical > noise.WALL) * (not is_occasional)) ** 2
     while True:
         variances, base = np.array([known[name] for name in terms.names]), mean[terms.distances.argmin()]
         scale = 1 + growth * np.maximum(mean - base, 0)
@@ -83,7 +85,7 @@ def fit(terms: Covariance, values: Array, mean: Array, known: dict[str, float], 
                 strict=True,
             )
         )
-        residuals, heights = ~outlying * (values - fitted), np.maximum(mean - base, typical)
+        residuals, heights = ~outlying * (values - fitted), np.maximum(mean - base, typical) * (not is_occasional)
         known["noise"] = max(known["noise"], noise.least_variance(residuals, terms.history.runs, heights))
         known["far"], total = min(known["far"], MOST_FAR), sum(known[name] for name in terms.names[dense:])
         growth, rounds = max(min(growth * factor, noise.MOST_VARIATION / np.sqrt(total)), 1e-3), rounds - 1

@@ -92,4 +92,5 @@ def test_earlier_runs_help_as_far_as_their_model_is_todays(rng, tilt):
     values = bowl(points) + 0.02 * rng.normal(size=112) + tilt * (1 + points[:, 0]) * (np.arange(112) < 100)
     found = fitted(points, values, earlier=100).at(others)
     assert (np.abs(found.mean - bowl(others)) < 4 * found.stderr).all()
-    assert np.median(found.stderr) < (0.05 if tilt else 0.01)
+    alone = fitted(points[100:], values[100:]).at(others)
+    assert np.median(found.stderr / alone.stderr) < (1 if tilt else 0.5)
