@@ -9,7 +9,7 @@ ARGS ?=
 TEST_PROCESSES ?= 3
 PYTEST := $(BIN)/pytest -q -rfEs -n $(TEST_PROCESSES) --dist loadgroup
 
-.PHONY: demo test test-long reproduce-all reproduce-quick beyond bench compare start-from coverage power
+.PHONY: demo test test-long reproduce-all reproduce-quick beyond bench compare ablate start-from coverage power
 
 demo: $(VENV)/.base
 	$(BIN)/simopt run configs/icfd.yaml $(ARGS)
@@ -40,6 +40,9 @@ bench: $(VENV)/.dev-long
 
 compare: $(VENV)/.peers
 	$(BIN)/python -m benchmarks.compare $(ARGS)
+
+ablate: $(VENV)/.peers
+	$(BIN)/python -m benchmarks.compare.ablation $(ARGS)
 
 start-from: $(VENV)/.peers
 	$(BIN)/python -m benchmarks.compare.start_from

@@ -1,0 +1,68 @@
+"""Switches each mechanism of `auto` off in turn, and writes results/compare/ablation.md. Arguments name some."""
+
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
+from functools import cache
+from unittest import mock
+
+import numpy as np
+from scipy.stats import gmean
+from tabulate import tabulate
+
+from benchmarks.compare import plan, trials
+from benchmarks.compare.gaps import Results, ratio
+from benchmarks.compare.mechanisms import MECHANISMS
+from benchmarks.compare.seen import SEEN
+
+MOST_CALLS = 3000
+# On the problems that a mechanism is not for.
+FEW_RUNS = 2
+PROBLEMS = [case.name for case in SEEN if case.exact and case.budget <= MOST_CALLS]
+_results = cache(Results.of)
+
+
+def _trial(place: int, case: str, replication: int) -> trials.Trial:
+    mechanism, path = MECHANISMS[place], trials.path_of(case, trials.AUTO, replication)
+    if not (path := path.parent / mechanism.name / path.name).exists():
+        with ExitStack() as patches:
+            for name, value in mechanism.patches.items():
+                patches.enter_context(mock.patch(f"simopt_cli.algorithms.search.{name}", value))
+            trials.save(trials.solve(trials.cell_of(case, "auto"), case, trials.AUTO, replication), path)
+    return trials.read(path)
+
+
+def _row(place: int) -> list[str]:
+    mechanism, pairs = MECHANISMS[place], {}
+    for case in PROBLEMS:
+        whole, runs = _results(case), plan.RUNS if case in mechanism.problems.split() else FEW_RUNS
+        found = [_trial(place, case, index + 1) for index in range(runs)]
+        pairs[case] = whole.final_gaps(found), whole.final_gaps(whole.ours[:runs])
+    own = [pairs[case] for case in mechanism.problems.split()]
+    worst = [
+        f"{max(np.max(pair[side]) / _results(case).gain for case, pair in zip(mechanism.problems.split(), own, strict=True)):.2g}"
+        for side in (0, 1)
+    ]
+    return [
+        mechanism.name,
+        mechanism.instead,
+        ratio([*pairs.values()], gmean),
+        mechanism.problems.replace(" ", ", "),
+        ratio(own, gmean),
+        " against ".join(worst),
+    ]
+
+
+if __name__ == "__main__":
+    places = [place for place, one in enumerate(MECHANISMS) if one.name in sys.argv[1:] or not sys.argv[1:]]
+    with ProcessPoolExecutor() as pool:
+        list(pool.map(Results.of, PROBLEMS))
+        rows = list(pool.map(_row, places))
+    header = ["mechanism", "instead", f"on all {len(PROBLEMS)}", "it is for", "on those", "most gain left there"]
+    print(table := tabulate(rows, header, tablefmt="github", disable_numparse=True))
+    if not sys.argv[1:]:
+        lead = (
+            "Written by `make ablate`. A ratio is the gap without the mechanism over the gap with it, so above 1 the "
+            "mechanism helps. [The manual](../../docs/search.md#what-each-mechanism-earns) has the method."
+        )
+        (trials.FOLDER / "ablation.md").write_text(f"# What each mechanism of `auto` earns\n\n{lead}\n\n{table}\n")

@@ -1,0 +1,65 @@
+"""The mechanisms of `auto`, how each is switched off, and the problems that it is for."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from simopt_cli.algorithms.search import acquisition, kernels
+
+_NEVER = 1e30
+_TERMS, _CHOOSE = kernels.terms, acquisition.choose
+
+
+@dataclass(frozen=True)
+class Mechanism:
+    name: str
+    instead: str
+    # By their names below simopt_cli.algorithms.search.
+    patches: dict[str, Any]
+    problems: str
+
+
+def _without(*names: str) -> dict[str, Any]:
+    return {"kernels.terms": lambda *both, **how: {k: v for k, v in _TERMS(*both, **how).items() if k not in names}}
+
+
+_LOSSES, _STEEP = "guard-1 speeding-2 rare-loss-2", "steep-2 valley-2 branin-2"
+_CONSTRAINED, _MULTIPLIED = "shelf-1 deadline-3 wards-3 discs-3", "coco-sphere-gauss-5 coco-steps-gauss-3 lognormal-6"
+MECHANISMS = [
+    Mechanism("design", "4 first points", {"search.FIRST_POINTS": 4}, "forrester-1 ackley-3 branin-2"),
+    Mechanism("global steps", "none", {"search.FIRST_WAIT": _NEVER}, "wells-2 tang-3 branin-2 fleet-4"),
+    Mechanism("race", "any rival wins", {"search.LEAD": -_NEVER}, "near-its-best-3 guard-1 ripples-3"),
+    Mechanism("lost record", "never raced", {"search.RECORD_LEAD": _NEVER}, "market-2 steep-2"),
+    Mechanism("confirmation", "none", {"search.CONFIRMING": 0}, _CONSTRAINED),
+    Mechanism("way back", "no such candidates", {"confirmation.TOWARD_START": (0,)}, _CONSTRAINED),
+    Mechanism("margin", "none", {"subproblem.MARGIN": 0}, _CONSTRAINED),
+    Mechanism("failures", "moves ignore them", {"subproblem.FAILING": _NEVER}, "failures-3 penalty-2"),
+    Mechanism("penalties", "ordinary values", {"history.PENALTY_RATIO": _NEVER}, "penalty-2"),
+    Mechanism("push", "none", {"subproblem.PUSH": 0}, "blend-6 failures-3 discs-3 deadline-3"),
+    Mechanism("near pairs", "all at one distance", {"design.NEAREST": 1.8}, "valley-2 fine-2 kinks-4 market-2"),
+    Mechanism("trades", "one change at a time", {"design.MOST_TRADES": 0}, "loads-8 projects-14 echelons-3 crews-6"),
+    Mechanism("choice of points", "random pairs", {"local.CHOSEN": 0}, "penalty-2 projects-14 plant-5"),
+    Mechanism("heavy tails", "normal ones", {"acquisition.FREEDOM": 1e4}, "plans-25 crews-6 branin-2"),
+    Mechanism(
+        "seeds", "one for a batch", {"acquisition.choose": lambda *given: (_CHOOSE(*given)[0], given[2])}, _LOSSES
+    ),
+    Mechanism("turnover", "one run at a point", {"sampler.TURNOVER": 0}, "backups-3 windfall-2"),
+    Mechanism("caution", "none", {"local.CAUTION": 0, "search.CAUTION": 0}, "near-its-best-3 guard-1 price-2"),
+    Mechanism("tried points", "from the centre", {"local.TRIED": 0}, "fleet-4 market-2 loads-8"),
+    Mechanism("part steps", "whole ones", {"local.PARTS": (1,)}, "valley-2 price-2 speeding-2"),
+    Mechanism("rise", "1 noise", {"local.RISE": 1}, "price-2 student-4 ripples-3"),
+    Mechanism("lead", "none", {"local.LEAD": 0}, "rosenbrock-2 rosenbrock-4 valley-2"),
+    Mechanism("lattice", "no least spread", {"trust_region.LATTICE": 1e-3}, "lattice-4 trench-3 projects-14"),
+    Mechanism("fences", "moves reach the bounds", {"trust_region.TOWARD_BOUND": 1}, "servers-3 blend-6"),
+    Mechanism("nearness", "a full memory", {"history.NEAR": 50}, "valley-2 rosenbrock-4 rosenbrock-2"),
+    Mechanism("far term", "none", {"variance_components.MOST_FAR": 1e-10}, _STEEP),
+    Mechanism("prior", "a hundredth", {"variance_components.PRIOR": 0.004}, "price-2 shifted-8 few-matter-8"),
+    Mechanism("smooth terms", "a quadratic", {"kernels.WIDE": 0, "kernels.NARROW": 1e-9}, "wells-2 ackley-3 kinks-4"),
+    Mechanism("axes term", "none", _without("axes"), "roster-12 coco-mixed-sphere-10 few-matter-8"),
+    Mechanism("assignment term", "none", _without("together"), "loads-8 crews-6"),
+    Mechanism("mixed term", "none", _without("choice wide"), "plant-5 fleet-4 fleet-short-4"),
+    Mechanism("growth", "even noise", {"noise.MOST_VARIATION": 0}, _MULTIPLIED),
+    Mechanism("outliers", "full weight", {"noise.OUTLYING": _NEVER}, "coco-powers-cauchy-3 student-4"),
+    Mechanism("walls", "full weight", {"noise.WALL_ERROR": 0}, _STEEP),
+    Mechanism("unseen losses", "no least noise", {"noise.LOPSIDED": _NEVER}, _LOSSES),
+    Mechanism("distrust", "none", {"surrogate.DISTRUST": 0}, "windfall-2 guard-1 cancelling-4"),
+]
