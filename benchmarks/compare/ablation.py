@@ -39,10 +39,8 @@ def _row(place: int) -> list[str]:
         found = [_trial(place, case, index + 1) for index in range(runs)]
         pairs[case] = whole.final_gaps(found), whole.final_gaps(whole.ours[:runs])
     own = [pairs[case] for case in mechanism.problems.split()]
-    worst = [
-        f"{max(np.max(pair[side]) / _results(case).gain for case, pair in zip(mechanism.problems.split(), own, strict=True)):.2g}"
-        for side in (0, 1)
-    ]
+    left = [np.divide(pairs[case], _results(case).gain) for case in mechanism.problems.split()]
+    worst = [f"{most:.2g}" for most in np.max(left, axis=(0, 2))]
     return [
         mechanism.name,
         mechanism.instead,

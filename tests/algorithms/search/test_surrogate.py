@@ -27,7 +27,7 @@ def test_its_standard_errors_are_honest(rng):
         scores.append([errors[0] / found.stderr[0], (errors[1] - errors[0]) / found.stderr_from_first[1]])
         assert found.covariance.diagonal() == pytest.approx(found.stderr**2)
     # The deviation of 40 normal scores has a standard error of 0.11. A prior that avoids zero errs on the safe side.
-    assert ((0.5 < np.std(scores, axis=0)) & (np.std(scores, axis=0) < 1.33)).all()
+    assert ((np.std(scores, axis=0) > 0.5) & (np.std(scores, axis=0) < 1.33)).all()
 
 
 def test_the_noise_is_that_of_one_run_whatever_the_runs_of_an_observation(rng):
