@@ -3,7 +3,7 @@
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
-from functools import cache
+from functools import partial
 from unittest import mock
 
 import numpy as np
@@ -19,7 +19,6 @@ MOST_CALLS = 3000
 # On the problems that a mechanism is not for.
 FEW_RUNS = 2
 PROBLEMS = [case.name for case in SEEN if case.exact and case.budget <= MOST_CALLS]
-_results = cache(Results.of)
 
 
 def _trial(place: int, case: str, replication: int) -> trials.Trial:
@@ -32,14 +31,14 @@ def _trial(place: int, case: str, replication: int) -> trials.Trial:
     return trials.read(path)
 
 
-def _row(place: int) -> list[str]:
+def _row(results: dict[str, Results], place: int) -> list[str]:
     mechanism, pairs = MECHANISMS[place], {}
     for case in PROBLEMS:
-        whole, runs = _results(case), plan.RUNS if case in mechanism.problems.split() else FEW_RUNS
+        whole, runs = results[case], plan.RUNS if case in mechanism.problems.split() else FEW_RUNS
         found = [_trial(place, case, index + 1) for index in range(runs)]
         pairs[case] = whole.final_gaps(found), whole.final_gaps(whole.ours[:runs])
     own = [pairs[case] for case in mechanism.problems.split()]
-    left = [np.divide(pairs[case], _results(case).gain) for case in mechanism.problems.split()]
+    left = [np.divide(pairs[case], results[case].gain) for case in mechanism.problems.split()]
     worst = [f"{most:.2g}" for most in np.max(left, axis=(0, 2))]
     return [
         mechanism.name,
@@ -54,8 +53,8 @@ def _row(place: int) -> list[str]:
 if __name__ == "__main__":
     places = [place for place, one in enumerate(MECHANISMS) if one.name in sys.argv[1:] or not sys.argv[1:]]
     with ProcessPoolExecutor() as pool:
-        list(pool.map(Results.of, PROBLEMS))
-        rows = list(pool.map(_row, places))
+        results = dict(zip(PROBLEMS, pool.map(Results.of, PROBLEMS), strict=True))
+        rows = list(pool.map(partial(_row, results), places))
     header = ["mechanism", "instead", f"on all {len(PROBLEMS)}", "it is for", "on those", "most gain left there"]
     print(table := tabulate(rows, header, tablefmt="github", disable_numparse=True))
     if not sys.argv[1:]:

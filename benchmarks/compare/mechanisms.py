@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from simopt_cli.algorithms.search import acquisition, kernels
+from simopt_cli.algorithms.search import acquisition
+from simopt_cli.algorithms.search.model import kernels
 
 _NEVER = 1e30
 _TERMS, _CHOOSE = kernels.terms, acquisition.choose
@@ -19,7 +20,9 @@ class Mechanism:
 
 
 def _without(*names: str) -> dict[str, Any]:
-    return {"kernels.terms": lambda *both, **how: {k: v for k, v in _TERMS(*both, **how).items() if k not in names}}
+    return {
+        "model.kernels.terms": lambda *both, **how: {k: v for k, v in _TERMS(*both, **how).items() if k not in names}
+    }
 
 
 _LOSSES, _STEEP = "guard-1 speeding-2 rare-loss-2", "steep-2 valley-2 branin-2"
@@ -51,15 +54,20 @@ MECHANISMS = [
     Mechanism("lattice", "no least spread", {"trust_region.LATTICE": 1e-3}, "lattice-4 trench-3 projects-14"),
     Mechanism("fences", "moves reach the bounds", {"trust_region.TOWARD_BOUND": 1}, "servers-3 blend-6"),
     Mechanism("nearness", "a full memory", {"history.NEAR": 50}, "valley-2 rosenbrock-4 rosenbrock-2"),
-    Mechanism("far term", "none", {"variance_components.MOST_FAR": 1e-10}, _STEEP),
-    Mechanism("prior", "a hundredth", {"variance_components.PRIOR": 0.004}, "price-2 shifted-8 few-matter-8"),
-    Mechanism("smooth terms", "a quadratic", {"kernels.WIDE": 0, "kernels.NARROW": 1e-9}, "wells-2 ackley-3 kinks-4"),
+    Mechanism("far term", "none", {"model.variance_components.MOST_FAR": 1e-10}, _STEEP),
+    Mechanism("prior", "a hundredth", {"model.variance_components.PRIOR": 0.004}, "price-2 shifted-8 few-matter-8"),
+    Mechanism(
+        "smooth terms",
+        "a quadratic",
+        {"model.kernels.WIDE": 0, "model.kernels.NARROW": 1e-9},
+        "wells-2 ackley-3 kinks-4",
+    ),
     Mechanism("axes term", "none", _without("axes"), "roster-12 coco-mixed-sphere-10 few-matter-8"),
     Mechanism("assignment term", "none", _without("together"), "loads-8 crews-6"),
     Mechanism("mixed term", "none", _without("choice wide"), "plant-5 fleet-4 fleet-short-4"),
-    Mechanism("growth", "even noise", {"noise.MOST_VARIATION": 0}, _MULTIPLIED),
-    Mechanism("outliers", "full weight", {"noise.OUTLYING": _NEVER}, "coco-powers-cauchy-3 student-4"),
-    Mechanism("walls", "full weight", {"noise.WALL_ERROR": 0}, _STEEP),
-    Mechanism("unseen losses", "no least noise", {"noise.LOPSIDED": _NEVER}, _LOSSES),
-    Mechanism("distrust", "none", {"surrogate.DISTRUST": 0}, "windfall-2 guard-1 cancelling-4"),
+    Mechanism("growth", "even noise", {"model.noise.MOST_VARIATION": 0}, _MULTIPLIED),
+    Mechanism("outliers", "full weight", {"model.noise.OUTLYING": _NEVER}, "coco-powers-cauchy-3 student-4"),
+    Mechanism("walls", "full weight", {"model.noise.WALL_ERROR": 0}, _STEEP),
+    Mechanism("unseen losses", "no least noise", {"model.noise.LOPSIDED": _NEVER}, _LOSSES),
+    Mechanism("distrust", "none", {"model.surrogate.DISTRUST": 0}, "windfall-2 guard-1 cancelling-4"),
 ]

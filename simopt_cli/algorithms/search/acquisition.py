@@ -6,8 +6,8 @@ Ginsbourger, Roustant, Haftka and Kim, "Adaptive designs of experiments for accu
 
 import numpy as np
 
+from simopt_cli.algorithms.search.model.surrogate import Prediction
 from simopt_cli.algorithms.search.subproblem import Subproblem
-from simopt_cli.algorithms.search.surrogate import Prediction
 from simopt_cli.arrays import Array
 
 TARGETS = 40  # the points whose variance counts; more cost only time

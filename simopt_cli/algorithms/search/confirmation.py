@@ -7,6 +7,7 @@ points, and the level comes from these runs. The plan is that of Boesel, Nelson 
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from simopt_cli.algorithms.search.sampler import Sampler
 from simopt_cli.algorithms.search.subproblem import Subproblem
 from simopt_cli.arrays import Array
 
-MARGIN = 2.3  # standard errors, at which 1% of the answers on a constraint break it
+MARGIN = 2.3  # standard errors, past which a normal estimate lies 1% of the time
 SAFER = (0.1, 1)  # new candidates aim so many more standard errors inside
 TOWARD_START = (0.1, 0.3)  # others lie on the way back, in case the surrogates mislead [way back]
 
@@ -29,28 +30,30 @@ def confirm(sampler: Sampler, problem: Subproblem, answer: Array) -> Iterator[Ar
         variances += [runs * found.var(axis=0)] if np.isfinite(found).all() else []
         noise = np.maximum(np.mean(variances or 0, axis=0), [model.noise() ** 2 for model in problem.models[1:width]])
         seen, here = sampler.history[first:], layout.numbers(point)
-        upper, errors = _upper_limits(problem, seen[~seen.failed], point[None], noise, sampler.left)
+        upper_limits = partial(_upper_limits, problem, seen[~seen.failed], noise)
+        upper, errors = upper_limits(point[None], sampler.left)
+        excess = problem.excess(point[None]) * np.c_[[model.unit for model in problem.models[1:]]]
         for multiple in SAFER:
-            shifts = problem.excess(point[None]) * np.c_[[model.unit for model in problem.models[1:]]]
-            shifts[: len(noise)], shifts[len(noise) :] = shifts[: len(noise)] - upper - multiple * errors, 0
-            points = np.vstack([points, replace(problem, bounds=problem.bounds + shifts).solve(point, sampler.rng)])
+            bounds = problem.bounds.copy()
+            bounds[: len(noise)] += excess[: len(noise)] - upper - multiple * errors
+            points = np.vstack([points, replace(problem, bounds=bounds).solve(point, sampler.rng)])
         back, forth = np.outer(TOWARD_START, layout.numbers(layout.start) - here), (layout.numbers(answer) - here) / 2
         way = layout.allowed(layout.relaxed(here + np.vstack([back, forth]), point), point, problem.region.spread)
         points = np.vstack([points, way])
         points = np.vstack([points[~among(points, seen.points[seen.failed])], layout.start])
-        upper, errors = _upper_limits(problem, seen[~seen.failed], points, noise, sampler.left)
+        upper, errors = upper_limits(points, sampler.left)
         losses = problem.models[0].at(points).mean
         order = np.lexsort((losses, np.maximum(upper / errors, 0).sum(axis=0).round(3)))
         point = best = points[order[0]]
         # One that is confirmed already needs no more runs, so they go to the likeliest that is cheaper.
-        if (_upper_limits(problem, seen[~seen.failed], best[None], noise, 0)[0] <= 0).all():
+        if (upper_limits(best[None], 0)[0] <= 0).all():
             point = [*points[order[losses[order] < losses[order[0]]]], best][0]
         # Where runs fail, only a run shows that a point works.
         worked = points[order][among(points[order], seen.points)]
         yield [*worked, layout.start][0] if sampler.history.failed.any() else best
 
 
-def _upper_limits(problem: Subproblem, seen: History, points: Array, noise: Array, left: int) -> Array:
+def _upper_limits(problem: Subproblem, seen: History, noise: Array, points: Array, left: int) -> Array:
     """Of each constraint at each point, if the runs `left` go there and bring no news; and today's standard errors."""
     count, rows = len(points), []
     for model, values, own in zip(problem.models[1:], seen.responses.T[1:], noise, strict=False):

@@ -22,19 +22,14 @@ class SpaceFilling:
     @property
     def box(self) -> Array:
         layout, start = self.layout, self.layout.numbers(self.layout.start)
-        reach, rounding = (
-            np.where(layout.bounded, 1, (1 + self.run / 2) / 2),
-            layout.whole / layout.stretch(layout.start) / 2,
-        )
+        reach = np.where(layout.bounded, 1, (1 + self.run / 2) / 2)
+        rounding = layout.whole / layout.stretch(layout.start) / 2
         return np.clip([start - reach, start + reach], layout.low - rounding, layout.high + rounding)
 
     def points(self, count: int, rng: Generator | None = None) -> Array:
         """The next ones, or with `rng` random ones. They are not yet rounded or made feasible."""
-        layout, (low, high), cube = (
-            self.layout,
-            self.box,
-            rng.random((count, self._sobol.d)) if rng else self._sobol.random(count),
-        )
+        layout, (low, high) = self.layout, self.box
+        cube = rng.random((count, self._sobol.d)) if rng else self._sobol.random(count)
         points = layout.relaxed(low + cube[:, : len(low)] * (high - low), layout.start)
         points[:, layout.choices] = np.floor(cube[:, len(low) :] * layout.levels)
         return points

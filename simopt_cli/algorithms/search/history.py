@@ -55,9 +55,8 @@ class History:
         """The most telling: near, precise and recent."""
         squares = region.distances(self.points)
         order = np.argsort(-self.runs / (3 + squares) ** 2 * np.linspace(1, 2, len(self)), kind="stable")[:most]
-        return self[
-            np.sort(order[squares[order] < np.where(np.arange(len(order)) < FEWEST + region.rank, FAR, NEAR) ** 2])
-        ]
+        radii = np.where(np.arange(len(order)) < FEWEST + region.rank, FAR, NEAR)
+        return self[np.sort(order[squares[order] < radii**2])]
 
     def spread_out(self, region: TrustRegion, most: int) -> "History":
         """Each next one is the farthest from those before it, with a preference for the precise."""

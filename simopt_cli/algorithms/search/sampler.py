@@ -14,11 +14,7 @@ from simopt_cli.arrays import Array
 from simopt_cli.space.layout import Layout
 
 SMALLEST_BATCH = 8  # a larger one is a multiple of 4, for workers to share [batch]
-MEMORY, PER_DECISION, MOST_MEMORY = (
-    200,
-    16,
-    500,
-)  # observations in a local surrogate; its time is cubic in them [memory]
+MEMORY, PER_DECISION, MOST_MEMORY = 200, 16, 500  # observations in a local surrogate, whose time is cubic [memory]
 TURNOVER = 1.3  # the runs so far grow by e to this power while the memory fills once [turnover]
 
 

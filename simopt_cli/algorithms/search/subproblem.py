@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from simopt_cli.algorithms.search import design
 from simopt_cli.algorithms.search.history import History
-from simopt_cli.algorithms.search.surrogate import Surrogate, surrogates
+from simopt_cli.algorithms.search.model.surrogate import Surrogate, surrogates
 from simopt_cli.algorithms.search.trust_region import TrustRegion
 from simopt_cli.arrays import Array
 

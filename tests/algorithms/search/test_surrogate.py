@@ -5,7 +5,7 @@ import pytest
 from algorithms.search.parts import MODEL, bowl, history_of, region_of, scattered
 from support import write
 
-from simopt_cli.algorithms.search.surrogate import surrogates
+from simopt_cli.algorithms.search.model.surrogate import surrogates
 
 
 @pytest.fixture

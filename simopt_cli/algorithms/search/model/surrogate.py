@@ -10,10 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
-from simopt_cli.algorithms.search import kernels
 from simopt_cli.algorithms.search.history import History
+from simopt_cli.algorithms.search.model import kernels
+from simopt_cli.algorithms.search.model.variance_components import Covariance, Fit, fit
 from simopt_cli.algorithms.search.trust_region import TrustRegion
-from simopt_cli.algorithms.search.variance_components import Covariance, Fit, fit
 from simopt_cli.arrays import Array
 
 FIRST_ROUNDS, LATER_ROUNDS = 12, 3  # of the fit, from a guess and from the last fit [rounds]

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simopt_cli.algorithms.search import kernels, noise
 from simopt_cli.algorithms.search.history import History, among
+from simopt_cli.algorithms.search.model import kernels, noise
 from simopt_cli.algorithms.search.trust_region import TrustRegion
 from simopt_cli.arrays import Array
 
@@ -78,13 +78,7 @@ def fit(terms: Covariance, values: Array, mean: Array, known: dict[str, float], 
         scores, leverages = np.bincount(first, shared * (products - inverses)), np.bincount(first, shared * inverses)
         factor, compensation = noise.growth_step(growth, scale, scores, leverages)
         variances[dense:] *= compensation
-        known = dict(
-            zip(
-                terms.names,
-                _updated(variances, explained, expected, terms.priors),
-                strict=True,
-            )
-        )
+        known = dict(zip(terms.names, _updated(variances, explained, expected, terms.priors), strict=True))
         residuals, heights = ~outlying * (values - fitted), np.maximum(mean - base, typical) * (not is_occasional)
         known["noise"] = max(known["noise"], noise.least_variance(residuals, terms.history.runs, heights))
         known["far"], total = min(known["far"], MOST_FAR), sum(known[name] for name in terms.names[dense:])

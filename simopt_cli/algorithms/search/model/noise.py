@@ -7,6 +7,7 @@ process regression".
 import numpy as np
 
 from simopt_cli.arrays import Array
+from simopt_cli.stats.events import lopsided_reach
 
 GROWTH_PRIOR, MOST_VARIATION = 0.1, 1.5  # the pull toward a growth of 1, and the most noise for each height [growth]
 OUTLYING, BALANCE = 3.5, 4  # in standard deviations; and by what factor the two sides may differ [outliers]
@@ -37,8 +38,7 @@ def outliers(residuals: Array, variances: Array) -> Array:
 def least_variance(residuals: Array, runs: Array, heights: Array) -> float:
     """A loss that was seen once among the lower points may come at any of them."""
     low = heights <= np.median(heights)
-    short, long = np.sort(np.diff(np.quantile((residuals * runs)[low], [0, 0.5, 1])))
-    return float(max(long - LOPSIDED * short, 0) ** 2 / runs[low].sum())
+    return float(lopsided_reach((residuals * runs)[low], LOPSIDED) ** 2 / runs[low].sum())
 
 
 def typical(values: Array, nearness: Array) -> Array:
