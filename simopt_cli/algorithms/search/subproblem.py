@@ -71,7 +71,9 @@ class Subproblem:
             point, before = self.best_of(others[distances <= max(REACH + 1, distances[0] + 1e-6)]), point
             if (point == before).all():
                 break
-        return self._step(point, region.axes @ null_space(region.axes[layout.whole])) if region.rank else point
+        # The walk holds the real decisions, so it cannot tell whether moving them alone would have been better.
+        real = region.axes @ null_space(region.axes[layout.whole]) if region.rank else region.axes
+        return self.best_of(np.array([self._step(one, real) for one in (point, start)]))
 
     def _rows(self, point: Array, axes: Array, bounds: Array, moves: Array) -> Array:
         """A column for each move: the loss, and then all that must be at most zero."""

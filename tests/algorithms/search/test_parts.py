@@ -119,3 +119,12 @@ def test_runs_go_to_the_listed_values_that_may_be_best(rng):
 def test_a_huge_value_is_a_penalty_unless_its_point_pays_only_at_times(last, failures):
     history = history_of(np.c_[[0, 1, 2, 3, last]], [5, 4, 3, 2, 1e9])
     assert history.penalties_as_failures().failed.sum() == failures
+
+
+def test_a_tighter_constraint_moves_the_real_decision_where_that_beats_a_whole_step(rng):
+    keys = "decisions: {staff: {type: integer, bounds: [0, 4], start: 2}, load: {bounds: [-2, 2], start: 0}}"
+    points = np.c_[rng.integers(5, size=60), rng.uniform(-1, 1, 60)]
+    staff, load = points.T - [[2], [0]]
+    problem = problem_of(points, staff**2 - 0.4 * staff - load, load - 0.3 * staff + 0.2, keys=keys)
+    # On the constraint the loss is s^2 - 0.7 s + 0.2 for s more staff. Its least, once rounded, is infeasible.
+    assert problem.solve(np.array([2.0, 0]), rng) == pytest.approx([2, -0.2], abs=0.01)
