@@ -26,7 +26,7 @@ def confirm(sampler: Sampler, problem: Subproblem, answer: Array) -> Iterator[Ar
     layout, (first, width) = sampler.layout, sampler.history.responses.shape
     points, point, variances = answer[None], answer, []
     while sampler.left:
-        runs, found = sampler.runs, sampler.observe(np.tile(point, (sampler.count, 1)), 1)[:, 1:]
+        runs, found = sampler.runs, sampler.observe(np.tile(point, (sampler.count, 1)))[:, 1:]
         variances += [runs * found.var(axis=0)] if np.isfinite(found).all() else []
         noise = np.maximum(np.mean(variances or 0, axis=0), [model.noise() ** 2 for model in problem.models[1:width]])
         seen, here = sampler.history[first:], layout.numbers(point)

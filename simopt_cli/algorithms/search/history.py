@@ -8,7 +8,6 @@ from simopt_cli.algorithms.search.trust_region import TrustRegion
 from simopt_cli.arrays import Array
 
 PENALTY_RATIO = 1e3  # times as far from the least loss as all the lower ones are [penalties]
-NEAR, FAR, FEWEST = 5, 50, 64  # in radii; observations past the first are kept only to make up the number [nearness]
 
 
 @dataclass(frozen=True)
@@ -53,15 +52,13 @@ class History:
 
     def nearby(self, region: TrustRegion, most: int) -> "History":
         """The most telling: near, precise and recent."""
-        squares = region.distances(self.points)
-        order = np.argsort(-self.runs / (3 + squares) ** 2 * np.linspace(1, 2, len(self)), kind="stable")[:most]
-        radii = np.where(np.arange(len(order)) < FEWEST + region.rank, FAR, NEAR)
-        return self[np.sort(order[squares[order] < radii**2])]
+        worth = self.runs / (3 + region.distances(self.points)) ** 2 * np.linspace(1, 2, len(self))
+        return self[np.sort(np.argsort(-worth, kind="stable")[:most])]
 
     def spread_out(self, region: TrustRegion, most: int) -> "History":
         """Each next one is the farthest from those before it, with a preference for the precise."""
         where = np.hstack([region.coordinates(self.points), region.layout.indicators(self.points)])
-        gaps, rows = np.full(len(self), FAR), []
+        gaps, rows = np.full(len(self), 50.0), []
         for _ in range(min(most, len(self))):
             rows.append(row := ((gaps + 1e-3) * self.runs).argmax())
             gaps = np.minimum(gaps, ((where - where[row]) ** 2).sum(axis=1))

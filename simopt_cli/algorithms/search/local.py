@@ -11,18 +11,16 @@ from simopt_cli.algorithms.search.subproblem import Subproblem
 from simopt_cli.algorithms.search.trust_region import TrustRegion, ranges
 from simopt_cli.arrays import Array
 
+SPREAD = 0.1
 POOL, CHOSEN = 30, 5  # mirrored pairs to choose from, and the points of a batch that are chosen [choice of points]
 CAUTION = 0.4  # the standard errors by which a new centre must be better [caution]
-TRIED = 2  # a step starts from the best point that was run within so many radii [tried points]
-PARTS = (0.6, 0.3)  # of a step, which may be surer than all of it [part steps]
 RISE = 7  # of the loss across the region, in noises, times the root of its dimension [rise]
-LEAD = 2  # and the rise is at least so many times the last gain, so that a region on the move stays wide [lead]
 
 
 class LocalSearch:
-    def __init__(self, sampler: Sampler, centre: Array, spread: float) -> None:
+    def __init__(self, sampler: Sampler, centre: Array) -> None:
         self.sampler, self.answer, self._optimum = sampler, centre, centre
-        self.region = TrustRegion.limited(sampler.layout, centre, np.diag(spread * ranges(sampler.layout, centre)) ** 2)
+        self.region = TrustRegion.limited(sampler.layout, centre, np.diag(SPREAD * ranges(sampler.layout, centre)) ** 2)
         self.problem = Subproblem.fitted(self.region, sampler.history.nearby(self.region, sampler.memory), None)
 
     def step(self, problem: Subproblem) -> None:
@@ -42,19 +40,16 @@ class LocalSearch:
         if problem is None:
             return
         tried = nearby.points[layout.holds(nearby.points) & ~among(nearby.points, history.points[history.failed])]
-        start = problem.best_of(np.vstack([region.centre, tried[region.distances(tried) < TRIED**2]]), CAUTION)
-        self._optimum = best = problem.solve(start, self.sampler.rng)
-        way = layout.relaxed(region.origin + np.outer(PARTS, layout.numbers(best) - region.origin), best)
-        way = layout.allowed(way, best, region.spread)
-        centre = problem.best_of(np.vstack([region.centre, start, best, way]), CAUTION)
-        # Where runs fail, only a run shows that a point works.
-        self.answer = problem.best_of(tried) if nearby.failed.any() and len(tried) else centre
+        self._optimum = problem.solve(region.centre, self.sampler.rng)
+        centre = problem.best_of(np.vstack([region.centre, self._optimum, tried]), CAUTION)
+        # A surrogate may guess between real values. Only a run shows that a point works, or that a new plan is good.
+        known = problem.best_of(tried) if len(tried) else centre
+        self.answer = known if nearby.failed.any() or (known != centre)[layout.space.discrete].any() else centre
         self.region = self._reshaped(problem, centre) if region.rank else replace(region, centre=centre)
 
     def _reshaped(self, problem: Subproblem, centre: Array) -> TrustRegion:
         """Toward the size at which the loss rises clearly above the noise."""
         region, loss, (weights, curvature) = self.region, problem.models[0], problem.lagrangian(centre)
         noise = np.linalg.norm(weights * [one.noise(paired=one is loss) / one.unit for one in problem.models])
-        gain = np.ptp(loss.at(np.array([region.centre, centre])).mean) / loss.unit
-        rise = max(RISE * noise * (region.rank / self.sampler.runs) ** 0.5, LEAD * gain)
+        rise = RISE * noise * (region.rank / self.sampler.runs) ** 0.5
         return region.reshaped(centre, curvature, rise, min(self.sampler.count / (2 * region.rank + 4), 1) ** 0.5)

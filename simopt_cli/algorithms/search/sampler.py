@@ -5,6 +5,7 @@ trust-region algorithms for derivative-free stochastic optimization".
 """
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from simopt_cli.arrays import Array
 from simopt_cli.space.layout import Layout
 
 SMALLEST_BATCH = 8  # a larger one is a multiple of 4, for workers to share [batch]
+EARLY = 200
 MEMORY, PER_DECISION, MOST_MEMORY = 200, 16, 500  # observations in a local surrogate, whose time is cubic [memory]
 TURNOVER = 1.3  # the runs so far grow by e to this power while the memory fills once [turnover]
 
@@ -23,9 +25,13 @@ class Sampler:
         self.observer, self.layout, self.rng, self._calls = observer, layout, observer.sim.rng, calls
         self._history, self.history, self.made = history, history.penalties_as_failures(), 0
         self.latest = history.responses[:0]
-        decisions = layout.directions.shape[1] + len(layout.choices)
-        self.count = max(4 * math.ceil((decisions + 2) / 4), SMALLEST_BATCH)
-        self.memory = min(max(MEMORY + len(history), PER_DECISION * decisions), MOST_MEMORY)
+        self._decisions = layout.directions.shape[1] + len(layout.choices)
+        self.memory = min(max(MEMORY + len(history), PER_DECISION * self._decisions), MOST_MEMORY)
+
+    @property
+    def count(self) -> int:
+        """The points of the next batch. The first batches are half the size, since a small budget needs many steps."""
+        return 4 * math.ceil(max(self._decisions + 2, SMALLEST_BATCH) / (8 if self.made < EARLY else 4))
 
     @property
     def left(self) -> int:
@@ -36,11 +42,13 @@ class Sampler:
         """At each point of the next batch."""
         return max(min(round(self.made * TURNOVER / self.memory), self.left // self.count), 1)
 
-    def observe(self, points: Array, group: int) -> Array:
-        """Each `group` of points in a row gets a new seed. The last batch is cut to the budget."""
-        runs = self.runs
+    def observe(self, points: Array, group: int = 0) -> Array:
+        """All the points, or each `group` in a row, share a new seed. The last batch is cut to the budget."""
+        runs, new_path = self.runs, cache(lambda *_: self.observer.sim.new_path())
         count = min(len(points), self.left // runs)
-        paths = np.repeat([self.observer.sim.new_path() for _ in range(0, count, group)], group)[:count]
+        keys = [(group and row // group, *point) for row, point in enumerate(points[:count])]
+        # A point that comes again would only repeat its run, so it gets a further seed.
+        paths = np.array([new_path(key[0], keys[:row].count(key)) for row, key in enumerate(keys)])
         responses = self.observer.observe(points[:count], paths.tolist(), runs)
         self._history += History(points[:count], responses, paths, np.full(count, runs), np.zeros(count, dtype=bool))
         self.history, self.made = self._history.penalties_as_failures(), self.made + count * runs

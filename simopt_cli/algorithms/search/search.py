@@ -18,12 +18,11 @@ from simopt_cli.algorithms.search.trust_region import TrustRegion
 from simopt_cli.algorithms.selection.race import Race
 from simopt_cli.arrays import Array
 
-FIRST_POINTS, SPREAD = 16, 0.1  # of the design, and of a new trust region in each decision's range [design]
+FIRST_POINTS = 16  # of the design [design]
 FREE_STEPS, PER_STEP = 30, 4  # the most steps on earlier runs alone, and the runs that each takes (`make start-from`)
 FIRST_WAIT, BACKOFF = 2, 1 / 16  # steps until a global one, and more after it for each point of a batch [global steps]
 MEMORY, POOL, WHOLE, APART = 120, 128, 0.3, 0.25  # its observations, points, spread, and least radii from the answer
 PAIRS, CONFIDENCE, LEAD = 4, 0.8, 1  # in each of a race's two rounds; its level; the standard errors that win it [race]
-RECORD_LEAD, RECORD_SPREAD = 2, 0.03  # in noises; what a surrogate passed over is narrow [lost record]
 CONFIRMING = 0.4  # the share of the budget, where there are constraints on outputs [confirmation]
 
 
@@ -34,7 +33,6 @@ class Search:
         self.sampler, self.layout = sampler, sampler.layout
         self.design = design.SpaceFilling(sampler.layout, sampler.rng)
         self._whole: Subproblem | None = None
-        self._raced_record = -1
         # The steps between two global ones, and those until the next.
         self._wait = self._until = float(FIRST_WAIT)
 
@@ -51,9 +49,7 @@ class Search:
             if problem and sampler.left <= reserve:
                 yield from confirm(sampler, problem, self.local.answer)
                 return
-            if (record := self._lost_record(problem)) is not None:
-                self._race(record, RECORD_SPREAD)
-            elif self._until > 0 or not self._explore():
+            if self._until > 0 or not self._explore():
                 is_flat = (sampler.latest == sampler.latest[0]).all()
                 self._fill(self.design.points(sampler.count)) if is_flat or not problem else self.local.step(problem)
             yield self.local.answer
@@ -61,25 +57,15 @@ class Search:
     def _fill(self, points: Array) -> None:
         """The local search starts anew if one of them is the best yet, by its violations and then by its loss."""
         sampler, layout = self.sampler, self.layout
-        sampler.observe(layout.allowed(points, layout.start, np.ones(len(layout.numeric))), len(points))
+        sampler.observe(layout.allowed(points, layout.start, np.ones(len(layout.numeric))))
         seen = sampler.history[layout.holds(sampler.history.points)]
         ranks = seen.responses[:, 1:].argsort(axis=0).argsort(axis=0) * (seen.responses[:, 1:] > 0)
         best = np.lexsort((seen.responses[:, 0], ranks.sum(axis=1), seen.failed))[0]
         if not self.design.run or best >= len(seen) - len(sampler.latest):
-            self.local = LocalSearch(sampler, seen.points[best], SPREAD)
+            self.local = LocalSearch(sampler, seen.points[best])
         else:
             self.local.learn()
         self.design.run += 1
-
-    def _lost_record(self, problem: Subproblem | None) -> Array | None:
-        """The point of the least loss yet, once, if the latest batch was far worse: a surrogate passed over it."""
-        history, noise = self.sampler.history, problem.models[0].noise() if problem else 0
-        best = np.where(history.is_earlier, np.inf, history.responses[:, 0]).argmin()
-        is_lost = history.responses[best, 0] < self.sampler.latest.min() - RECORD_LEAD * noise
-        if not is_lost or best == self._raced_record or history.responses.shape[1] > 1:
-            return None
-        self._raced_record = int(best)
-        return np.asarray(history.points[best])
 
     def _explore(self) -> bool:
         """Races the best point elsewhere, or runs those that may be. Says whether it had any."""
@@ -101,21 +87,21 @@ class Search:
             return False
         pool = elsewhere(pool, problem.solve(problem.best_of(pool[1:]), sampler.rng))
         if ((rival := problem.best_of(pool, CAUTION)) != answer).any():
-            self._race(rival, SPREAD)
+            self._race(rival)
         else:
             sampler.observe(*acquisition.choose(problem, pool, sampler.count, sampler.runs))
             self.design.run += 1
         return True
 
-    def _race(self, rival: Array, spread: float) -> None:
+    def _race(self, rival: Array) -> None:
         """The local search moves to the rival if that wins on fresh runs."""
         sampler, points = self.sampler, np.array([self.local.answer, rival])
         race = Race(2, sampler.history.responses.shape[1] - 1, CONFIDENCE, None)
         while sampler.left and not race.is_decided and race.count < 2 * PAIRS:
-            found = sampler.observe(np.tile(points[race.contenders], (PAIRS, 1)), len(race.contenders))
+            found = sampler.observe(np.tile(points[race.contenders], (PAIRS, 1)))
             if len(found) < PAIRS * len(race.contenders):
                 return
             race.add(found.reshape(PAIRS, len(race.contenders), -1).swapaxes(0, 1))
         lead = race.difference(0, 1) if not (race.verdicts.size or race.failed.any()) else None
         if race.leader(tail=0.5) == 1 and (lead is None or lead.value > LEAD * lead.stderr):
-            self.local, self._wait, self._until = LocalSearch(sampler, rival, spread), FIRST_WAIT, FIRST_WAIT
+            self.local, self._wait, self._until = LocalSearch(sampler, rival), FIRST_WAIT, FIRST_WAIT

@@ -18,7 +18,7 @@ MARGIN = 1  # in standard errors, for constraints on outputs while the search la
 FAILING = 0.3  # the most chance of a failure that the search moves to [failures]
 PENALTY = 300  # for a constraint that is broken by its spread; any large number keeps the constraints first
 MOST_MOVES = 8  # of SLSQP, and of the walk among neighbours; later steps make up for more
-ACTIVE, PUSH = 0.05, 0.5  # a constraint this near, in radii, narrows the region across it by this much [push]
+ACTIVE = 0.05  # a constraint this near, in radii, has a multiplier
 
 
 @dataclass(frozen=True)
@@ -117,7 +117,7 @@ class Subproblem:
         weights = np.append(1, nnls(normals.T, -slopes[0], maxiter=50 * len(normals))[0])
         means = replace(self, margins=0 * self.margins)
         bends = _hessian(lambda moves: weights @ means._rows(*frame, moves), size, 1 / np.sqrt(4 * size))
-        return weights[: len(self.models)], bends + PUSH * np.sqrt(size) * (normals.T * weights[1:] / lengths) @ normals
+        return weights[: len(self.models)], bends
 
 
 def _with_slopes(function: Any, size: int) -> tuple[Array, Array]:

@@ -35,7 +35,6 @@ def terms(first: Terms, second: Terms, paired: bool = False) -> Terms:
         found |= {"curvature": found["slope"] ** 2, "wide": np.exp(-WIDE * squares)}
     if "choice" in found:
         unlike = 2 * (first["choice"][0] @ first["choice"][0] - found["choice"])
-        found |= {"choice wide": np.exp(-unlike) * found["wide"]} if "slope" in found else {}
     narrow = np.exp(-NARROW * squares - unlike)
     return found | {"level": np.ones_like(narrow), "narrow": narrow}
 

@@ -17,7 +17,6 @@ from simopt_cli.algorithms.search.trust_region import TrustRegion
 from simopt_cli.arrays import Array
 
 FIRST_ROUNDS, LATER_ROUNDS = 12, 3  # of the fit, from a guess and from the last fit [rounds]
-DISTRUST = 0.01  # the share of a seed's variance that may not cancel, whatever it has done so far [distrust]
 
 
 def surrogates(region: TrustRegion, history: History, last: "Sequence[Surrogate]" = ()) -> "list[Surrogate]":
@@ -51,7 +50,7 @@ class Surrogate:
         """The standard deviation of one run at the centre, or the part of it that common random numbers leave."""
         variances = self.fit.variances
         shared = sum(own for name, own in variances.items() if name.startswith("seed"))
-        return float(self.unit * np.sqrt(variances["noise"] + shared * (DISTRUST if paired else 1)))
+        return float(self.unit * np.sqrt(variances["noise"] + shared * (not paired)))
 
 
 @dataclass

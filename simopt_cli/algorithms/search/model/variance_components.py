@@ -15,6 +15,7 @@ from simopt_cli.algorithms.search.trust_region import TrustRegion
 from simopt_cli.arrays import Array
 
 PRIOR, WEAK_PRIOR, MODE = 0.4, 0.03, 10  # in observations; and the variance that the prior pulls toward [prior]
+LOUD = 0.3
 POWER = 0.8  # the rule's own is 1/2; a larger one needs fewer rounds
 MOST_FAR = 0.1  # of the variance by which remote observations are discounted [far term]
 SHIFT_EVIDENCE = 6  # an earlier model differs once that explains so many times what chance would (`make start-from`)
@@ -78,7 +79,7 @@ def fit(terms: Covariance, values: Array, mean: Array, known: dict[str, float], 
         scores, leverages = np.bincount(first, shared * (products - inverses)), np.bincount(first, shared * inverses)
         factor, compensation = noise.growth_step(growth, scale, scores, leverages)
         variances[dense:] *= compensation
-        known = dict(zip(terms.names, _updated(variances, explained, expected, terms.priors), strict=True))
+        known = dict(zip(terms.names, _updated(variances, explained, expected, terms.priors, MODE * max(1, LOUD * known['noise'])), strict=True))
         residuals, heights = ~outlying * (values - fitted), np.maximum(mean - base, typical) * (not is_occasional)
         known["noise"] = max(known["noise"], noise.least_variance(residuals, terms.history.runs, heights))
         known["far"], total = min(known["far"], MOST_FAR), sum(known[name] for name in terms.names[dense:])
@@ -95,7 +96,7 @@ def _inverse_root(covariance: Array) -> Array:
     raise FloatingPointError("the search's model met numbers that are too large")
 
 
-def _updated(variances: Array, explained: Array, expected: Array, priors: Array) -> Array:
+def _updated(variances: Array, explained: Array, expected: Array, priors: Array, mode: float) -> Array:
     gained = variances * np.maximum(explained, 0) + priors
-    lost = variances * (np.maximum(expected, 1e-12) + 2 * priors / (variances + MODE))
+    lost = variances * (np.maximum(expected, 1e-12) + 2 * priors / (variances + mode))
     return np.asarray(np.clip(variances * np.clip(gained / lost, 0.1, 10) ** POWER, 1e-10, 1e10))
