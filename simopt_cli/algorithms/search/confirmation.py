@@ -18,7 +18,7 @@ from simopt_cli.arrays import Array
 
 MARGIN = 2.3  # standard errors, past which a normal estimate lies 1% of the time
 SAFER = (0.1, 1)  # new candidates aim so many more standard errors inside
-TOWARD_START = (0.1, 0.3)  # others lie on the way back, in case the surrogates mislead [way back]
+TOWARD_START = (0.1, 0.3, 0.5, 0.7)  # others lie on the way back, in case the surrogates mislead [way back]
 
 
 def confirm(sampler: Sampler, problem: Subproblem, answer: Array) -> Iterator[Array]:

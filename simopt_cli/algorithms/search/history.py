@@ -1,13 +1,15 @@
 """The observations of a search, and the choice of those that a surrogate is fitted to."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from simopt_cli.algorithms.search.trust_region import TrustRegion
 from simopt_cli.arrays import Array
 
-PENALTY_RATIO = 1e3  # times as far from the least loss as all the lower ones are [penalties]
+_COLUMNS = ("points", "responses", "seeds", "runs", "is_earlier")
 
 
 @dataclass(frozen=True)
@@ -21,49 +23,50 @@ class History:
     runs: Array
     # From before this search, and so perhaps of a model that differs from today's.
     is_earlier: Array
+    # The size of each response's occasional loss or gain, if it is known to have one.
+    events: Mapping[int, float] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.points)
 
-    def __getitem__(self, rows: Array | slice) -> "History":
-        return History(*(column[rows] for column in vars(self).values()))
+    def __getitem__(self, rows: Array | slice | list[Any]) -> "History":
+        return replace(self, **{name: getattr(self, name)[rows] for name in _COLUMNS})
 
     def __add__(self, other: "History") -> "History":
-        return History(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
+        return replace(self, **{name: np.concatenate([getattr(self, name), getattr(other, name)]) for name in _COLUMNS})
 
     @property
     def failed(self) -> Array:
         return np.asarray(~np.isfinite(self.responses[:, 0]))
 
-    def penalties_as_failures(self) -> "History":
-        """A penalty that some point pays only at times is an occasional loss, and stays part of the mean."""
-        responses = self.responses.copy()
-        for group in (self.is_earlier & ~self.failed, ~self.is_earlier & ~self.failed):
-            levels = np.unique(responses[group, 0])
-            jumps = np.flatnonzero(
-                np.diff(levels)[1:] > PENALTY_RATIO * (levels[1:-1] - levels[:1]) + abs(levels[1:-1])
-            )
-            # Two values that happen to lie close together do not make penalties of the rest.
-            jumps = jumps[(jumps >= 2) | (len(levels) - jumps <= 3)]
-            pays = group & (responses[:, 0] >= levels[jumps + 2].min(initial=np.inf))
-            if not among(self.points[pays], self.points[group & ~pays]).any():
-                responses[pays] = np.inf
-        return replace(self, responses=responses)
+    @property
+    def is_pooled(self) -> bool:
+        """Where a few runs decide the loss, none may be dropped. Each then joins the nearest that is kept."""
+        return 0 in self.events and not self.failed.any()
 
     def nearby(self, region: TrustRegion, most: int) -> "History":
         """The most telling: near, precise and recent."""
+        if self.is_pooled:
+            return self.spread_out(region, most)
         worth = self.runs / (3 + region.distances(self.points)) ** 2 * np.linspace(1, 2, len(self))
         return self[np.sort(np.argsort(-worth, kind="stable")[:most])]
 
     def spread_out(self, region: TrustRegion, most: int) -> "History":
         """Each next one is the farthest from those before it, with a preference for the precise."""
-        where = np.hstack([region.coordinates(self.points), region.layout.indicators(self.points)])
-        gaps, rows = np.full(len(self), 50.0), []
-        for _ in range(min(most, len(self))):
-            rows.append(row := ((gaps + 1e-3) * self.runs).argmax())
-            gaps = np.minimum(gaps, ((where - where[row]) ** 2).sum(axis=1))
-            gaps[row] = -1
-        return self[np.sort(rows)]
+        where = np.c_[region.coordinates(self.points), region.layout.indicators(self.points), 9 * self.is_earlier]
+        gaps, nearest, rows = np.full(len(self), np.inf), np.zeros(len(self), dtype=int), []
+        while len(rows) < min(most, len(self)):
+            rows.append(row := ((gaps.clip(max=50) + 1e-3) * self.runs).argmax())
+            squares = ((where - where[row]) ** 2).sum(axis=1)
+            nearest[squares < gaps], gaps = row, np.minimum(gaps, squares)
+            nearest[row], gaps[row] = row, -1
+        kept = self[rows]
+        if not self.is_pooled:
+            return kept
+        weights, numeric = (nearest == np.c_[rows]) * self.runs, region.layout.numeric
+        runs = weights.sum(axis=1, keepdims=True)
+        kept.points[:, numeric] = weights @ self.points[:, numeric] / runs
+        return replace(kept, responses=weights @ self.responses / runs, seeds=np.array(rows), runs=runs[:, 0])
 
 
 def among(points: Array, others: Array) -> Array:

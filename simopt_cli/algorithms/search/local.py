@@ -7,14 +7,15 @@ import numpy as np
 from simopt_cli.algorithms.search import acquisition, design
 from simopt_cli.algorithms.search.history import among
 from simopt_cli.algorithms.search.sampler import Sampler
-from simopt_cli.algorithms.search.subproblem import Subproblem
+from simopt_cli.algorithms.search.subproblem import REACH, Subproblem
 from simopt_cli.algorithms.search.trust_region import TrustRegion, ranges
 from simopt_cli.arrays import Array
 
 SPREAD = 0.1
 POOL, CHOSEN = 30, 5  # mirrored pairs to choose from, and the points of a batch that are chosen [choice of points]
 CAUTION = 0.4  # the standard errors by which a new centre must be better [caution]
-RISE = 7  # of the loss across the region, in noises, times the root of its dimension [rise]
+SURE = 1
+RISE = 10  # of the loss across the region, in noises, times the root of its dimension [rise]
 
 
 class LocalSearch:
@@ -28,6 +29,7 @@ class LocalSearch:
         pool = design.runnable(region, design.mirrored(region, max(POOL, count), sampler.rng), 2 * count)
         # A surrogate that chose all its own points would never be shown its errors.
         given = [region.centre, *pool[(pool != region.centre).any(axis=1)]][: max(count - CHOSEN, 1)]
+        given += [*sampler.reruns()]
         pool = np.vstack([pool, self._optimum, design.neighbours(region.layout, region.centre, sampler.rng)])
         pool = np.vstack([given, sampler.rng.permutation(np.unique(pool, axis=0))])
         sampler.observe(*acquisition.choose(problem, pool, count, sampler.runs, len(given)))
@@ -39,12 +41,12 @@ class LocalSearch:
         self.problem = problem = Subproblem.fitted(region, nearby, self.problem)
         if problem is None:
             return
-        tried = nearby.points[layout.holds(nearby.points) & ~among(nearby.points, history.points[history.failed])]
+        tried = history.points[-self.sampler.memory :]
+        tried = tried[layout.holds(tried) & ~among(tried, history.points[history.failed])]
+        # The answer is a point that has been run, since a surrogate errs most where it has only guessed.
+        self.answer = problem.best_of(np.vstack([self.answer, tried[region.distances(tried) < REACH**2]]), SURE)
         self._optimum = problem.solve(region.centre, self.sampler.rng)
-        centre = problem.best_of(np.vstack([region.centre, self._optimum, tried]), CAUTION)
-        # A surrogate may guess between real values. Only a run shows that a point works, or that a new plan is good.
-        known = problem.best_of(tried) if len(tried) else centre
-        self.answer = known if nearby.failed.any() or (known != centre)[layout.space.discrete].any() else centre
+        centre = problem.best_of(np.vstack([region.centre, self._optimum, self.answer]), CAUTION)
         self.region = self._reshaped(problem, centre) if region.rank else replace(region, centre=centre)
 
     def _reshaped(self, problem: Subproblem, centre: Array) -> TrustRegion:

@@ -102,6 +102,7 @@ class Search:
             if len(found) < PAIRS * len(race.contenders):
                 return
             race.add(found.reshape(PAIRS, len(race.contenders), -1).swapaxes(0, 1))
+        unseen = sampler.history.events.get(0, 0) / max(race.count * sampler.runs, 1)
         lead = race.difference(0, 1) if not (race.verdicts.size or race.failed.any()) else None
-        if race.leader(tail=0.5) == 1 and (lead is None or lead.value > LEAD * lead.stderr):
+        if race.leader(tail=0.5) == 1 and (lead is None or lead.value > LEAD * lead.stderr + unseen):
             self.local, self._wait, self._until = LocalSearch(sampler, rival), FIRST_WAIT, FIRST_WAIT

@@ -17,7 +17,7 @@ REACH = 2  # of one step, in radii [reach]
 MARGIN = 1  # in standard errors, for constraints on outputs while the search lasts [margin]
 FAILING = 0.3  # the most chance of a failure that the search moves to [failures]
 PENALTY = 300  # for a constraint that is broken by its spread; any large number keeps the constraints first
-MOST_MOVES = 8  # of SLSQP, and of the walk among neighbours; later steps make up for more
+MOST_MOVES = 5  # of SLSQP, and of the walk among neighbours; later steps make up for more
 ACTIVE = 0.05  # a constraint this near, in radii, has a multiplier
 
 
@@ -39,7 +39,7 @@ class Subproblem:
         models = surrogates(region, worked, before)
         limits = [(MARGIN, 0.0)] * (len(models) - 1)
         if history.failed.any():
-            failures = replace(history, responses=1.0 * history.failed[:, None])
+            failures = replace(history, responses=1.0 * history.failed[:, None], events={0: 1})
             models += surrogates(region, failures, before[len(models) :])
             limits.append((0, max(FAILING, models[-1].at(worked.points).mean.min() + FAILING / 2)))
         margins, bounds = np.reshape(limits, (-1, 2)).T[:, :, None]

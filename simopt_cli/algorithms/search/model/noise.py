@@ -7,13 +7,10 @@ process regression".
 import numpy as np
 
 from simopt_cli.arrays import Array
-from simopt_cli.stats.events import lopsided_reach
 
 GROWTH_PRIOR, MOST_VARIATION = 0.1, 1.5  # the pull toward a growth of 1, and the most noise for each height [growth]
 OUTLYING, BALANCE = 3.5, 4  # in standard deviations; and by what factor the two sides may differ [outliers]
 WALL, WALL_ERROR = 2, 0.3  # a point this many spreads up by its neighbours is fitted only to this share [walls]
-LOSS = 20  # spreads up, at a point that has also been low, show an occasional loss [unseen losses]
-LOPSIDED = 3  # normal runs seldom reach this many times as far to one side as to the other [unseen losses]
 
 
 def growth_step(growth: float, scale: Array, scores: Array, leverages: Array) -> tuple[float, float]:
@@ -33,12 +30,6 @@ def outliers(residuals: Array, variances: Array) -> Array:
     above, below = residuals[scores > OUTLYING], -residuals[scores < -OUTLYING]
     sides = np.array([[len(side), np.median(side) if len(side) > 1 else np.nan] for side in (above, below)])
     return np.asarray((np.abs(scores) > OUTLYING) & (sides <= BALANCE * sides[::-1]).all())
-
-
-def least_variance(residuals: Array, runs: Array, heights: Array) -> float:
-    """A loss that was seen once among the lower points may come at any of them."""
-    low = heights <= np.median(heights)
-    return float(lopsided_reach((residuals * runs)[low], LOPSIDED) ** 2 / runs[low].sum())
 
 
 def typical(values: Array, nearness: Array) -> Array:

@@ -16,18 +16,18 @@ from simopt_cli.algorithms.search.model.variance_components import Covariance, F
 from simopt_cli.algorithms.search.trust_region import TrustRegion
 from simopt_cli.arrays import Array
 
-FIRST_ROUNDS, LATER_ROUNDS = 12, 3  # of the fit, from a guess and from the last fit [rounds]
+FIRST_ROUNDS, LATER_ROUNDS = 12, 1  # of the fit, from a guess and from the last fit [rounds]
 
 
 def surrogates(region: TrustRegion, history: History, last: "Sequence[Surrogate]" = ()) -> "list[Surrogate]":
     """One for each response, of observations that did not fail. Going on from the `last` ones saves time."""
     terms = Covariance(region, history)
-    return [Surrogate(terms, values, last[place] if last else None) for place, values in enumerate(history.responses.T)]
+    return [Surrogate(terms, place, last[place] if last else None) for place in range(history.responses.shape[1])]
 
 
 class Surrogate:
-    def __init__(self, terms: Covariance, values: Array, last: "Surrogate | None") -> None:
-        self.terms, self.points = terms, terms.history.points
+    def __init__(self, terms: Covariance, response: int, last: "Surrogate | None") -> None:
+        self.terms, self.points, values = terms, terms.history.points, terms.history.responses[:, response]
         near = values[terms.distances <= np.median(terms.distances)]
         self.level = float(np.median(near))
         deviations, overall = np.abs(near - self.level), np.abs(values - self.level).mean()
@@ -41,7 +41,7 @@ class Surrogate:
             ratio = last.unit / self.unit
             variances |= {name: min(max(own * ratio**2, 1e-7), 1e8) for name, own in last.fit.variances.items()}
             mean, growth, rounds = last.at(self.points).mean / self.unit, last.fit.growth / ratio, LATER_ROUNDS
-        self.fit: Fit = fit(terms, (values - self.level) / self.unit, mean, variances, growth, rounds)
+        self.fit: Fit = fit(terms, (values - self.level) / self.unit, mean, variances, growth, rounds, terms.history.events.get(response, 0) / self.unit)
 
     def at(self, points: Array) -> "Prediction":
         return Prediction(self, kernels.features(self.terms.region, points))

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simopt_cli.algorithms.search.history import History, among
+from simopt_cli.algorithms.search.history import History
 from simopt_cli.algorithms.search.model import kernels, noise
 from simopt_cli.algorithms.search.trust_region import TrustRegion
 from simopt_cli.arrays import Array
@@ -51,19 +51,18 @@ class Fit:
     weights: Array
 
 
-def fit(terms: Covariance, values: Array, mean: Array, known: dict[str, float], growth: float, rounds: int) -> Fit:
+def fit(terms: Covariance, values: Array, mean: Array, known: dict[str, float], growth: float, rounds: int, event: float) -> Fit:
     """From the `known` variances, a `growth`, and a guess at the `mean`."""
-    dense, (first, second), discounts = len(terms.dense), terms.pairs, 0 * values
+    dense, (first, second), fitted = len(terms.dense), terms.pairs, mean
     typical = noise.typical(values, terms.dense[terms.signal - 1])
-    points = terms.history.points
-    is_occasional = among(points[values > noise.LOSS], points[values < noise.WALL]).any()
-    walls = (noise.WALL_ERROR * values.clip(0) * (typical > noise.WALL) * (not is_occasional)) ** 2
+    walls = (noise.WALL_ERROR * values.clip(0) * (typical > noise.WALL) * (not event)) ** 2
     while True:
         variances, base = np.array([known[name] for name in terms.names]), mean[terms.distances.argmin()]
         scale = 1 + growth * np.maximum(mean - base, 0)
         sparse = terms.sparse * scale[first] * scale[second]
-        covariance = np.tensordot(variances[:dense], terms.dense, 1) + np.diag(walls + discounts)
-        covariance[terms.pairs] += (shared := variances[dense:] @ sparse)
+        covariance, shared = np.tensordot(variances[:dense], terms.dense, 1), variances[dense:] @ sparse
+        outlying = noise.outliers(values - fitted, shared[first == second] + known["far"] * np.diag(terms.dense[-1])) & (fitted.any() and not event)
+        covariance[terms.pairs] += shared + (first == second) * (walls + outlying * (values - fitted) ** 2)[first]
         root = _inverse_root(covariance)
         weights = root.T @ (root @ values)
         if not rounds:
@@ -74,14 +73,11 @@ def fit(terms: Covariance, values: Array, mean: Array, known: dict[str, float], 
         expected = np.append(np.tensordot(terms.dense, precision), sparse @ inverses) * terms.evidence
         # Without and with the shifts of an earlier model.
         mean, fitted = (variances[:end] @ parts[:end] for end in (terms.signal, dense - 1))
-        outlying = noise.outliers(values - fitted, shared[first == second] + known["far"] * np.diag(terms.dense[-1]))
-        discounts = outlying * (values - fitted) ** 2
         scores, leverages = np.bincount(first, shared * (products - inverses)), np.bincount(first, shared * inverses)
         factor, compensation = noise.growth_step(growth, scale, scores, leverages)
         variances[dense:] *= compensation
         known = dict(zip(terms.names, _updated(variances, explained, expected, terms.priors, MODE * max(1, LOUD * known['noise'])), strict=True))
-        residuals, heights = ~outlying * (values - fitted), np.maximum(mean - base, typical) * (not is_occasional)
-        known["noise"] = max(known["noise"], noise.least_variance(residuals, terms.history.runs, heights))
+        known["noise"] = max(known["noise"], event**2 / terms.history.runs.sum())
         known["far"], total = min(known["far"], MOST_FAR), sum(known[name] for name in terms.names[dense:])
         growth, rounds = max(min(growth * factor, noise.MOST_VARIATION / np.sqrt(total)), 1e-3), rounds - 1
 
@@ -89,7 +85,7 @@ def fit(terms: Covariance, values: Array, mean: Array, known: dict[str, float], 
 def _inverse_root(covariance: Array) -> Array:
     from scipy.linalg import lapack
 
-    for jitter in np.geomspace(1e-11, 0.1, 6):
+    for jitter in (1e-11, 1e-8, 1e-5, 0.1):
         factor, failed = lapack.dpotrf(covariance + jitter * np.diag(np.diag(covariance)), lower=1)
         if not failed:
             return np.asarray(lapack.dtrtri(factor, lower=1)[0])
