@@ -50,13 +50,6 @@ def are_discrete(runs: Array) -> Array:
     return np.asarray((np.diff(np.sort(runs), axis=-1) == 0).sum(axis=-1) >= _REPEATS * runs.shape[-1])
 
 
-def lopsided_reach(runs: Array, factor: float) -> float:
-    """The most by which any row reaches further from its median than `factor` times its reach to the other side."""
-    middle = np.median(runs, axis=-1)
-    short, long = np.sort([runs.max(axis=-1) - middle, middle - runs.min(axis=-1)], axis=0)
-    return float(np.max(long - factor * short, initial=0))
-
-
 def is_counted_event(values: Array, counts: Array) -> bool:
     """Of the distinct values of runs. One odd run does not tell the size of the next, unless that is 1."""
     return len(values) == 2 and bool(counts.min() > 1 or math.isclose(np.ptp(values), 1))

@@ -11,20 +11,19 @@ from simopt_cli.algorithms.search.subproblem import Subproblem
 from simopt_cli.arrays import Array
 
 TARGETS = 40  # the points whose variance counts; more cost only time
-FREEDOM = 4  # of Student's t, since a surrogate errs more often than it says [heavy tails]
 GROUPS = (1, 2)  # of points on one seed, tried beside a group that fits a slope and the whole batch [seeds]
 
 
 def stakes(problem: Subproblem, loss: Prediction, *limits: Prediction) -> Array:
     """For each model and point, what hangs on its error there. The first point is the one to beat."""
-    from scipy.special import stdtr
+    from scipy.special import ndtr
 
     errors, gains = loss.stderr_from_first / loss.model.unit, (loss.mean[0] - loss.mean) / loss.stderr_from_first
     slack = np.reshape(
         [(bound - one.mean) / one.stderr for one, bound in zip(limits, problem.bounds, strict=True)], (-1, len(gains))
     )
-    chances = np.maximum(stdtr(FREEDOM, slack), 1e-12)
-    densities = (1 + np.vstack([gains, slack - problem.margins / 2]) ** 2 / FREEDOM) ** (-(FREEDOM + 1) / 2)
+    chances = np.maximum(ndtr(slack), 1e-12)
+    densities = np.exp(-np.minimum(np.vstack([gains, slack - problem.margins / 2]) ** 2, 100) / 2)
     # About the expected improvement. If the first may be infeasible, any point that is feasible has a worth.
     worth = errors * np.logaddexp(0, 2 * gains) / 2 + 1 - chances[:, 0].prod()
     return np.asarray(np.vstack([errors, worth / chances]) * densities * chances.prod(axis=0))

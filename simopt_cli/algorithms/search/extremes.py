@@ -1,4 +1,4 @@
-"""Extreme values. An occasional loss or gain is part of the mean, and a huge penalty counts as a failure."""
+"""Extreme values. An occasional loss or gain is an event and part of the mean, but a huge penalty is a failure."""
 
 from dataclasses import replace
 
@@ -7,30 +7,25 @@ import numpy as np
 from simopt_cli.algorithms.search.history import History
 from simopt_cli.arrays import Array
 
-EXTREME, USUAL = 10, 0.9  # times as far from the median as this share of all values are [events]
-LOW = 4
+EXTREME, USUAL = 10, 0.9  # times as far from the median as this share of the other values are [events]
 PENALTY_RATIO = 1e3  # times as far from the least loss as all the lower ones are [penalties]
 
 
-def deviations(worked: History) -> tuple[Array, Array]:
-    """From the median of each response, and their usual size."""
-    found = worked.responses - np.median(worked.responses, axis=0)
-    return found, np.quantile(np.abs(found), USUAL, axis=0)
-
-
 def judged(history: History) -> History:
-    """An extreme value is an event if its point has also been ordinary. Events on both sides are only heavy tails."""
+    """With its events, which are extreme values at points that have also been ordinary; or else with its penalties."""
     if not len(worked := history[~history.failed]):
         return history
-    (found, usual), places = deviations(worked), np.unique(worked.points, axis=0, return_inverse=True)[1].ravel()
-    np.minimum.at(least := np.full(found.shape, np.inf), places, np.abs(found))
-    sizes = found * worked.runs[:, None] * (np.abs(found) > EXTREME * (usual + least[places]))
+    found = np.abs(worked.responses - np.median(worked.responses, axis=0))
+    places, totals = np.unique(worked.points, axis=0, return_inverse=True)[1].ravel(), found * worked.runs[:, None]
+    np.minimum.at(least := np.full(found.shape, np.inf), places, found)
+    sizes = (totals * (found > EXTREME * (np.median(found, axis=0) + least[places]))).max(axis=0)
+    # Events stand apart, while noise that multiplies the loss has values of every size.
+    usual = np.quantile(found * (3 * totals < sizes), USUAL, axis=0)
     # Among very many runs, a single event no longer adds much to the error of their mean.
-    matters = 2 * (sizes**2).max(axis=0) > worked.runs.sum() * usual**2
-    is_two_sided = (sizes > 0).any(axis=0) & (found < -LOW * usual).any(axis=0)
-    events = {place: np.abs(sizes[:, place]).max() for place in np.flatnonzero(matters & ~is_two_sided)}
+    matters = sizes > usual * max(EXTREME, np.sqrt(worked.runs.sum() / 2))
+    events = {int(place): sizes[place] for place in np.flatnonzero(matters)}
     responses = history.responses.copy()
-    for group in () if sizes[:, 0].any() else (history.is_earlier, ~history.is_earlier):
+    for group in () if 0 in events else (history.is_earlier, ~history.is_earlier):
         responses[group & (responses[:, 0] >= _least_penalty(responses[group & ~history.failed, 0]))] = np.inf
     return replace(history, responses=responses, events=events)
 

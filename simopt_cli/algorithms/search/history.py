@@ -10,6 +10,7 @@ from simopt_cli.algorithms.search.trust_region import TrustRegion
 from simopt_cli.arrays import Array
 
 _COLUMNS = ("points", "responses", "seeds", "runs", "is_earlier")
+FAR = 50  # squared radii, beyond which a gap counts no more; an earlier model's runs lie that far from today's
 
 
 @dataclass(frozen=True)
@@ -39,34 +40,21 @@ class History:
     def failed(self) -> Array:
         return np.asarray(~np.isfinite(self.responses[:, 0]))
 
-    @property
-    def is_pooled(self) -> bool:
-        """Where a few runs decide the loss, none may be dropped. Each then joins the nearest that is kept."""
-        return 0 in self.events and not self.failed.any()
-
     def nearby(self, region: TrustRegion, most: int) -> "History":
         """The most telling: near, precise and recent."""
-        if self.is_pooled:
-            return self.spread_out(region, most)
         worth = self.runs / (3 + region.distances(self.points)) ** 2 * np.linspace(1, 2, len(self))
         return self[np.sort(np.argsort(-worth, kind="stable")[:most])]
 
     def spread_out(self, region: TrustRegion, most: int) -> "History":
         """Each next one is the farthest from those before it, with a preference for the precise."""
-        where = np.c_[region.coordinates(self.points), region.layout.indicators(self.points), 9 * self.is_earlier]
-        gaps, nearest, rows = np.full(len(self), np.inf), np.zeros(len(self), dtype=int), []
-        while len(rows) < min(most, len(self)):
-            rows.append(row := ((gaps.clip(max=50) + 1e-3) * self.runs).argmax())
-            squares = ((where - where[row]) ** 2).sum(axis=1)
-            nearest[squares < gaps], gaps = row, np.minimum(gaps, squares)
-            nearest[row], gaps[row] = row, -1
-        kept = self[rows]
-        if not self.is_pooled:
-            return kept
-        weights, numeric = (nearest == np.c_[rows]) * self.runs, region.layout.numeric
-        runs = weights.sum(axis=1, keepdims=True)
-        kept.points[:, numeric] = weights @ self.points[:, numeric] / runs
-        return replace(kept, responses=weights @ self.responses / runs, seeds=np.array(rows), runs=runs[:, 0])
+        where = np.c_[region.coordinates(self.points), region.layout.indicators(self.points)]
+        gaps, rows = np.full(len(self), float(FAR)), []
+        for _ in range(min(most, len(self))):
+            rows.append(row := ((gaps + 1e-3) * self.runs).argmax())
+            squares = ((where - where[row]) ** 2).sum(axis=1) + FAR * (self.is_earlier != self.is_earlier[row])
+            gaps = np.minimum(gaps, squares)
+            gaps[row] = -1
+        return self[rows]
 
 
 def among(points: Array, others: Array) -> Array:

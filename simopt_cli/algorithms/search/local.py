@@ -11,10 +11,9 @@ from simopt_cli.algorithms.search.subproblem import REACH, Subproblem
 from simopt_cli.algorithms.search.trust_region import TrustRegion, ranges
 from simopt_cli.arrays import Array
 
-SPREAD = 0.1
+SPREAD = 0.1  # of the first region, in ranges: about the size at which TuRBO starts
 POOL, CHOSEN = 30, 5  # mirrored pairs to choose from, and the points of a batch that are chosen [choice of points]
-CAUTION = 0.4  # the standard errors by which a new centre must be better [caution]
-SURE = 1
+CAUTION, SURE = 0.4, 1  # the standard errors by which a new centre, and a new answer, must be better [caution]
 RISE = 10  # of the loss across the region, in noises, times the root of its dimension [rise]
 
 
@@ -29,7 +28,6 @@ class LocalSearch:
         pool = design.runnable(region, design.mirrored(region, max(POOL, count), sampler.rng), 2 * count)
         # A surrogate that chose all its own points would never be shown its errors.
         given = [region.centre, *pool[(pool != region.centre).any(axis=1)]][: max(count - CHOSEN, 1)]
-        given += [*sampler.reruns()]
         pool = np.vstack([pool, self._optimum, design.neighbours(region.layout, region.centre, sampler.rng)])
         pool = np.vstack([given, sampler.rng.permutation(np.unique(pool, axis=0))])
         sampler.observe(*acquisition.choose(problem, pool, count, sampler.runs, len(given)))
@@ -51,7 +49,7 @@ class LocalSearch:
 
     def _reshaped(self, problem: Subproblem, centre: Array) -> TrustRegion:
         """Toward the size at which the loss rises clearly above the noise."""
-        region, loss, (weights, curvature) = self.region, problem.models[0], problem.lagrangian(centre)
-        noise = np.linalg.norm(weights * [one.noise(paired=one is loss) / one.unit for one in problem.models])
-        rise = RISE * noise * (region.rank / self.sampler.runs) ** 0.5
-        return region.reshaped(centre, curvature, rise, min(self.sampler.count / (2 * region.rank + 4), 1) ** 0.5)
+        region, loss = self.region, problem.models[0]
+        rise = RISE * loss.noise(paired=True) * (region.rank / self.sampler.runs) ** 0.5
+        evidence = min(self.sampler.count / (2 * region.rank + 4), 1) ** 0.5  # 1 for a mirrored pair on each axis
+        return region.reshaped(centre, loss.curvature(centre), rise, evidence)

@@ -11,13 +11,12 @@ import numpy as np
 
 from simopt_cli.algorithms.estimators.observer import Observer
 from simopt_cli.algorithms.search import extremes
-from simopt_cli.algorithms.search.history import History, among
+from simopt_cli.algorithms.search.history import History
 from simopt_cli.arrays import Array
 from simopt_cli.space.layout import Layout
 
 SMALLEST_BATCH = 8  # a larger one is a multiple of 4, for workers to share [batch]
-EARLY = 200
-RERUNS = 0.04
+EARLY = 200  # runs, until which the batches are half the size [early batches]
 MEMORY, PER_DECISION, MOST_MEMORY = 200, 16, 500  # observations in a local surrogate, whose time is cubic [memory]
 TURNOVER = 1.3  # the runs so far grow by e to this power while the memory fills once [turnover]
 
@@ -27,7 +26,6 @@ class Sampler:
         self.observer, self.layout, self.rng, self._calls = observer, layout, observer.sim.rng, calls
         self._history, self.history, self.made = history, extremes.judged(history), 0
         self.latest = history.responses[:0]
-        self._reruns: list[Array] = []
         self._decisions = layout.directions.shape[1] + len(layout.choices)
         self.memory = min(max(MEMORY + len(history), PER_DECISION * self._decisions), MOST_MEMORY)
 
@@ -44,15 +42,6 @@ class Sampler:
     def runs(self) -> int:
         """At each point of the next batch."""
         return max(min(round(self.made * TURNOVER / self.memory), self.left // self.count), 1)
-
-    def reruns(self) -> Array:
-        """The latest extreme point, now and then. Only a second run tells an occasional loss from a wall."""
-        worked = self._history[~self._history.failed]
-        found, usual = extremes.deviations(worked)
-        points = worked.points[(np.abs(found) > extremes.EXTREME * usual)[:, 0] & ~worked.is_earlier][-1:]
-        points = points[~among(points, np.array(self._reruns)) & (len(self._reruns) < RERUNS * self.made)]
-        self._reruns.extend(points)
-        return points
 
     def observe(self, points: Array, group: int = 0) -> Array:
         """All the points, or each `group` in a row, share a new seed. The last batch is cut to the budget."""

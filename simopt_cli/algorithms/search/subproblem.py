@@ -18,7 +18,6 @@ MARGIN = 1  # in standard errors, for constraints on outputs while the search la
 FAILING = 0.3  # the most chance of a failure that the search moves to [failures]
 PENALTY = 300  # for a constraint that is broken by its spread; any large number keeps the constraints first
 MOST_MOVES = 5  # of SLSQP, and of the walk among neighbours; later steps make up for more
-ACTIVE = 0.05  # a constraint this near, in radii, has a multiplier
 
 
 @dataclass(frozen=True)
@@ -105,30 +104,8 @@ class Subproblem:
         moves = np.nan_to_num(z[None]) @ axes.T * REACH / max(REACH, np.linalg.norm(z))
         return np.asarray(layout.allowed(layout.relaxed(numbers + moves, start), start, region.spread)[0])
 
-    def lagrangian(self, point: Array) -> tuple[Array, Array]:
-        """The weight of each model, and the curvature across the region. Active constraints add to it."""
-        from scipy.optimize import nnls
-
-        region, size = self.region, self.region.rank
-        frame = point, region.axes, np.array([region.layout.low, region.layout.high])
-        values, slopes = _with_slopes(partial(self._rows, *frame), size)
-        lengths = np.linalg.norm(slopes[1:], axis=1) + 1e-300
-        normals = slopes[1:] * (values[1:] > -ACTIVE * lengths / np.sqrt(size))[:, None]
-        weights = np.append(1, nnls(normals.T, -slopes[0], maxiter=50 * len(normals))[0])
-        means = replace(self, margins=0 * self.margins)
-        bends = _hessian(lambda moves: weights @ means._rows(*frame, moves), size, 1 / np.sqrt(4 * size))
-        return weights[: len(self.models)], bends
-
 
 def _with_slopes(function: Any, size: int) -> tuple[Array, Array]:
     """At zero, by central differences."""
     values = function(1e-3 * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)]))
     return values[:, 0], np.subtract(*np.split(values[:, 1:], 2, axis=1)) / 2e-3
-
-
-def _hessian(function: Any, size: int, step: float) -> Array:
-    (first, second), bends = np.triu_indices(size), np.zeros((size, size))
-    moves = step * np.maximum(np.eye(size)[first], np.eye(size)[second])
-    values = function(np.vstack([np.zeros(size), moves, -moves]))
-    bends[first, second] = bends[second, first] = np.add(*np.split(values[1:] - values[0], 2)) / step**2
-    return np.where(np.eye(size), bends, (bends - np.add.outer(np.diag(bends), np.diag(bends))) / 2)

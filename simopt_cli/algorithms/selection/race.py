@@ -17,7 +17,7 @@ import numpy as np
 from simopt_cli.arrays import Array
 from simopt_cli.stats.constraints import HOLDS_TAIL, Verdict, shortfall, verdict
 from simopt_cli.stats.estimate import Estimate, lengthening, mean_of, paired_difference, student
-from simopt_cli.stats.events import are_discrete, lopsided_reach
+from simopt_cli.stats.events import are_discrete
 
 # Alternatives that have given the very same numbers this many times count as one; the second is for discrete runs.
 _IDENTICAL_AFTER, _DISCRETE_IDENTICAL_AFTER = 100, 1000
@@ -105,8 +105,7 @@ class Race:
         self._step = max(self._step, np.ptp(losses[are_discrete(losses)], axis=1).max(initial=0))
         losses = losses - losses[losses.var(axis=1).argmin()]
         excess, variances = np.subtract.outer(losses.mean(axis=1), losses.mean(axis=1)), _cautious_variances(losses)
-        # What one alternative has shown, any other may have yet to show.
-        unseen = max(self._step, lopsided_reach(losses, _LOPSIDED)) ** 2 / self.count
+        unseen = max(self._step, _beyond_normal(losses)) ** 2 / self.count
         hidden = np.add.outer(margins[:, 0], margins[:, 1])
         allowance = np.maximum(self._allowance(variances + unseen) + hidden, 0)
         np.fill_diagonal(allowance, 0)
@@ -167,3 +166,10 @@ def _cautious_variances(losses: Array) -> Array:
     return np.asarray(
         squares / (count - 1) * np.exp(2 * np.minimum(adverse + (adverse / _COCHRAN) ** 2, _MOST_LENGTHENED))
     )
+
+
+def _beyond_normal(losses: Array) -> float:
+    """The size of the most lopsided run. What one alternative has shown, any other may have yet to show."""
+    middle = np.median(losses, axis=1)
+    reaches = np.sort([losses.max(axis=1) - middle, middle - losses.min(axis=1)], axis=0)
+    return float((reaches[1] - _LOPSIDED * reaches[0]).max(initial=0))

@@ -38,6 +38,15 @@ MODELS = """
 
     def spread(x, rng):
         return x[0] ** 2 / 2 + (2 - x[0]) * rng.normal()
+
+    def accident(x, rng):
+        return 10 * x[0] + rng.normal() + 1000 * (rng.random() < 0.1 * (1 - x[0]) ** 2)
+
+    def shop(x, rng):
+        return rng.poisson(max(200 - 8 * x[0] - 10 * x[1], 0)) * (5 - x.sum())
+
+    def plan(x, rng):
+        return int(x[1:]) * 7 % 25 / 2 + 4 * noise(x, rng)
 """
 
 
@@ -99,6 +108,30 @@ def test_listed_values_alone():
         1,
         1,
     ]
+
+
+def answers(problem, budget, count, name="x_1"):
+    config = f"problem: {{{problem}}}\nbudget: {budget}\nreplications: {count}\npost_replications: 0\nfigures: {{}}"
+    return run(config).replications.query("quantity == @name and budget == @budget").value.to_numpy()
+
+
+@pytest.mark.long
+def test_an_occasional_loss_is_not_overlooked():
+    found = answers("python: m.py:accident, x: 0.5, bounds: [0, 1]", 1000, 8)
+    means = 10 * found + 100 * (1 - found) ** 2  # 30 at the start, and 9.75 at best
+    assert means.max() < 20 and np.median(means) < 11
+
+
+@pytest.mark.long
+def test_it_leaves_a_flat_start():
+    found = answers("python: m.py:shop, x: [100, 50], bounds: [[0, 200], [0, 100]]", 300, 5)
+    assert np.median(found) == pytest.approx(15, abs=2)
+
+
+@pytest.mark.long
+def test_it_picks_the_best_of_many_listed_plans():
+    names = ", ".join(f"p{number}" for number in range(1, 26))
+    assert answers(f"python: m.py:plan, decisions: {{x: {{values: [{names}]}}}}", 1500, 10, "x=p25").sum() >= 8
 
 
 def test_a_quantile_as_the_objective():

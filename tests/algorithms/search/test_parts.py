@@ -69,15 +69,12 @@ def test_the_region_always_reaches_the_next_whole_number():
 
 
 @pytest.mark.parametrize("on_outputs", [False, True])
-def test_the_subproblem_has_the_exact_optimum_and_multiplier(rng, on_outputs):
+def test_the_subproblem_has_the_exact_optimum(rng, on_outputs):
     points = scattered(rng, 60)
     responses = [bowl(points), points.sum(axis=1) + 0.1][: 1 + on_outputs]
     problem = problem_of(points, *responses, keys=PLANE + ", subject_to: sum(x) <= -0.1" * (not on_outputs))
     best = problem.solve(np.array([-0.3, 0]), rng)
     assert best == pytest.approx([0.05, -0.15], abs=2e-3)
-    if on_outputs:
-        loss, limit = problem.models
-        assert problem.lagrangian(best)[0][1] * loss.unit / limit.unit == pytest.approx(0.3, rel=0.02)
 
 
 def test_the_subproblem_finds_the_best_whole_numbers_where_rounding_does_not(rng):
@@ -113,12 +110,6 @@ def test_runs_go_to_the_listed_values_that_may_be_best(rng):
     values = np.array([0, 5, 0.1, 6, 7, 4])[points[:, 0]] + rng.normal(size=60)
     problem = problem_of(points, values, keys="decisions: {a: {values: [p, q, r, s, t, u]}}")
     assert set(acquisition.choose(problem, np.arange(6.0)[:, None], 8, 1)[0].ravel()) == {0, 2}
-
-
-@pytest.mark.parametrize(("last", "failures"), [(9, 1), (3, 0)])
-def test_a_huge_value_is_a_penalty_unless_its_point_pays_only_at_times(last, failures):
-    history = history_of(np.c_[[0, 1, 2, 3, last]], [5, 4, 3, 2, 1e9])
-    assert history.penalties_as_failures().failed.sum() == failures
 
 
 def test_a_tighter_constraint_moves_the_real_decision_where_that_beats_a_whole_step(rng):

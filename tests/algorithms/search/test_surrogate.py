@@ -1,5 +1,7 @@
 """The search's Gaussian process, against known means and noises."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from algorithms.search.parts import MODEL, bowl, history_of, region_of, scattered
@@ -57,18 +59,18 @@ def test_an_occasional_loss_is_part_of_the_mean(rng):
     assert fitted(points, values).at(points).mean.mean() == pytest.approx(values.mean(), rel=0.3)
 
 
-def test_a_loss_that_one_seed_has_shown_may_come_on_any(rng):
-    points, seeds = scattered(rng, 160), np.arange(160) // 8
-    values = bowl(points) + rng.normal(size=20)[seeds]
-    quiet = fitted(points, values, seeds=seeds)
-    values[bowl(points).argmin()] += 100
-    assert fitted(points, values, seeds=seeds).noise(paired=True) > 5 > 10 * quiet.noise(paired=True)
+def test_the_noise_allows_for_an_event_that_these_runs_did_not_meet(rng):
+    points = scattered(rng, 100)
+    history = history_of(points, bowl(points) + 0.1 * rng.normal(size=100))
+    quiet, wary = (surrogates(region_of(), replace(history, events=events))[0].noise() for events in ({}, {0: 50}))
+    assert quiet < 0.2 and wary == pytest.approx(50 / np.sqrt(100), rel=0.1)
 
 
-def test_outliers_on_both_sides_are_discounted(rng):
-    points, others = scattered(rng, 200), scattered(rng, 20)
-    values = bowl(points) + 0.02 * rng.normal(size=200) + 30 * rng.choice([-1, 0, 1], 200, p=[0.04, 0.92, 0.04])
-    assert fitted(points, values).at(others).mean == pytest.approx(bowl(others), abs=0.05)
+def test_the_curvature_is_that_of_the_mean(rng):
+    points = scattered(rng, 60)
+    model = fitted(points, bowl(points) + points.prod(axis=1))
+    axes = 2 * model.terms.region.axes  # in decisions, whose range is 2
+    assert model.curvature(np.zeros(2)) == pytest.approx(axes.T @ [[2, 1], [1, 6]] @ axes, rel=0.01)
 
 
 def test_a_steep_wall_does_not_drown_the_valley(rng):

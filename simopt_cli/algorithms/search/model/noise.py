@@ -9,7 +9,6 @@ import numpy as np
 from simopt_cli.arrays import Array
 
 GROWTH_PRIOR, MOST_VARIATION = 0.1, 1.5  # the pull toward a growth of 1, and the most noise for each height [growth]
-OUTLYING, BALANCE = 3.5, 4  # in standard deviations; and by what factor the two sides may differ [outliers]
 WALL, WALL_ERROR = 2, 0.3  # a point this many spreads up by its neighbours is fitted only to this share [walls]
 
 
@@ -19,17 +18,6 @@ def growth_step(growth: float, scale: Array, scores: Array, leverages: Array) ->
     shares = 1 - 1 / scale - average
     step = (shares @ scores - GROWTH_PRIOR * np.tanh(np.log(growth))) / (2 * shares**2 @ leverages + 1)
     return (factor := np.exp(np.clip(step, -1, 1))), factor ** (-2 * average)
-
-
-def outliers(residuals: Array, variances: Array) -> Array:
-    """None unless both sides have about as many, and as large. An occasional loss is part of the mean."""
-    scores = residuals / np.sqrt(variances)
-    scores -= np.median(scores)
-    # Outliers inflate the variances that are fitted, and would hide behind them. So the middle 68% give the scale.
-    scores /= max(np.quantile(np.abs(scores), 0.68), 0.1)
-    above, below = residuals[scores > OUTLYING], -residuals[scores < -OUTLYING]
-    sides = np.array([[len(side), np.median(side) if len(side) > 1 else np.nan] for side in (above, below)])
-    return np.asarray((np.abs(scores) > OUTLYING) & (sides <= BALANCE * sides[::-1]).all())
 
 
 def typical(values: Array, nearness: Array) -> Array:

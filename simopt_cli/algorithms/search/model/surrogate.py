@@ -16,7 +16,7 @@ from simopt_cli.algorithms.search.model.variance_components import Covariance, F
 from simopt_cli.algorithms.search.trust_region import TrustRegion
 from simopt_cli.arrays import Array
 
-FIRST_ROUNDS, LATER_ROUNDS = 12, 1  # of the fit, from a guess and from the last fit [rounds]
+FIRST_ROUNDS, LATER_ROUNDS = 30, 1  # of the fit, from a guess and from the last fit [rounds]
 
 
 def surrogates(region: TrustRegion, history: History, last: "Sequence[Surrogate]" = ()) -> "list[Surrogate]":
@@ -41,10 +41,21 @@ class Surrogate:
             ratio = last.unit / self.unit
             variances |= {name: min(max(own * ratio**2, 1e-7), 1e8) for name, own in last.fit.variances.items()}
             mean, growth, rounds = last.at(self.points).mean / self.unit, last.fit.growth / ratio, LATER_ROUNDS
-        self.fit: Fit = fit(terms, (values - self.level) / self.unit, mean, variances, growth, rounds, terms.history.events.get(response, 0) / self.unit)
+        event = terms.history.events.get(response, 0) / self.unit
+        self.fit: Fit = fit(terms, (values - self.level) / self.unit, event, (mean, variances, growth), rounds)
 
     def at(self, points: Array) -> "Prediction":
         return Prediction(self, kernels.features(self.terms.region, points))
+
+    def curvature(self, point: Array) -> Array:
+        """The mean's Hessian in the region's coordinates, by differences across half the region."""
+        region, size = self.terms.region, self.terms.region.rank
+        (first, second), bends, step = np.triu_indices(size), np.zeros((size, size)), 1 / np.sqrt(4 * size)
+        moves = step * np.maximum(np.eye(size)[first], np.eye(size)[second]) @ region.axes.T
+        numbers = region.layout.numbers(point) + np.vstack([0 * moves[0], moves, -moves])
+        means = self.at(region.layout.relaxed(numbers, point)).mean
+        bends[first, second] = bends[second, first] = np.add(*np.split(means[1:] - means[0], 2)) / step**2
+        return np.where(np.eye(size), bends, (bends - np.add.outer(np.diag(bends), np.diag(bends))) / 2)
 
     def noise(self, paired: bool = False) -> float:
         """The standard deviation of one run at the centre, or the part of it that common random numbers leave."""

@@ -14,8 +14,9 @@ from simopt_cli.algorithms.search.model import kernels, noise
 from simopt_cli.algorithms.search.trust_region import TrustRegion
 from simopt_cli.arrays import Array
 
+Variances = dict[str, float]
+
 PRIOR, WEAK_PRIOR, MODE = 0.4, 0.03, 10  # in observations; and the variance that the prior pulls toward [prior]
-LOUD = 0.3
 POWER = 0.8  # the rule's own is 1/2; a larger one needs fewer rounds
 MOST_FAR = 0.1  # of the variance by which remote observations are discounted [far term]
 SHIFT_EVIDENCE = 6  # an earlier model differs once that explains so many times what chance would (`make start-from`)
@@ -43,7 +44,7 @@ class Covariance:
 
 @dataclass
 class Fit:
-    variances: dict[str, float]
+    variances: Variances
     growth: float
     # The mean at the centre; the inverse of the covariance's Cholesky factor; the values over the covariance.
     base: float
@@ -51,9 +52,9 @@ class Fit:
     weights: Array
 
 
-def fit(terms: Covariance, values: Array, mean: Array, known: dict[str, float], growth: float, rounds: int, event: float) -> Fit:
-    """From the `known` variances, a `growth`, and a guess at the `mean`."""
-    dense, (first, second), fitted = len(terms.dense), terms.pairs, mean
+def fit(terms: Covariance, values: Array, event: float, guess: tuple[Array, Variances, float], rounds: int) -> Fit:
+    """From a `guess` at the mean, the variances and the growth. The noise allows for one `event` of this size."""
+    dense, (first, second), (mean, known, growth) = len(terms.dense), terms.pairs, guess
     typical = noise.typical(values, terms.dense[terms.signal - 1])
     walls = (noise.WALL_ERROR * values.clip(0) * (typical > noise.WALL) * (not event)) ** 2
     while True:
@@ -61,8 +62,7 @@ def fit(terms: Covariance, values: Array, mean: Array, known: dict[str, float], 
         scale = 1 + growth * np.maximum(mean - base, 0)
         sparse = terms.sparse * scale[first] * scale[second]
         covariance, shared = np.tensordot(variances[:dense], terms.dense, 1), variances[dense:] @ sparse
-        outlying = noise.outliers(values - fitted, shared[first == second] + known["far"] * np.diag(terms.dense[-1])) & (fitted.any() and not event)
-        covariance[terms.pairs] += shared + (first == second) * (walls + outlying * (values - fitted) ** 2)[first]
+        covariance[terms.pairs] += shared + (first == second) * walls[first]
         root = _inverse_root(covariance)
         weights = root.T @ (root @ values)
         if not rounds:
@@ -71,12 +71,11 @@ def fit(terms: Covariance, values: Array, mean: Array, known: dict[str, float], 
         products, inverses = weights[first] * weights[second], precision[terms.pairs]
         explained = np.append(parts @ weights, sparse @ products)
         expected = np.append(np.tensordot(terms.dense, precision), sparse @ inverses) * terms.evidence
-        # Without and with the shifts of an earlier model.
-        mean, fitted = (variances[:end] @ parts[:end] for end in (terms.signal, dense - 1))
+        mean = variances[: terms.signal] @ parts[: terms.signal]
         scores, leverages = np.bincount(first, shared * (products - inverses)), np.bincount(first, shared * inverses)
         factor, compensation = noise.growth_step(growth, scale, scores, leverages)
         variances[dense:] *= compensation
-        known = dict(zip(terms.names, _updated(variances, explained, expected, terms.priors, MODE * max(1, LOUD * known['noise'])), strict=True))
+        known = dict(zip(terms.names, _updated(variances, explained, expected, terms.priors), strict=True))
         known["noise"] = max(known["noise"], event**2 / terms.history.runs.sum())
         known["far"], total = min(known["far"], MOST_FAR), sum(known[name] for name in terms.names[dense:])
         growth, rounds = max(min(growth * factor, noise.MOST_VARIATION / np.sqrt(total)), 1e-3), rounds - 1
@@ -92,7 +91,7 @@ def _inverse_root(covariance: Array) -> Array:
     raise FloatingPointError("the search's model met numbers that are too large")
 
 
-def _updated(variances: Array, explained: Array, expected: Array, priors: Array, mode: float) -> Array:
+def _updated(variances: Array, explained: Array, expected: Array, priors: Array) -> Array:
     gained = variances * np.maximum(explained, 0) + priors
-    lost = variances * (np.maximum(expected, 1e-12) + 2 * priors / (variances + mode))
+    lost = variances * (np.maximum(expected, 1e-12) + 2 * priors / (variances + MODE))
     return np.asarray(np.clip(variances * np.clip(gained / lost, 0.1, 10) ** POWER, 1e-10, 1e10))

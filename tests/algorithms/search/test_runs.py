@@ -1,0 +1,66 @@
+"""The parts that spend the budget: the rule for runs and seeds, the race, and the confirmation."""
+
+import numpy as np
+import pytest
+from algorithms.search.parts import sampler_of, scattered
+from scipy import stats
+
+from simopt_cli.algorithms.search.confirmation import confirm
+from simopt_cli.algorithms.search.local import LocalSearch
+from simopt_cli.algorithms.search.search import Search
+
+LINE = "decisions: {x: {bounds: [0, 4], start: 3}}"
+
+
+@pytest.fixture
+def rng(empty_folder):
+    return np.random.default_rng(1)
+
+
+def test_batches_and_runs_grow_and_end_on_the_budget(rng):
+    sampler, sizes = sampler_of("rng.normal()", calls=1003), []
+    while sampler.left:
+        sizes.append((sampler.count, sampler.runs))
+        sampler.observe(scattered(rng, sampler.count))
+    assert sizes[0] == (4, 1) and max(sizes) == (8, 6)
+    assert sampler.observer.sim.calls == sampler.history.runs.sum() == 1003
+
+
+@pytest.mark.parametrize(("group", "seeds"), [(0, [0, 0, 0, 0]), (2, [0, 0, 2, 2]), (1, [0, 1, 2, 3])])
+def test_a_group_meets_the_same_random_numbers(rng, group, seeds):
+    found = sampler_of("rng.normal()").observe(scattered(rng, 4), group).ravel().tolist()
+    assert [*map(found.index, found)] == seeds
+
+
+def test_a_point_that_comes_again_gets_another_seed(rng):
+    found = sampler_of("rng.normal()").observe(np.tile(scattered(rng, 2), (2, 1))).ravel()
+    assert found[0] == found[1] != found[2] == found[3]
+
+
+def test_an_event_ends_the_sharing_of_seeds(rng):
+    sampler = sampler_of("rng.normal() + 1000 * (x[0] == 1) * (rng.random() < 0.5)")
+    sampler.observe(scattered(rng, 150), 1)
+    assert len(np.unique(sampler.observe(scattered(rng, 4), 4))) == 1
+    sampler.observe(np.ones((12, 2)))
+    assert len(np.unique(sampler.observe(scattered(rng, 4), 4))) == 4
+
+
+@pytest.mark.parametrize(("slope", "least", "most"), [(-1, 18, 20), (0, 0, 10), (1, 0, 2)])
+def test_a_rival_takes_over_only_if_it_wins_its_race(rng, slope, least, most):
+    wins = 0
+    for replication in range(20):
+        search = Search(sampler_of(f"{slope} * x + rng.normal(size=5)[int(x)]", LINE, replication=replication))
+        search.local = LocalSearch(search.sampler, np.array([0.0]))
+        search._race(np.array([3.0]))
+        wins += search.local.answer[0] == 3
+    assert least <= wins <= most
+
+
+def test_the_confirmation_mends_an_answer_that_breaks_its_constraint(rng):
+    answers, keys = [], LINE + ", minimize: x, subject_to: short <= 0.05"
+    for replication in range(8):
+        sampler = sampler_of("{'short': rng.normal() > x}", keys, replication=replication)
+        sampler.observe(rng.uniform(0, 3, (150, 1)), 1)
+        *_, answer = confirm(sampler, LocalSearch(sampler, np.ones(1)).problem, np.ones(1))
+        answers.append(answer[0])
+    assert min(answers) >= stats.norm.isf(0.05) and np.median(answers) < 2.3
