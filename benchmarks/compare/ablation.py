@@ -17,7 +17,7 @@ from benchmarks.compare.seen import SEEN
 
 MOST_CALLS = 3000
 # On the problems that a mechanism is not for.
-FEW_RUNS = 2
+FEW_RUNS = 1
 PROBLEMS = [case.name for case in SEEN if case.exact and case.budget <= MOST_CALLS]
 
 

@@ -1,1 +1,1 @@
-"""`auto`. A name in brackets beside a constant is its row in results/compare/ablation.md, from `make ablate`."""
+"""`auto`, the default search. A constant's comment names its source, or in brackets its row in `make ablate`."""

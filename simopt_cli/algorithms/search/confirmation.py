@@ -16,7 +16,7 @@ from simopt_cli.algorithms.search.sampler import Sampler
 from simopt_cli.algorithms.search.subproblem import Subproblem
 from simopt_cli.arrays import Array
 
-MARGIN = 3  # standard errors; it is looked at often, and for the luckiest of many points [confirming margin]
+MARGIN = 3  # standard errors; it is looked at often, and for the luckiest of many points [margin]
 SAFER = (0.1, 1)  # new candidates aim so many more standard errors inside
 TOWARD_START = (0.1, 0.3, 0.5, 0.7)  # others lie on the way back, in case the surrogates mislead [way back]
 

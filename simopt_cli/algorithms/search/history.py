@@ -10,7 +10,7 @@ from simopt_cli.algorithms.search.trust_region import TrustRegion
 from simopt_cli.arrays import Array
 
 _COLUMNS = ("points", "responses", "seeds", "runs", "is_earlier")
-FAR = 50  # squared radii, beyond which a gap counts no more; an earlier model's runs lie that far from today's
+FAR = 50  # squared radii, at which no kernel ties two points; an earlier model's runs count as that far away
 
 
 @dataclass(frozen=True)

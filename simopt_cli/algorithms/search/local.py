@@ -11,7 +11,7 @@ from simopt_cli.algorithms.search.subproblem import REACH, Subproblem
 from simopt_cli.algorithms.search.trust_region import TrustRegion, ranges
 from simopt_cli.arrays import Array
 
-SPREAD = 0.1  # of the first region, in ranges: about the size at which TuRBO starts
+SPREAD = 0.1  # of the first region, in ranges; within a few steps, the rise decides
 POOL, CHOSEN = 30, 5  # mirrored pairs to choose from, and the points of a batch that are chosen [choice of points]
 CAUTION, SURE = 0.4, 1  # the standard errors by which a new centre, and a new answer, must be better [caution]
 RISE = 10  # of the loss across the region, in noises, times the root of its dimension [rise]

@@ -15,7 +15,7 @@ from simopt_cli.algorithms.search.history import History
 from simopt_cli.arrays import Array
 from simopt_cli.space.layout import Layout
 
-SMALLEST_BATCH = 8  # a larger one is a multiple of 4, for workers to share [batch]
+SMALLEST_BATCH = 8  # a larger one is a multiple of 4, for workers to share
 EARLY = 200  # runs, until which the batches are half the size [early batches]
 MEMORY, PER_DECISION, MOST_MEMORY = 200, 16, 500  # observations in a local surrogate, whose time is cubic [memory]
 TURNOVER = 1.3  # the runs so far grow by e to this power while the memory fills once [turnover]

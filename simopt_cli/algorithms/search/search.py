@@ -11,6 +11,7 @@ import numpy as np
 
 from simopt_cli.algorithms.search import acquisition, design
 from simopt_cli.algorithms.search.confirmation import confirm
+from simopt_cli.algorithms.search.history import among
 from simopt_cli.algorithms.search.local import CAUTION, LocalSearch
 from simopt_cli.algorithms.search.sampler import Sampler
 from simopt_cli.algorithms.search.subproblem import Subproblem
@@ -23,6 +24,7 @@ FREE_STEPS, PER_STEP = 30, 4  # the most steps on earlier runs alone, and the ru
 FIRST_WAIT, BACKOFF = 2, 1 / 16  # steps until a global one, and more after it for each point of a batch [global steps]
 MEMORY, POOL, WHOLE, APART = 120, 128, 0.3, 0.25  # its observations, points, spread, and least radii from the answer
 PAIRS, CONFIDENCE, LEAD = 4, 0.8, 1  # in each of a race's two rounds; its level; the standard errors that win it [race]
+RECORD = 4  # noises by which the best run must beat the answer, to be raced [lost record]
 CONFIRMING = 0.4  # the share of the budget, where there are constraints on outputs [confirmation]
 
 
@@ -33,6 +35,7 @@ class Search:
         self.sampler, self.layout = sampler, sampler.layout
         self.design = design.SpaceFilling(sampler.layout, sampler.rng)
         self._whole: Subproblem | None = None
+        self._raced: list[Array] = []
         # The steps between two global ones, and those until the next.
         self._wait = self._until = float(FIRST_WAIT)
 
@@ -49,9 +52,13 @@ class Search:
             if problem and sampler.left <= reserve:
                 yield from confirm(sampler, problem, self.local.answer)
                 return
-            if self._until > 0 or not self._explore():
-                is_flat = (sampler.latest == sampler.latest[0]).all()
-                self._fill(self.design.points(sampler.count)) if is_flat or not problem else self.local.step(problem)
+            # On a plateau that nothing has beaten, no surrogate knows where to go.
+            if not problem or (sampler.latest == sampler.history.responses.min(axis=0)).all():
+                self._fill(self.design.points(sampler.count))
+            elif (record := self._lost_record(problem)) is not None:
+                self._race(record)
+            elif self._until > 0 or not self._explore():
+                self.local.step(problem)
             yield self.local.answer
 
     def _fill(self, points: Array) -> None:
@@ -66,6 +73,15 @@ class Search:
         else:
             self.local.learn()
         self.design.run += 1
+
+    def _lost_record(self, problem: Subproblem) -> Array | None:
+        """The best point yet, if a surrogate that is too coarse takes it for noise. Each gets one race."""
+        seen, loss = self.sampler.history, problem.models[0]
+        seen = seen[self.layout.holds(seen.points) & (seen.responses[:, 1:] <= 0).all(axis=1) & ~seen.is_earlier]
+        if (best := seen[seen.responses[:, 0].argsort()[:1]]) and not among(best.points, np.array(self._raced))[0]:
+            lead = loss.at(self.local.answer[None]).mean - best.responses[:, 0]
+            return best.points[0] if lead > RECORD * loss.noise() / np.sqrt(best.runs) else None
+        return None
 
     def _explore(self) -> bool:
         """Races the best point elsewhere, or runs those that may be. Says whether it had any."""
@@ -96,6 +112,7 @@ class Search:
     def _race(self, rival: Array) -> None:
         """The local search moves to the rival if that wins on fresh runs."""
         sampler, points = self.sampler, np.array([self.local.answer, rival])
+        self._raced.append(rival)
         race = Race(2, sampler.history.responses.shape[1] - 1, CONFIDENCE, None)
         while sampler.left and not race.is_decided and race.count < 2 * PAIRS:
             found = sampler.observe(np.tile(points[race.contenders], (PAIRS, 1)))

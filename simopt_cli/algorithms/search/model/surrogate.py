@@ -16,7 +16,7 @@ from simopt_cli.algorithms.search.model.variance_components import Covariance, F
 from simopt_cli.algorithms.search.trust_region import TrustRegion
 from simopt_cli.arrays import Array
 
-FIRST_ROUNDS, LATER_ROUNDS = 30, 1  # of the fit, from a guess and from the last fit [rounds]
+FIRST_ROUNDS, LATER_ROUNDS = 30, 1  # of the fit, from a guess, after which it has settled; and from the last fit
 
 
 def surrogates(region: TrustRegion, history: History, last: "Sequence[Surrogate]" = ()) -> "list[Surrogate]":
