@@ -21,6 +21,11 @@ SAFER = (0.1, 1)  # new candidates aim so many more standard errors inside
 TOWARD_START = (0.1, 0.3, 0.5, 0.7)  # others lie on the way back, in case the surrogates mislead [way back]
 
 
+def is_in_doubt(problem: Subproblem, answer: Array) -> bool:
+    """Unless its constraints hold by twice the margin, which leaves room for the surrogates' bias."""
+    return bool((replace(problem, margins=2 * MARGIN * np.sign(problem.margins)).excess(answer[None]) > 0).any())
+
+
 def confirm(sampler: Sampler, problem: Subproblem, answer: Array) -> Iterator[Array]:
     """After each batch, the best point that the rest of the budget is likely to confirm."""
     layout, (first, width) = sampler.layout, sampler.history.responses.shape

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from simopt_cli.algorithms.search import acquisition, design
-from simopt_cli.algorithms.search.confirmation import confirm
+from simopt_cli.algorithms.search.confirmation import confirm, is_in_doubt
 from simopt_cli.algorithms.search.history import among
 from simopt_cli.algorithms.search.local import CAUTION, LocalSearch
 from simopt_cli.algorithms.search.sampler import Sampler
@@ -49,7 +49,7 @@ class Search:
         yield self.local.answer
         while sampler.left:
             problem, self._until = self.local.problem, self._until - 1
-            if problem and sampler.left <= reserve:
+            if problem and sampler.left <= reserve and is_in_doubt(problem, self.local.answer):
                 yield from confirm(sampler, problem, self.local.answer)
                 return
             # On a plateau that nothing has beaten, no surrogate knows where to go.

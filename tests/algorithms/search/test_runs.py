@@ -5,7 +5,7 @@ import pytest
 from algorithms.search.parts import sampler_of, scattered
 from scipy import stats
 
-from simopt_cli.algorithms.search.confirmation import confirm
+from simopt_cli.algorithms.search.confirmation import confirm, is_in_doubt
 from simopt_cli.algorithms.search.local import LocalSearch
 from simopt_cli.algorithms.search.search import Search
 
@@ -64,3 +64,10 @@ def test_the_confirmation_mends_an_answer_that_breaks_its_constraint(rng):
         *_, answer = confirm(sampler, LocalSearch(sampler, np.ones(1)).problem, np.ones(1))
         answers.append(answer[0])
     assert min(answers) >= stats.norm.isf(0.05) and np.median(answers) < 2.3
+
+
+@pytest.mark.parametrize(("limit", "expected"), [(0.1, True), (3, False)])
+def test_a_constraint_with_much_slack_needs_no_confirming(rng, limit, expected):
+    sampler = sampler_of("{'wait': 1 - x + rng.normal()}", LINE + f", minimize: x, subject_to: wait <= {limit}")
+    sampler.observe(rng.uniform(0, 3, (100, 1)), 1)
+    assert is_in_doubt(LocalSearch(sampler, np.ones(1)).problem, np.ones(1)) == expected

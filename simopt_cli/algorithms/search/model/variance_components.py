@@ -77,6 +77,7 @@ def fit(terms: Covariance, values: Array, event: float, guess: tuple[Array, Vari
         variances[dense:] *= compensation
         known = dict(zip(terms.names, _updated(variances, explained, expected, terms.priors), strict=True))
         known["noise"] = max(known["noise"], event**2 / terms.history.runs.sum())
+        known["level"] = max(known["level"], known["noise"])  # or a skewed mean would shrink toward the median
         known["far"], total = min(known["far"], MOST_FAR), sum(known[name] for name in terms.names[dense:])
         growth, rounds = max(min(growth * factor, noise.MOST_VARIATION / np.sqrt(total)), 1e-3), rounds - 1
 
