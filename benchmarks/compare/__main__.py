@@ -1,9 +1,12 @@
-"""Runs the trials that are not stored, and writes results/compare. `--tuning` leaves out the problems set aside."""
+"""Runs the trials that are not stored, and writes results/compare. `--tuning` leaves out the problems set aside.
+
+The peers can take hours on a problem. So it joins only if their results are stored, or if it is named.
+"""
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
 
-from benchmarks.compare import report, trials
+from benchmarks.compare import report, stored, trials
 from benchmarks.compare.gaps import Results
 from benchmarks.compare.suite import CASES
 
@@ -18,7 +21,8 @@ def own_seconds(case: str) -> tuple[float, float]:
 
 
 if __name__ == "__main__":
-    names = [name for name, case in CASES.items() if not (case.set_aside and "--tuning" in sys.argv)]
+    joining = {*sys.argv, *(path.stem for path in stored.FOLDER.iterdir())}
+    names = [name for name, case in CASES.items() if name in joining and not (case.set_aside and "--tuning" in joining)]
     with ProcessPoolExecutor() as pool:
         results = list(pool.map(Results.of, names))
         seconds = list(pool.map(own_seconds, [name for name in names if CASES[name].set_aside]))

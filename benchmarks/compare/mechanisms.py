@@ -53,6 +53,7 @@ MECHANISMS = [
     Mechanism("widest", "the whole range", {"trust_region.WIDEST": 1}, "price-2 plateau-2 ackley-3"),
     Mechanism("lattice", "no least spread", {"trust_region.LATTICE": 1e-3}, "lattice-4 trench-3 projects-14"),
     Mechanism("fences", "moves reach the bounds", {"trust_region.TOWARD_BOUND": 1}, "servers-3 price-2"),
+    Mechanism("rounds", "always one", {"model.surrogate.ONE_ROUND": 1}, "cancelling-4 lopsided-2 valley-2"),
     Mechanism("far term", "none", {"model.variance_components.MOST_FAR": 1e-10}, _STEEP),
     Mechanism("prior", "a hundredth", {"model.variance_components.PRIOR": 0.004}, "price-2 few-matter-8 ackley-3"),
     Mechanism(

@@ -31,7 +31,8 @@ def write(results: list[Results], seconds: list[tuple[float, float]]) -> str:
             parts.append(f"![{title}]({kind}.png)")
     testbed = [one.against_best_peer() for one in seen if "testbed" in one.case.problem]
     parts += ["## Seen in tuning", _by_kind(seen), _promises(seen)]
-    parts += [f"On the {len(testbed)} problems of the SimOpt testbed, the geometric mean is {ratio(testbed)}."]
+    if testbed:
+        parts.append(f"On the {len(testbed)} problems from the SimOpt testbed, the geometric mean is {ratio(testbed)}.")
     errors = sum(one.peers.errors for one in results)
     parts += [_by_problem(seen), f"{errors} trials of peers ended in an error, and count with their answer until then."]
     text = "\n\n".join(parts) + "\n"

@@ -103,7 +103,7 @@ if __name__ == "__main__":
     exact = [name for name, case in CASES.items() if case.exact and not (case.set_aside and "tuning" in words)]
     with ProcessPoolExecutor() as pool:
         parts = [of_promises(pool, words), of_studies(pool, words)]
-        parts += [of_diagnoses(pool, exact)] if not words or "tuning" in words else []
+        parts += [of_diagnoses(pool, exact)] if not words or {"diagnoses", "tuning"} & {*words} else []
     print("\n\n".join(filter(None, parts)))
     if not words:
         lead = "# Coverage\n\nWritten by `make coverage`. [The method](../docs/promises.md#how-far-this-holds)."

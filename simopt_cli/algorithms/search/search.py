@@ -23,7 +23,7 @@ FIRST_POINTS = 16  # of the design [design]
 FREE_STEPS, PER_STEP = 30, 4  # the most steps on earlier runs alone, and the runs that each takes (`make start-from`)
 FIRST_WAIT, BACKOFF = 2, 1 / 16  # steps until a global one, and more after it for each point of a batch [global steps]
 MEMORY, POOL, WHOLE, APART = 120, 128, 0.3, 0.25  # its observations, points, spread, and least radii from the answer
-PAIRS, CONFIDENCE, LEAD = 4, 0.8, 1  # in each of a race's two rounds; its level; the standard errors that win it [race]
+PAIRS, CONFIDENCE, LEAD = 4, 0.8, 1  # of runs in a race; its level; the standard errors that win it [race]
 RECORD = 4  # noises by which the best run must beat the answer, to be raced [lost record]
 CONFIRMING = 0.4  # the share of the budget, where there are constraints on outputs [confirmation]
 
@@ -114,12 +114,10 @@ class Search:
         sampler, points = self.sampler, np.array([self.local.answer, rival])
         self._raced.append(rival)
         race = Race(2, sampler.history.responses.shape[1] - 1, CONFIDENCE, None)
-        while sampler.left and not race.is_decided and race.count < 2 * PAIRS:
-            found = sampler.observe(np.tile(points[race.contenders], (PAIRS, 1)))
-            if len(found) < PAIRS * len(race.contenders):
-                return
-            race.add(found.reshape(PAIRS, len(race.contenders), -1).swapaxes(0, 1))
-        unseen = sampler.history.events.get(0, 0) / max(race.count * sampler.runs, 1)
+        if len(found := sampler.observe(np.tile(points, (PAIRS, 1)))) < 2 * PAIRS:
+            return
+        race.add(found.reshape(PAIRS, 2, -1).swapaxes(0, 1))
+        unseen = sampler.history.events.get(0, 0) / (PAIRS * sampler.runs)
         lead = race.difference(0, 1) if not (race.verdicts.size or race.failed.any()) else None
         if race.leader(tail=0.5) == 1 and (lead is None or lead.value > LEAD * lead.stderr + unseen):
             self.local, self._wait, self._until = LocalSearch(sampler, rival), FIRST_WAIT, FIRST_WAIT

@@ -69,9 +69,12 @@ class Examination:
     def _surveyed(self, x: Array, gain: Gain, plan: ScoringPlan) -> Convergence:
         goal, layout = self.goal, Layout(self.sim.statement.feasible_set, self.sim.x, self.sim.region.shape)
         observer = PosteriorObserver(self.sim, goal.risk) if goal.risk else Observer(self.sim, for_all_rows(goal.theta))
-        affordable = math.inf if plan.is_survey_exact else plan.survey_calls // observer.block
         listed, others = sum(layout.levels) - len(layout.levels), OTHER_POINTS if len(layout.numeric) > 1 else 1
         near = len(NEAR) * len(layout.numeric) + listed + 2
+        if not goal.risk and observer.block > 1 and plan.survey_calls < _FEWEST_OBSERVATIONS * near * observer.block:
+            # A statistic is that of all the runs at a point, so its observations need only make one block together.
+            observer.block = math.ceil(observer.block / _FEWEST_OBSERVATIONS)
+        affordable = math.inf if plan.is_survey_exact else plan.survey_calls // observer.block
         wide = len(WIDE) * len(layout.numeric) + listed + others + len(_ON_THE_WAY)
         is_wide = affordable >= _ENOUGH_FOR_WIDE * wide
         usual = near + others + len(_ON_THE_WAY) - 2

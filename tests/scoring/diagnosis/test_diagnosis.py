@@ -95,7 +95,7 @@ def test_a_root_is_diagnosed_too():
 
 @pytest.mark.long
 def test_a_rare_loss_that_the_fresh_runs_miss_is_allowed_for():
-    results = solve("rare, x: 0, bounds: [-3, 3]", more="replications: 12")
+    results = solve("rare, x: 0, bounds: [-3, 3]", more="replications: 12\npost_replications: 200")
     objectives = results.replications.query("quantity == 'objective'").value
     assert (objectives < 1).any(), "some replication must miss the loss"
     assert any("extreme runs" in one and "12 of 12" in one for one in results.warnings)

@@ -16,7 +16,8 @@ from simopt_cli.algorithms.search.model.variance_components import Covariance, F
 from simopt_cli.algorithms.search.trust_region import TrustRegion
 from simopt_cli.arrays import Array
 
-FIRST_ROUNDS, LATER_ROUNDS = 30, 1  # of the fit, from a guess, after which it has settled; and from the last fit
+FIRST_ROUNDS = 30  # of the fit from a guess, after which it has settled
+ONE_ROUND = 150  # from the last fit, so many observations need one round, and fewer need more [rounds]
 
 
 def surrogates(region: TrustRegion, history: History, last: "Sequence[Surrogate]" = ()) -> "list[Surrogate]":
@@ -35,14 +36,19 @@ class Surrogate:
         # The response's spread near the centre. The fit is in this unit.
         spreads = (np.median(deviations), deviations.mean(), overall)
         self.unit = 1.0 if self.is_flat else float(next(one for one in spreads if one > 1e-3 * deviations.mean()))
+        # The noise allows for one event among these runs. Beside it, a smaller unit would make the prior too narrow.
+        least = terms.history.events.get(response, 0) / np.sqrt(terms.history.runs.sum())
+        self.unit = max(self.unit, least / 3)
         variances = {name: 0.3 if place < terms.signal else 0.03 for place, name in enumerate(terms.names)}
         mean, growth, rounds = 0 * values, 1.0, FIRST_ROUNDS
         if last and not last.is_flat:
             ratio = last.unit / self.unit
             variances |= {name: min(max(own * ratio**2, 1e-7), 1e8) for name, own in last.fit.variances.items()}
-            mean, growth, rounds = last.at(self.points).mean / self.unit, last.fit.growth / ratio, LATER_ROUNDS
-        event = terms.history.events.get(response, 0) / self.unit
-        self.fit: Fit = fit(terms, (values - self.level) / self.unit, event, (mean, variances, growth), rounds)
+            mean, growth = last.at(self.points).mean / self.unit, last.fit.growth / ratio
+            rounds = -(-ONE_ROUND // len(values))
+        self.fit: Fit = fit(
+            terms, (values - self.level) / self.unit, least / self.unit, (mean, variances, growth), rounds
+        )
 
     def at(self, points: Array) -> "Prediction":
         return Prediction(self, kernels.features(self.terms.region, points))

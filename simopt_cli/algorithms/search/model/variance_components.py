@@ -52,11 +52,11 @@ class Fit:
     weights: Array
 
 
-def fit(terms: Covariance, values: Array, event: float, guess: tuple[Array, Variances, float], rounds: int) -> Fit:
-    """From a `guess` at the mean, the variances and the growth. The noise allows for one `event` of this size."""
+def fit(terms: Covariance, values: Array, least: float, guess: tuple[Array, Variances, float], rounds: int) -> Fit:
+    """From a `guess` at the mean, the variances and the growth. An event sets the `least` noise, or else it is 0."""
     dense, (first, second), (mean, known, growth) = len(terms.dense), terms.pairs, guess
     typical = noise.typical(values, terms.dense[terms.signal - 1])
-    walls = (noise.WALL_ERROR * values.clip(0) * (typical > noise.WALL) * (not event)) ** 2
+    walls = (noise.WALL_ERROR * values.clip(0) * (typical > noise.WALL) * (not least)) ** 2
     while True:
         variances, base = np.array([known[name] for name in terms.names]), mean[terms.distances.argmin()]
         scale = 1 + growth * np.maximum(mean - base, 0)
@@ -76,7 +76,7 @@ def fit(terms: Covariance, values: Array, event: float, guess: tuple[Array, Vari
         factor, compensation = noise.growth_step(growth, scale, scores, leverages)
         variances[dense:] *= compensation
         known = dict(zip(terms.names, _updated(variances, explained, expected, terms.priors), strict=True))
-        known["noise"] = max(known["noise"], event**2 / terms.history.runs.sum())
+        known["noise"] = max(known["noise"], least**2)
         known["level"] = max(known["level"], known["noise"])  # or a skewed mean would shrink toward the median
         known["far"], total = min(known["far"], MOST_FAR), sum(known[name] for name in terms.names[dense:])
         growth, rounds = max(min(growth * factor, noise.MOST_VARIATION / np.sqrt(total)), 1e-3), rounds - 1
