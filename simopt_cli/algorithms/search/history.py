@@ -41,8 +41,10 @@ class History:
         return np.asarray(~np.isfinite(self.responses[:, 0]))
 
     def nearby(self, region: TrustRegion, most: int) -> "History":
-        """The most telling: near, precise and recent."""
-        worth = self.runs / (3 + region.distances(self.points)) ** 2 * np.linspace(1, 2, len(self))
+        """The most telling: precise, recent and near. Events are so few that the far ones count as much."""
+        worth = (
+            self.runs / (3 + region.distances(self.points) * (0 not in self.events)) ** 2 * np.linspace(1, 2, len(self))
+        )
         return self[np.sort(np.argsort(-worth, kind="stable")[:most])]
 
     def spread_out(self, region: TrustRegion, most: int) -> "History":

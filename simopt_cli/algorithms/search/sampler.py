@@ -47,6 +47,7 @@ class Sampler:
         """All the points, or each `group` in a row, share a new seed. The last batch is cut to the budget."""
         runs, new_path = self.runs, cache(lambda *_: self.observer.sim.new_path())
         count = min(len(points), self.left // runs)
+        # On one seed, an event would come at all the points or at none.
         group = 1 if 0 in self.history.events and group else group
         keys = [(group and row // group, *point) for row, point in enumerate(points[:count])]
         # A point that comes again would only repeat its run, so it gets a further seed.

@@ -1,5 +1,7 @@
 """Which observations a surrogate gets, and what an extreme one is taken for."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from algorithms.search.parts import MODEL, history_of, region_of, scattered
@@ -46,6 +48,7 @@ def test_an_event_is_forgotten_once_it_adds_little_to_the_error_of_the_mean(rng)
 def test_a_surrogate_gets_the_near_and_the_precise(rng):
     history = history_of([[0.1, 0], [0.9, 0.9], [0, 0.1], [0.9, -0.9]], [1, 2, 3, 4], runs=np.array([1, 100, 1, 1]))
     assert history.nearby(region_of(), 3).responses.ravel().tolist() == [1, 2, 3]
+    assert replace(history, events={0: 9}).nearby(region_of(), 3).responses.ravel().tolist() == [2, 3, 4]
 
 
 def test_the_whole_box_gets_one_from_each_cluster(rng):

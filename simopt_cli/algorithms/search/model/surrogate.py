@@ -46,9 +46,8 @@ class Surrogate:
             variances |= {name: min(max(own * ratio**2, 1e-7), 1e8) for name, own in last.fit.variances.items()}
             mean, growth = last.at(self.points).mean / self.unit, last.fit.growth / ratio
             rounds = -(-ONE_ROUND // len(values))
-        self.fit: Fit = fit(
-            terms, (values - self.level) / self.unit, least / self.unit, (mean, variances, growth), rounds
-        )
+        guess = mean, variances, growth
+        self.fit: Fit = fit(terms, (values - self.level) / self.unit, least / self.unit, guess, rounds)
 
     def at(self, points: Array) -> "Prediction":
         return Prediction(self, kernels.features(self.terms.region, points))
