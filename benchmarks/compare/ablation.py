@@ -15,9 +15,8 @@ from benchmarks.compare.gaps import Results, ratio
 from benchmarks.compare.mechanisms import MECHANISMS
 from benchmarks.compare.seen import SEEN
 
-MOST_CALLS = 3000
-# On the problems that a mechanism is not for.
-FEW_RUNS = 1
+# Each mechanism has one run on every problem of up to so many calls, and all the runs on those that it is for.
+MOST_CALLS = 800
 PROBLEMS = [case.name for case in SEEN if case.exact and case.budget <= MOST_CALLS]
 
 
@@ -33,8 +32,8 @@ def _trial(place: int, case: str, replication: int) -> trials.Trial:
 
 def _row(results: dict[str, Results], place: int) -> list[str]:
     mechanism, pairs = MECHANISMS[place], {}
-    for case in PROBLEMS:
-        whole, runs = results[case], plan.RUNS if case in mechanism.problems.split() else FEW_RUNS
+    for case in dict.fromkeys([*PROBLEMS, *mechanism.problems.split()]):
+        whole, runs = results[case], plan.RUNS if case in mechanism.problems.split() else 1
         found = [_trial(place, case, index + 1) for index in range(runs)]
         pairs[case] = whole.final_gaps(found), whole.final_gaps(whole.ours[:runs])
     own = [pairs[case] for case in mechanism.problems.split()]
@@ -43,7 +42,7 @@ def _row(results: dict[str, Results], place: int) -> list[str]:
     return [
         mechanism.name,
         mechanism.instead,
-        ratio([*pairs.values()], gmean),
+        ratio([pairs[case] for case in PROBLEMS], gmean),
         mechanism.problems.replace(" ", ", "),
         ratio(own, gmean),
         " against ".join(worst),
@@ -53,7 +52,8 @@ def _row(results: dict[str, Results], place: int) -> list[str]:
 if __name__ == "__main__":
     places = [place for place, one in enumerate(MECHANISMS) if one.name in sys.argv[1:] or not sys.argv[1:]]
     with ProcessPoolExecutor() as pool:
-        results = dict(zip(PROBLEMS, pool.map(Results.of, PROBLEMS), strict=True))
+        names = {*PROBLEMS, *(case for one in MECHANISMS for case in one.problems.split())}
+        results = dict(zip(names, pool.map(Results.of, names), strict=True))
         rows = list(pool.map(partial(_row, results), places))
     header = ["mechanism", "instead", f"on all {len(PROBLEMS)}", "it is for", "on those", "most gain left there"]
     print(table := tabulate(rows, header, tablefmt="github", disable_numparse=True))

@@ -41,9 +41,11 @@ def write(results: list[Results], seconds: list[tuple[float, float]]) -> str:
 
 
 def _by_kind(results: list[Results]) -> str:
-    rows = []
-    for kind in ("all", *KINDS):
-        some = [one for one in results if kind in ("all", kind_of(one.case))]
+    rows, ordered = [], sorted(results, key=lambda one: np.divide(*np.median(one.against_best_peer(), axis=1)))
+    groups = {"all": results, "all but the best and the worst": ordered[1:-1]}
+    for kind, some in (
+        groups | {kind: [one for one in results if kind_of(one.case) == kind] for kind in KINDS}
+    ).items():
         pairs, coarse = (
             [one.against_best_peer() for one in some],
             [one.against_best_peer(SAMPLED_FLOOR) for one in some],

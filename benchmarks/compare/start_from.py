@@ -27,7 +27,7 @@ PRICES = (0.1, 1.0)
 
 def _takes_a_price(name: str) -> bool:
     coordinates = trials.problem_of(name).problem_statement.space.coordinates
-    return bool(CASES[name].exact) and len(coordinates) <= MOST_DECISIONS and any(one.is_ordered for one in coordinates)
+    return len(coordinates) <= MOST_DECISIONS and any(one.is_ordered for one in coordinates)
 
 
 def _priced(cold: Results, share: float) -> dict:
@@ -66,13 +66,12 @@ def _gaps(name: str) -> list[tuple[np.ndarray, np.ndarray]]:
 
 
 if __name__ == "__main__":
-    names = list(filter(_takes_a_price, CASES))
+    names = [name for name, case in CASES.items() if case.set_aside and _takes_a_price(name)]
     with ProcessPoolExecutor() as pool:
         gaps = dict(zip(names, pool.map(_gaps, names), strict=True))
     print(tabulate([[name, *(ratio([pair]) for pair in own)] for name, own in gaps.items()]))
     rows = []
-    for title, some in (("all", names), ("set aside", [name for name in names if CASES[name].set_aside])):
-        for share, pairs in zip(PRICES, zip(*map(gaps.get, some), strict=True), strict=True):
-            ahead = sum(np.median(later) <= np.median(cold) for later, cold in pairs)
-            rows.append([f"{title} ({len(some)})", share, ratio(pairs, overall=np.median), ratio(pairs), ahead])
-    print(tabulate(rows, ["problems", "price", "median", "geometric mean", "at most 1"], tablefmt="github"))
+    for share, pairs in zip(PRICES, zip(*gaps.values(), strict=True), strict=True):
+        ahead = sum(np.median(later) <= np.median(cold) for later, cold in pairs)
+        rows.append([share, ratio(pairs, overall=np.median), ratio(pairs), f"{ahead} of {len(names)}"])
+    print(tabulate(rows, ["price", "median", "geometric mean", "at most 1"], tablefmt="github"))
