@@ -31,11 +31,12 @@ def _trial(place: int, case: str, replication: int) -> trials.Trial:
 
 
 def _row(results: dict[str, Results], place: int) -> list[str]:
-    mechanism, pairs = MECHANISMS[place], {}
+    mechanism, pairs, broken = MECHANISMS[place], {}, np.zeros(2, dtype=int)
     for case in dict.fromkeys([*PROBLEMS, *mechanism.problems.split()]):
         whole, runs = results[case], plan.RUNS if case in mechanism.problems.split() else 1
         found = [_trial(place, case, index + 1) for index in range(runs)]
         pairs[case] = whole.final_gaps(found), whole.final_gaps(whole.ours[:runs])
+        broken += [sum(one.losses[-1] is None for one in side) * (runs > 1) for side in (found, whole.ours)]
     own = [pairs[case] for case in mechanism.problems.split()]
     left = [np.divide(pairs[case], results[case].gain) for case in mechanism.problems.split()]
     worst = [f"{most:.2g}" for most in np.max(left, axis=(0, 2))]
@@ -46,6 +47,7 @@ def _row(results: dict[str, Results], place: int) -> list[str]:
         mechanism.problems.replace(" ", ", "),
         ratio(own, gmean),
         " against ".join(worst),
+        " against ".join(map(str, broken)),
     ]
 
 
@@ -56,6 +58,7 @@ if __name__ == "__main__":
         results = dict(zip(names, pool.map(Results.of, names), strict=True))
         rows = list(pool.map(partial(_row, results), places))
     header = ["mechanism", "instead", f"on all {len(PROBLEMS)}", "it is for", "on those", "most gain left there"]
+    header.append("infeasible there")
     print(table := tabulate(rows, header, tablefmt="github", disable_numparse=True))
     if not sys.argv[1:]:
         lead = (

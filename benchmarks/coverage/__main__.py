@@ -81,7 +81,9 @@ def of_studies(pool: ProcessPoolExecutor, words: list[str]) -> str:
 def of_diagnoses(pool: ProcessPoolExecutor, cases: list[str]) -> str:
     jobs = [(case, *run, FIRST_SEED + seed) for case in cases for run in diagnoses.RUNS for seed in range(2)]
     outcomes = list(filter(None, pool.map(partial(stored, diagnoses.outcome), *zip(*jobs, strict=True))))
-    groups = {"all": outcomes} | {name: [one for one in outcomes if one.algorithm == name] for name, _ in diagnoses.RUNS}
+    groups = {"all": outcomes} | {
+        name: [one for one in outcomes if one.algorithm == name] for name, _ in diagnoses.RUNS
+    }
     rows = []
     for name, group in groups.items():
         there, said = ([one for one in group if getattr(one, key)] for key in ("is_there", "converged"))
