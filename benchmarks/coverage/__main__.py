@@ -81,9 +81,8 @@ def of_studies(pool: ProcessPoolExecutor, words: list[str]) -> str:
 def of_diagnoses(pool: ProcessPoolExecutor, cases: list[str]) -> str:
     jobs = [(case, *run, FIRST_SEED + seed) for case in cases for run in diagnoses.RUNS for seed in range(2)]
     outcomes = list(filter(None, pool.map(partial(stored, diagnoses.outcome), *zip(*jobs, strict=True))))
-    groups = {"all": outcomes} | {
-        name: [one for one in outcomes if one.algorithm == name] for name, _ in diagnoses.RUNS
-    }
+    groups = {"all": outcomes, "set aside": [one for one in outcomes if CASES[one.case].set_aside]}
+    groups |= {name: [one for one in outcomes if one.algorithm == name] for name, _ in diagnoses.RUNS}
     rows = []
     for name, group in groups.items():
         there, said = ([one for one in group if getattr(one, key)] for key in ("is_there", "converged"))
@@ -101,7 +100,7 @@ def of_diagnoses(pool: ProcessPoolExecutor, cases: list[str]) -> str:
 
 if __name__ == "__main__":
     words = sys.argv[1:]
-    exact = [name for name, case in CASES.items() if case.exact and case.set_aside != ("tuning" in words)]
+    exact = [name for name, case in CASES.items() if case.exact and not (case.set_aside and "tuning" in words)]
     with ProcessPoolExecutor() as pool:
         parts = [of_promises(pool, words), of_studies(pool, words)]
         parts += [of_diagnoses(pool, exact)] if not words or {"diagnoses", "tuning"} & {*words} else []
