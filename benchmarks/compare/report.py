@@ -43,9 +43,8 @@ def write(results: list[Results], seconds: list[tuple[float, float]]) -> str:
 def _by_kind(results: list[Results]) -> str:
     rows, ordered = [], sorted(results, key=lambda one: np.divide(*np.median(one.against_best_peer(), axis=1)))
     groups = {"all": results, "all but the best and the worst": ordered[1:-1]}
-    for kind, some in (
-        groups | {kind: [one for one in results if kind_of(one.case) == kind] for kind in KINDS}
-    ).items():
+    groups |= {kind: [one for one in results if kind_of(one.case) == kind] for kind in KINDS}
+    for kind, some in groups.items():
         pairs, coarse = (
             [one.against_best_peer() for one in some],
             [one.against_best_peer(SAMPLED_FLOOR) for one in some],
