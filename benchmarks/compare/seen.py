@@ -1,13 +1,14 @@
 """The problems that `auto` is tuned on."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from benchmarks.compare import models, planning_models
-from benchmarks.compare.case import Case, box, exact_case, vector
+from benchmarks.compare import applied_models, models, planning_models
+from benchmarks.compare.case import Case, box, exact_case, named_case, subject_to, vector
 
 CENTRE = Path(__file__).parents[2] / "examples/treatment_centre"
 
@@ -76,12 +77,7 @@ _FLEET = {
     "kind": {"values": ["van", "truck", "bike"]},
     "express": {"type": "integer", "bounds": [0, 1], "start": 0},
 }
-
-
-def _cheapest(*constraints: str) -> dict[str, Any]:
-    return {"minimize": "cost", "subject_to": list(constraints)}
-
-
+_cheapest = partial(subject_to, "cost")
 OWN += [
     _surface("cancelling-4", "lopsided", 400, box(2.0, 4, -5, 5), sd=3, shared=1),
     _surface("near-its-best-3", "ripples", 500, box(1.1, 3, -5, 5), sd=8),
@@ -122,6 +118,42 @@ _LOSSES = [
     _own("windfall-2", "windfall", 2000, box(1.0, 2, 0, 15)),
 ]
 OWN += [replace(case, has_occasional_loss=True) for case in _LOSSES]
+_applied = partial(named_case, applied_models)
+_REACTOR = {
+    "heat": {"bounds": [280, 440], "start": 300},
+    "hours": {"bounds": [0.1, 12], "start": 1},
+    "catalyst": {"bounds": [0.1, 6], "start": 1},
+}
+_KIOSK = {
+    "price": {"bounds": [1, 15], "start": 2},
+    "staff": {"type": "integer", "bounds": [1, 12], "start": 2},
+    "site": {"values": ["park", "station", "mall"]},
+}
+_APPLIED_LOSSES = [
+    _applied("dike-1", 1500, box(3.0, 1, 1, 10)),
+    _applied("overhauls-3", 3000, box(15.0, 3, 1, 30)),
+    _applied("overbooking-2", 1500, vector(2, type="integer", bounds=[0, 20], start=0)),
+    _applied("defences-4", 4000, box(1.0, 4, 0, 10)),
+]
+APPLIED = [
+    _applied("hartmann-6", 1200, box(0.5, 6, 0, 1)),
+    _applied("line-4", 1000, box(5.0, 4, 0.5, 8)),
+    _applied("calibration-4", 1500, {"x": [2, 3, 6, 0.6], "bounds": [[0, 10], [0.5, 5], [0, 10], [0, 1]]}),
+    _applied("advertising-12", 2500, box(1.0, 12, 0, 30) | {"subject_to": "sum(x) <= 80"}),
+    _applied("shifts-8", 1200, vector(8, type="integer", bounds=[0, 20], start=8)),
+    _applied("depots-12", 800, vector(12, type="integer", bounds=[0, 1], start=1)),
+    _applied("theatres-9", 1000, {"decisions": {"room": {"size": 9, "values": ["east", "west", "day"]}}}),
+    _applied("policies-30", 1500, {"decisions": {"policy": {"values": [f"p{number}" for number in range(30)]}}}),
+    _applied("kits-3", 2000, box(55.0, 3, 0, 80) | _cheapest("short <= 0.1")),
+    _applied("beam-4", 2500, box([3, 3, 8, 8], 4, 1, 10) | subject_to("mass", "yields <= 0.05", "sag <= 2")),
+    _applied("spares-6", 1500, vector(6, type="integer", bounds=[0, 15], start=10) | _cheapest("backorders <= 0.8")),
+    _applied("doses-2", 600, box(0.5, 2, 0, 8) | subject_to("loss", "toxic <= 0.2")),
+    *(replace(case, has_occasional_loss=True) for case in _APPLIED_LOSSES),
+    _applied("camel-2", 80, {"x": [2, 1.5], "bounds": [[-3, 3], [-2, 2]]}),
+    _applied("reactor-3", 150, {"decisions": _REACTOR}),
+    _applied("kiosk-3", 200, {"decisions": _KIOSK}),
+    _applied("controller-7", 250, box(-1.0, 7, -2, 2)),
+]
 COCO = [
     _coco("coco-sphere-gauss-5", 1, 5, 600, "gaussian", 1),
     _coco("coco-rosenbrock-uniform-3", 8, 3, 1000, "uniform", 0.01),
@@ -140,4 +172,4 @@ _USUAL += ["IRONORECONT-1", "MM1-1", "NETWORK-1", "PARAMESTI-1", "SSCONT-1", "TA
 _BUDGETS = dict.fromkeys(_LONG, 10_000) | dict.fromkeys(_USUAL, 1000) | {"AMUSEMENTPARK-1": 100, "HOTEL-1": 100}
 TESTBED = [Case(name, {"testbed": name}, budget) for name, budget in sorted(_BUDGETS.items())]
 _CENTRE = yaml.safe_load((CENTRE / "best.yaml").read_text())["problem"] | {"python": f"{CENTRE}/centre.py:day"}
-SEEN = [*OWN, *COCO, *TESTBED, Case("treat-sim", _CENTRE, 600)]
+SEEN = [*OWN, *APPLIED, *COCO, *TESTBED, Case("treat-sim", _CENTRE, 600)]

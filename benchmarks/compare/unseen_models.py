@@ -1,300 +1,284 @@
-"""The models of the problems that are set aside. Each has an exact mean, which only scores.
-
-Where that has no formula, a run draws one of a fixed set of scenarios, and the mean is over all of them.
-"""
-
-from functools import cache
+"""The models of the problems that are set aside. Each has an exact mean, which only scores."""
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
+from benchmarks.compare.applied_models import normal_excess, one_scenario, scenarios
 from benchmarks.compare.models import own_rng, partly_common, poisson_excess
 
 
-@cache
-def _scenarios(draws):
-    """Uniform numbers, a row for each scenario."""
-    return np.random.default_rng(draws).random((4000, draws))
+def _drivers(tolls):
+    """On three toll roads and a free one, by a logit choice."""
+    return 60 * special.softmax(np.append([3, 2, 1.2] - tolls * [0.35, 0.5, 0.25], 0))
 
 
-def _one(draws, rng):
-    return _scenarios(draws)[[rng.integers(len(_scenarios(draws)))]]
+_JAMS = np.array([0.1, 0.06, 0.15, 0.03])
 
 
-def _normal_excess(mean, sd, level):
-    z = (level - mean) / np.maximum(sd, 1e-12)
-    return sd * stats.norm.pdf(z) + (mean - level) * stats.norm.sf(z)
+def tolls(x, rng):
+    cars = rng.poisson(_drivers(x))
+    return _JAMS @ cars**2 - x @ cars[:3]
 
 
-_WIDTHS = np.array(
-    [[10, 3, 17, 3.5, 1.7, 8], [0.05, 10, 17, 0.1, 8, 14], [3, 3.5, 1.7, 10, 17, 8], [17, 8, 0.05, 10, 0.1, 14]]
-)
-_PEAKS = 1e-4 * np.array(
-    [
-        [1312, 1696, 5569, 124, 8283, 5886],
-        [2329, 4135, 8307, 3736, 1004, 9991],
-        [2348, 1451, 3522, 2883, 3047, 6650],
-        [4047, 8828, 8732, 5743, 1091, 381],
-    ]
-)
+def tolls_mean(x):
+    cars = _drivers(x)
+    return _JAMS @ (cars**2 + cars) - x @ cars[:3]
 
 
-def hartmann_mean(x):
-    return -np.array([1, 1.2, 3, 3.2]) @ np.exp(-(_WIDTHS * (x - _PEAKS) ** 2).sum(axis=1))
+def levy_mean(x):
+    w = 1 + (x - 1) / 4
+    inner = (w[:-1] - 1) ** 2 @ (1 + 10 * np.sin(np.pi * w[:-1] + 1) ** 2)
+    return np.sin(np.pi * w[0]) ** 2 + inner + (w[-1] - 1) ** 2 * (1 + np.sin(2 * np.pi * w[-1]) ** 2)
 
 
-def hartmann(x, rng):
-    return hartmann_mean(x) + 0.1 * partly_common(x, rng, 0.3)
+def levy(x, rng):
+    return levy_mean(x) + 0.5 * partly_common(x, rng, 0.3)
 
 
-def _line(rates, uniform):
-    """Forty jobs pass four stations in a row."""
-    times = -np.log1p(-uniform).reshape(len(uniform), 5, 40)
-    arrivals = leaving = times[:, 0].cumsum(axis=1)
-    for station, rate in enumerate(rates, 1):
-        work = (times[:, station] / rate).cumsum(axis=1)
-        leaving = work + np.maximum.accumulate(leaving - work + times[:, station] / rate, axis=1)
-    return (rates @ [0.5, 1.5, 0.8, 2.5] + 2 * (leaving - arrivals).mean(axis=1)).mean()
+def _reservoir(shares, uniform):
+    """Each season releases a share of the water, and what passes the brim is lost."""
+    level, worth = 10.0, 0.0
+    for share, rain, price, draw in zip(
+        shares, [12, 18, 8, 3, 2, 7], [1, 0.8, 1.4, 2.2, 2, 1.2], uniform.T, strict=True
+    ):
+        level = np.minimum(level + rain * np.exp(0.4 * special.ndtri(draw)), 30)
+        worth, level = worth + 4 * price * np.log1p(share * level), (1 - share) * level
+    return -(worth + 3 * np.sqrt(level)).mean()
 
 
-def line(x, rng):
-    return _line(x, _one(200, rng))
+def reservoir(x, rng):
+    return _reservoir(x, one_scenario(6, rng))
 
 
-def line_mean(x):
-    return _line(x, _scenarios(200))
+def reservoir_mean(x):
+    return _reservoir(x, scenarios(6))
 
 
-_HOURS = np.array([0.25, 0.5, 1, 2, 3, 5, 8, 12])
+def _sensors(x, uniform):
+    """From eight incidents to the nearest of five sensors."""
+    incidents = uniform.reshape(-1, 1, 2) ** [0.6, 1.4]
+    return 100 * np.linalg.norm(incidents - x.reshape(5, 2), axis=2).min(axis=1).mean()
 
 
-def _decay(x):
-    return x[0] * np.exp(-x[1] * _HOURS) + x[2] * np.exp(-x[3] * _HOURS)
+def sensors(x, rng):
+    return _sensors(x, one_scenario(16, rng))
 
 
-def calibration(x, rng):
-    """The simulated curve is noisy in proportion to its height."""
-    simulated = _decay(x) * (1 + 0.1 * own_rng(x, rng).normal(size=len(_HOURS)))
-    return ((simulated - _decay([6, 1.4, 3, 0.2])) ** 2).sum()
+def sensors_mean(x):
+    return _sensors(x, scenarios(16))
 
 
-def calibration_mean(x):
-    return ((_decay(x) - _decay([6, 1.4, 3, 0.2])) ** 2 + (0.1 * _decay(x)) ** 2).sum()
+def _contract(offer):
+    """Its fee, the units that it includes, the price of each further one, and its chance of a late delivery."""
+    rng = np.random.default_rng([20, int(offer[1:])])
+    units = rng.uniform(60, 130)
+    return units * rng.uniform(0.75, 0.9), units, rng.uniform(1.3, 2), rng.uniform(0.1, 0.4)
 
 
-def _customers(spend):
-    reach = (8 + 5 * np.cos(2.0 * np.arange(12))) * -np.expm1(-spend / np.linspace(4, 15, 12))
-    return reach * (1 - 0.02 * np.roll(reach, 1))
+def contracts(offer, rng):
+    fee, units, price, late = _contract(offer)
+    further = max(rng.normal(100, 25) - units, 0)
+    return fee + price * further + 4 * own_rng([int(offer[1:])], rng).binomial(10, late)
 
 
-def advertising(x, rng):
-    return 0.5 * x.sum() - 3.0 * rng.poisson(_customers(np.maximum(x, 0))).sum()
+def contracts_mean(offer):
+    fee, units, price, late = _contract(offer)
+    return fee + price * normal_excess(100, 25, units) + 40 * late
 
 
-def advertising_mean(x):
-    return 0.5 * x.sum() - 3 * _customers(np.maximum(x, 0)).sum()
+_PARCELS, _HOLDS = np.array([9, 4, 12, 6, 15, 3, 8.0]), np.array([26, 20, 15])
+_DETOURS = np.random.default_rng(7).uniform(0, 6, (3, 7))
 
 
-_LOAD = np.array([4, 7, 13, 17, 15, 18, 12, 6.0])
+def _vans(van):
+    return np.array(van) == np.array([*"abc"])[:, None]
 
 
-def _on_duty(x):
-    """A shift covers three periods, round the clock."""
-    return x + np.roll(x, 1) + np.roll(x, 2)
+def couriers(van, rng):
+    return (_vans(van) * _DETOURS).sum() + 2.0 * np.maximum(_vans(van) @ rng.poisson(_PARCELS) - _HOLDS, 0).sum()
 
 
-def shifts(x, rng):
-    return x @ np.linspace(3, 3.7, 8) + 6.0 * np.maximum(rng.poisson(_LOAD) - _on_duty(x), 0).sum()
+def couriers_mean(van):
+    return (_vans(van) * _DETOURS).sum() + 2 * poisson_excess(_HOLDS, _vans(van) @ _PARCELS + 1e-12).sum()
 
 
-def shifts_mean(x):
-    return x @ np.linspace(3, 3.7, 8) + 6 * poisson_excess(_on_duty(x), _LOAD).sum()
+_FLOURS = {"white": (0.6, 2.4), "rye": (0.9, 3.0), "spelt": (1.4, 3.3)}
 
 
-@cache
-def _map():
-    rng = np.random.default_rng(12)
-    sites, towns = rng.random((12, 1, 2)), rng.random((30, 2))
-    return np.linalg.norm(sites - towns, axis=2), rng.uniform(4, 9, 12), rng.uniform(1, 7, 30)
+def _bakery(loaves, price, ovens, flour, opens):
+    """The costs, and the mean demand."""
+    (each, appeal), is_early = _FLOURS[flour], opens == "early"
+    costs = each * loaves + 18 * ovens + 0.03 * loaves**2 / ovens + 35 * is_early
+    return costs, (260 + 70 * is_early) * np.exp(-price / appeal)
 
 
-def depots(x, rng):
-    distances, rents, demands = _map()
-    return x @ rents + distances[x == 1].min(axis=0, initial=1.5) @ rng.exponential(demands)
+def bakery(loaves, price, ovens, flour, opens, rng):
+    costs, demand = _bakery(loaves, price, ovens, flour, opens)
+    return costs - price * min(rng.poisson(demand), loaves)
 
 
-def depots_mean(x):
-    distances, rents, demands = _map()
-    return x @ rents + distances[x == 1].min(axis=0, initial=1.5) @ demands
+def bakery_mean(loaves, price, ovens, flour, opens):
+    costs, demand = _bakery(loaves, price, ovens, flour, opens)
+    return costs - price * (demand - poisson_excess(loaves, demand))
 
 
-_OPERATIONS = np.array([3.9, 3.4, 3.0, 2.6, 2.3, 1.9, 1.6, 1.2, 0.9])
-_SPREADS = _OPERATIONS * [0.1, 0.35, 0.2, 0.1, 0.4, 0.15, 0.3, 0.2, 0.3]
-_OPEN = np.array([8.5, 7.5, 6.0])
+def _reorder(x, uniform):
+    """Two items, each with a reorder level and an order-up-to level, share a delivery charge for 20 days."""
+    level, cost = np.tile(x[2:] * 1.0, (len(uniform), 1)), 0.0
+    for demand in np.moveaxis(np.floor(-np.log1p(-uniform).reshape(-1, 20, 2) * [9, 5]), 1, 0):
+        level = level - demand
+        orders = level < np.minimum(x[:2], x[2:])
+        cost += np.maximum(0.3 * level, -5 * level).sum(axis=1) + 20 * orders.any(axis=1) + 5 * orders.sum(axis=1)
+        level = np.where(orders, x[2:], level)
+    return cost.mean() / 20
 
 
-def _rooms(room):
-    return np.array(room) == np.array([["east"], ["west"], ["day"]])
+def reorder(x, rng):
+    return _reorder(x, one_scenario(40, rng))
 
 
-def theatres(room, rng):
-    return 10 * np.maximum(_rooms(room) @ rng.normal(_OPERATIONS, _SPREADS) - _OPEN, 0).sum()
+def reorder_mean(x):
+    return _reorder(x, scenarios(40))
 
 
-def theatres_mean(room):
-    return 10 * _normal_excess(_rooms(room) @ _OPERATIONS, np.sqrt(_rooms(room) @ _SPREADS**2), _OPEN).sum()
+_CALLS, _WAGES = np.array([8, 21, 16, 11.0]), np.array([1.5, 1, 1, 2])
 
 
-def _policy(policy):
-    """Its mean and its noise."""
-    rng = np.random.default_rng([30, int(policy[1:])])
-    return 50 + 1.5 * rng.normal(), rng.uniform(2, 6)
+def agents(x, rng):
+    return {"cost": x @ _WAGES, "missed": np.maximum(rng.poisson(_CALLS) - x, 0).sum()}
 
 
-def policies(policy, rng):
-    mean, sd = _policy(policy)
-    return mean + sd * partly_common([int(policy[1:])], rng, 0.4)
+def agents_mean(x):
+    return {"cost": x @ _WAGES, "missed": poisson_excess(x, _CALLS).sum()}
 
 
-def policies_mean(policy):
-    return _policy(policy)[0]
+_LEVERS = np.array([1, 0.5, 1.5])
 
 
-_SHAPES, _SCALES = np.array([2, 5, 9]), np.array([6, 3, 1.5])
+def tolerances(x, rng):
+    """Three parts' errors add up, and tighter parts cost more."""
+    return {"cost": ([2, 5, 3] / x).sum(), "rejected": abs(_LEVERS @ rng.normal(0, x)) > 2}
 
 
-def kits(x, rng):
-    """An order ships only if all three parts are in stock."""
-    return {"cost": x @ [1, 2, 4], "short": (rng.gamma(_SHAPES, _SCALES) > x).any()}
+def tolerances_mean(x):
+    return {"cost": ([2, 5, 3] / x).sum(), "rejected": 2 * stats.norm.sf(2, 0, np.linalg.norm(_LEVERS * x))}
 
 
-def kits_mean(x):
-    return {"cost": x @ [1, 2, 4], "short": 1 - stats.gamma.cdf(x, _SHAPES, scale=_SCALES).prod()}
+_NUTRIENTS = np.array([[5, 1.5, 3], [2, 8, 5]])
 
 
-def _beam(x):
-    """The stress and the sag under a load of 1, for the widths and heights of two sections."""
-    widths, heights = x[:2], x[2:]
-    return np.linalg.norm([120, 60] / (widths * heights**2), 6), ([350, 50] / (widths * heights**3)).sum()
+def _feed(x, contents):
+    protein, energy = contents @ x**0.8
+    return {"cost": x @ [3, 2.5, 3.2], "protein": protein, "energy": energy}
 
 
-def beam(x, rng):
-    (stress, sag), load = _beam(x), rng.lognormal(0, 0.2)
-    return {"mass": x[:2] @ x[2:], "yields": stress * load > rng.lognormal(1.3, 0.1), "sag": sag * load}
+def feed(x, rng):
+    return _feed(x, _NUTRIENTS * rng.gamma(16, 1 / 16, (2, 3)))
 
 
-def beam_mean(x):
-    stress, sag = _beam(x)
-    yields = stats.norm.sf(1.3, np.log(stress), np.hypot(0.2, 0.1))
-    return {"mass": x[:2] @ x[2:], "yields": yields, "sag": sag * np.exp(0.02)}
+def feed_mean(x):
+    return _feed(x, _NUTRIENTS)
 
 
-_IN_REPAIR, _PRICES = np.array([1.2, 3.5, 0.6, 5.0, 2.2, 0.9]), np.array([5, 1, 9, 2, 3, 7])
+def _solar(x, uniform):
+    """The share of 14 days on which the panels and the battery do not meet the load."""
+    charge, dark = x[1] / 2, 0.0
+    for sun, load in uniform.reshape(-1, 14, 2).transpose(1, 2, 0):
+        charge = charge + x[0] * sun**1.5 - (2 + 4 * load)
+        dark, charge = dark + (charge < 0), np.clip(charge, 0, x[1])
+    return {"cost": x @ [3, 2], "dark": dark.mean() / 14}
 
 
-def spares(x, rng):
-    return {"cost": x @ _PRICES, "backorders": np.maximum(rng.poisson(_IN_REPAIR) - x, 0).sum()}
+def solar(x, rng):
+    return _solar(x, one_scenario(28, rng))
 
 
-def spares_mean(x):
-    return {"cost": x @ _PRICES, "backorders": poisson_excess(x, _IN_REPAIR).sum()}
+def solar_mean(x):
+    return _solar(x, scenarios(28))
 
 
-def doses_mean(x):
-    effect = 10 * x[0] / (3 + x[0]) + 6 * x[1] / (1 + x[1]) + 0.05 * x[0] * x[1]
-    return {"loss": -effect, "toxic": stats.logistic.cdf(-4.5 + 0.45 * x[0] + 0.6 * x[1] + 0.04 * x[0] * x[1])}
+def cover(x, rng):
+    """Insurance for a share of a fire. The part that is not covered costs more than in proportion."""
+    return 14 * x[0] + (rng.random() < 0.03) * 600 * (1 - x[0]) ** 2 + rng.normal()
 
 
-def doses(x, rng):
-    mean = doses_mean(x)
-    return {"loss": mean["loss"] + own_rng(x, rng).normal(), "toxic": rng.random() < mean["toxic"]}
+def cover_mean(x):
+    return 14 * x[0] + 18 * (1 - x[0]) ** 2
 
 
-def dike(x, rng):
-    return 6 * x[0] + 0.4 * x[0] ** 2 + 400 * (rng.gumbel(2, 0.6) > x[0]) + rng.normal(0, 0.5)
+def _recall(x):
+    return 0.12 / (1 + x[0]) / (1 + 0.5 * x[1])
 
 
-def dike_mean(x):
-    return 6 * x[0] + 0.4 * x[0] ** 2 + 400 * stats.gumbel_r.sf(x[0], 2, 0.6)
+def inspections(x, rng):
+    rng = own_rng(x, rng)
+    return x @ [1.5, 1] + (rng.random() < _recall(x)) * rng.uniform(200, 400) + 0.5 * rng.normal()
 
 
-_LIVES, _WEAR, _DAMAGE = np.array([30, 45, 22]), np.array([3, 2.5, 4]), np.array([250, 400, 150])
+def inspections_mean(x):
+    return x @ [1.5, 1] + 300 * _recall(x)
 
 
-def overhauls(x, rng):
-    """A part that wears out before its overhaul does damage."""
-    return ([90, 150, 60] / x).sum() + _DAMAGE @ (_LIVES * rng.weibull(_WEAR) < x)
+def leverage(x, rng):
+    """Two positions earn steadily, and each has a crash of its own."""
+    return (rng.random(2) < [0.02, 0.04]) @ ([90, 30] * x**2) - x @ rng.normal([6, 5], 0.5)
 
 
-def overhauls_mean(x):
-    return ([90, 150, 60] / x).sum() + _DAMAGE @ -np.expm1(-((x / _LIVES) ** _WEAR))
+def leverage_mean(x):
+    return x**2 @ [1.8, 1.2] - x @ [6, 5]
 
 
-_SEATS, _SHOWS = np.array([100, 30]), np.array([0.88, 0.8])
+_FAULTS = np.array([0.2, 0.35, 0.1])
 
 
-def overbooking(x, rng):
-    """Anyone who is turned away costs a fine."""
-    return 250.0 * (rng.binomial(_SEATS + x, _SHOWS) > _SEATS).sum() - x @ [4, 9]
+def pumps(x, rng):
+    """The plant stops if all the pumps of one stage fail."""
+    return x @ [2, 1.2, 3] + 200.0 * (rng.random(3) < _FAULTS**x).any()
 
 
-def overbooking_mean(x):
-    return 250 * stats.binom.sf(_SEATS, _SEATS + x, _SHOWS).sum() - x @ [4, 9]
+def pumps_mean(x):
+    return x @ [2, 1.2, 3] + 200 * (1 - (1 - _FAULTS**x).prod())
 
 
-def _breach(x):
-    return 0.15 * np.exp(-x[:2] @ [0.5, 0.3]) + 0.08 * np.exp(-x[1:] @ [0.1, 0.6, 0.05]), 300 / (1 + 0.3 * x[3])
+def himmelblau_mean(x):
+    return (x[0] ** 2 + x[1] - 11) ** 2 + (x[0] + x[1] ** 2 - 7) ** 2
 
 
-def defences(x, rng):
-    (chance, size), rng = _breach(x), own_rng(x, rng)
-    return x.sum() + 0.05 * x @ x + (rng.random() < chance) * size * rng.lognormal(-0.125, 0.5) + rng.normal()
+def himmelblau(x, rng):
+    return himmelblau_mean(x) + 3 * own_rng(x, rng).normal()
 
 
-def defences_mean(x):
-    return x.sum() + 0.05 * x @ x + np.prod(_breach(x))
+def _dryer(heat, minutes, fan, wetness):
+    moisture = wetness * np.exp(-minutes * np.sqrt(fan) * np.exp((heat - 80) / 30) / 15)
+    return 60 * moisture + minutes * (0.1 + 0.002 * heat + 0.05 * fan**2 + 0.05 * np.exp((heat - 100) / 8))
 
 
-def camel_mean(x):
-    return (4 - 2.1 * x[0] ** 2 + x[0] ** 4 / 3) * x[0] ** 2 + x[0] * x[1] + 4 * (x[1] ** 2 - 1) * x[1] ** 2
+def dryer(heat, minutes, fan, rng):
+    return _dryer(heat, minutes, fan, rng.gamma(25, 0.04)) + 0.5 * own_rng([heat, minutes, fan], rng).normal()
 
 
-def camel(x, rng):
-    return camel_mean(x) + 0.2 * own_rng(x, rng).normal()
+def dryer_mean(heat, minutes, fan):
+    return _dryer(heat, minutes, fan, 1)
 
 
-def reactor_mean(heat, hours, catalyst):
-    """The product forms, and decays again. Cold or overheated, there is next to none."""
-    forming, decaying = np.exp((heat - 360) / 14) * catalyst / (1 + catalyst), 0.2 * np.exp((heat - 360) / 9)
-    made = forming * (np.exp(-forming * hours) - np.exp(-decaying * hours)) / (decaying - forming + 1e-12)
-    return 1.5 * hours + 3 * catalyst - 100 * made
+_WORTHS, _RIVALS = np.array([9, 6, 8, 4, 10]), np.array([3, 2.5, 5, 1, 4])
 
 
-def reactor(heat, hours, catalyst, rng):
-    return reactor_mean(heat, hours, catalyst) + 2 * partly_common([heat, hours, catalyst], rng, 0.3)
+def bids(x, rng):
+    """Forty auctions in each of five markets."""
+    return (x - _WORTHS) @ (rng.logistic(_RIVALS, 0.8, (40, 5)) < x).sum(axis=0)
 
 
-_SITES = {"station": (1.5, 60), "park": (0.9, 15), "mall": (1.25, 30)}
+def bids_mean(x):
+    return 40 * (x - _WORTHS) @ special.expit((x - _RIVALS) / 0.8)
 
 
-def _visitors(price, site):
-    return 120 * _SITES[site][0] * np.exp(-price / 4)
+_EFFECTS = np.triu(np.random.default_rng(8).normal(size=(8, 8))) * (0.6 + 1.4 * np.eye(8))
 
 
-def kiosk(price, staff, site, rng):
-    served = min(rng.poisson(_visitors(price, site)), 9 * staff)
-    return 14 * staff + _SITES[site][1] - (price - 1) * served
+def options_mean(x):
+    return x @ _EFFECTS @ x
 
 
-def kiosk_mean(price, staff, site):
-    served = _visitors(price, site) - poisson_excess(9 * staff, _visitors(price, site))
-    return 14 * staff + _SITES[site][1] - (price - 1) * served
-
-
-def controller_mean(x):
-    errors = x - np.array([0.6, -0.4, 0.2, 0.9, -0.7, 0.1, 0.4])
-    return np.log1p(errors**2 @ np.geomspace(6, 0.5, 7) + 2 * (np.diff(errors) ** 2).sum())
-
-
-def controller(x, rng):
-    return controller_mean(x) + 0.1 * partly_common(x, rng, 0.5)
+def options(x, rng):
+    return options_mean(x) + 1.5 * partly_common(x, rng, 0.5)
