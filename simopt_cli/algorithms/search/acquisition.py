@@ -38,14 +38,15 @@ def choose(problem: Subproblem, points: Array, count: int, runs: int, given: int
         jitter = 1e-6 * np.maximum(np.abs(signal).max(axis=1), one.model.unit**2)
         parts.append((signal, signal + shared, own + jitter, (cross * (np.sqrt(stake) / errors)[:, None])[targets]))
     arrays = [*map(np.array, zip(*parts, strict=True))]
-    groups = {min(group, count) for group in (*GROUPS, max(problem.region.rank + 2, 4), count)}
+    groups = {min(group, count, len(points)) for group in (*GROUPS, max(problem.region.rank + 2, 4), count)}
     _, chosen, group = max((*_greedy(arrays, count, group, given), group) for group in groups)
     return points[chosen], group
 
 
 def _greedy(arrays: list[Array], count: int, group: int, given: int) -> tuple[float, list[int]]:
     """Each next observation takes most off the targets' variance. Every array has a first axis for the models."""
-    (signal, on_one_seed, own, cross), chosen, total = arrays, [], 0.0
+    (signal, on_one_seed, own, cross), total = arrays, 0.0
+    chosen: list[int] = []
     # Of each observation so far, net of those before it: the covariance with the means, and with the targets.
     with_means, with_targets = np.zeros((len(own), count, own.shape[1])), np.zeros((len(own), count, cross.shape[1]))
     for step in range(count):
@@ -54,6 +55,7 @@ def _greedy(arrays: list[Array], count: int, group: int, given: int) -> tuple[fl
             with_runs, left = with_means.copy(), cross - with_targets.swapaxes(1, 2) @ with_means
         variances = np.maximum(on_one_seed.diagonal(0, 1, 2) - (with_runs**2).sum(axis=1), 0) + own
         gains = ((left**2).sum(axis=1) / variances).sum(axis=0)
+        gains[chosen[step - step % group :]] = -1  # on one seed, a point would only repeat its run
         best = given - 1 - step if step < given else int(gains.argmax())
         scale, past = np.sqrt(variances[:, best, None]), with_runs[:, None, :, best]
         with_means[:, step] = (signal[:, best] - (past @ with_means)[:, 0]) / scale

@@ -11,7 +11,7 @@ EXTREME, USUAL = 10, 0.9  # times as far from the median as this share of the ot
 PENALTY_RATIO = 1e3  # times as far from the least loss as all the lower ones are [penalties]
 
 
-def judged(history: History) -> History:
+def classified(history: History) -> History:
     """With its events, which are extreme values at points that have also been ordinary; or else with its penalties."""
     if not len(worked := history[~history.failed]):
         return history

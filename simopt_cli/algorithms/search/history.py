@@ -40,11 +40,14 @@ class History:
     def failed(self) -> Array:
         return np.asarray(~np.isfinite(self.responses[:, 0]))
 
+    @property
+    def event(self) -> float:
+        """The size of the loss's own events, or 0."""
+        return self.events.get(0, 0)
+
     def nearby(self, region: TrustRegion, most: int) -> "History":
         """The most telling: precise, recent and near. Events are so few that the far ones count as much."""
-        worth = (
-            self.runs / (3 + region.distances(self.points) * (0 not in self.events)) ** 2 * np.linspace(1, 2, len(self))
-        )
+        worth = self.runs / (3 + region.distances(self.points) * (not self.event)) ** 2 * np.linspace(1, 2, len(self))
         return self[np.sort(np.argsort(-worth, kind="stable")[:most])]
 
     def spread_out(self, region: TrustRegion, most: int) -> "History":
@@ -62,3 +65,9 @@ class History:
 def among(points: Array, others: Array) -> Array:
     known = {*map(bytes, others + 0.0)} if len(points) else set()
     return np.array([bytes(point) in known for point in points + 0.0], dtype=bool)
+
+
+def distinct(*parts: Array) -> Array:
+    """The points of all the parts, each where it first comes."""
+    points = np.vstack(parts)
+    return points[np.sort(np.unique(points, axis=0, return_index=True)[1])]

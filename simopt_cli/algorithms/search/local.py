@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from simopt_cli.algorithms.search import acquisition, design
-from simopt_cli.algorithms.search.history import among
+from simopt_cli.algorithms.search.history import among, distinct
 from simopt_cli.algorithms.search.sampler import Sampler
 from simopt_cli.algorithms.search.subproblem import REACH, Subproblem
 from simopt_cli.algorithms.search.trust_region import TrustRegion, ranges
@@ -13,7 +13,6 @@ from simopt_cli.arrays import Array
 
 SPREAD = 0.1  # of the first region, in ranges; within a few steps, the rise decides
 POOL, CHOSEN = 30, 5  # mirrored pairs to choose from, and the points of a batch that are chosen [choice of points]
-CAUTION, SURE = 0.4, 1  # the standard errors by which a new centre, and a new answer, must be better [caution]
 RISE = 10  # of the loss across the region, in noises, times the root of its dimension [rise]
 
 
@@ -27,10 +26,10 @@ class LocalSearch:
         sampler, region, count = self.sampler, self.region, self.sampler.count
         pool = design.runnable(region, design.mirrored(region, max(POOL, count), sampler.rng), 2 * count)
         # A surrogate that chose all its own points would never be shown its errors.
-        given = [region.centre, *pool[(pool != region.centre).any(axis=1)]][: max(count - CHOSEN, 1)]
-        pool = np.vstack([pool, self._optimum, design.neighbours(region.layout, region.centre, sampler.rng)])
-        pool = np.vstack([given, sampler.rng.permutation(np.unique(pool, axis=0))])
-        sampler.observe(*acquisition.choose(problem, pool, count, sampler.runs, len(given)))
+        given = max(min(count - CHOSEN, len(distinct(pool))), 1)
+        others = sampler.rng.permutation(design.neighbours(region.layout, region.centre, sampler.rng))
+        pool = distinct(region.centre, pool, self._optimum, others)
+        sampler.observe(*acquisition.choose(problem, pool, count, sampler.runs, given))
         self.learn()
 
     def learn(self) -> None:
@@ -39,12 +38,11 @@ class LocalSearch:
         self.problem = problem = Subproblem.fitted(region, nearby, self.problem)
         if problem is None:
             return
-        tried = history.points[-self.sampler.memory :]
-        tried = tried[layout.holds(tried) & ~among(tried, history.points[history.failed])]
-        # The answer is a point that has been run, since a surrogate errs most where it has only guessed.
-        self.answer = problem.best_of(np.vstack([self.answer, tried[region.distances(tried) < REACH**2]]), SURE)
+        tried = nearby.points[layout.holds(nearby.points) & ~among(nearby.points, history.points[history.failed])]
+        # The answer is a point that the surrogate has seen, since it errs most where it has only guessed.
+        self.answer = problem.best_of(np.vstack([self.answer, tried[region.distances(tried) < REACH**2]]))
         self._optimum = problem.solve(region.centre, self.sampler.rng)
-        centre = problem.best_of(np.vstack([region.centre, self._optimum, self.answer]), CAUTION)
+        centre = problem.best_of(np.vstack([region.centre, self._optimum, self.answer]))
         self.region = self._reshaped(problem, centre) if region.rank else replace(region, centre=centre)
 
     def _reshaped(self, problem: Subproblem, centre: Array) -> TrustRegion:

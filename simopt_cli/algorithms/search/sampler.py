@@ -18,13 +18,13 @@ from simopt_cli.space.layout import Layout
 SMALLEST_BATCH = 8  # a larger one is a multiple of 4, for workers to share
 EARLY = 200  # runs, until which the batches are half the size [early batches]
 MEMORY, PER_DECISION, MOST_MEMORY = 200, 16, 500  # observations in a local surrogate, whose time is cubic [memory]
-TURNOVER = 1.3  # the runs so far grow by e to this power while the memory fills once [turnover]
+TURNOVER = 2  # the runs so far grow by e to this power while the memory fills once [turnover]
 
 
 class Sampler:
     def __init__(self, observer: Observer, layout: Layout, history: History, calls: int) -> None:
         self.observer, self.layout, self.rng, self._calls = observer, layout, observer.sim.rng, calls
-        self._history, self.history, self.made = history, extremes.judged(history), 0
+        self._history, self.history, self.made = history, extremes.classified(history), 0
         self.latest = history.responses[:0]
         self._decisions = layout.directions.shape[1] + len(layout.choices)
         self.memory = min(max(MEMORY + len(history), PER_DECISION * self._decisions), MOST_MEMORY)
@@ -48,13 +48,13 @@ class Sampler:
         runs, new_path = self.runs, cache(lambda *_: self.observer.sim.new_path())
         count = min(len(points), self.left // runs)
         # On one seed, an event would come at all the points or at none.
-        group = 1 if 0 in self.history.events and group else group
+        group = 1 if self.history.event and group else group
         keys = [(group and row // group, *point) for row, point in enumerate(points[:count])]
         # A point that comes again would only repeat its run, so it gets a further seed.
         paths = np.array([new_path(key[0], keys[:row].count(key)) for row, key in enumerate(keys)])
         responses = self.observer.observe(points[:count], paths.tolist(), runs)
         self._history += History(points[:count], responses, paths, np.full(count, runs), np.zeros(count, dtype=bool))
-        self.history = extremes.judged(self._history)
+        self.history = extremes.classified(self._history)
         self.made += count * runs
         self.latest = self.history.responses[-count:]
         return responses

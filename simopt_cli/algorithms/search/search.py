@@ -11,8 +11,8 @@ import numpy as np
 
 from simopt_cli.algorithms.search import acquisition, design
 from simopt_cli.algorithms.search.confirmation import confirm, is_in_doubt
-from simopt_cli.algorithms.search.history import among
-from simopt_cli.algorithms.search.local import CAUTION, LocalSearch
+from simopt_cli.algorithms.search.history import among, distinct
+from simopt_cli.algorithms.search.local import LocalSearch
 from simopt_cli.algorithms.search.sampler import Sampler
 from simopt_cli.algorithms.search.subproblem import Subproblem
 from simopt_cli.algorithms.search.trust_region import TrustRegion
@@ -94,15 +94,15 @@ class Search:
         region, tried = replace(region, centre=answer), problem.models[0].points
 
         def elsewhere(*parts: Array) -> Array:
-            points = np.vstack(parts)
+            points = distinct(*parts)
             is_apart = np.linalg.norm(region.coordinates(points), axis=1) > APART
             return np.vstack([answer, points[is_apart | ((points != answer)[:, layout.choices].sum(axis=1) > 1)]])
 
         drawn = design.runnable(region, self.design.points(POOL, sampler.rng), 2 * sampler.count)
         if len(pool := elsewhere(drawn, tried[layout.holds(tried)])) == 1:
             return False
-        pool = elsewhere(pool, problem.solve(problem.best_of(pool[1:]), sampler.rng))
-        if ((rival := problem.best_of(pool, CAUTION)) != answer).any():
+        pool = elsewhere(pool, problem.solve(problem.best_of(pool[1:], caution=0), sampler.rng))
+        if ((rival := problem.best_of(pool)) != answer).any():
             self._race(rival)
         else:
             sampler.observe(*acquisition.choose(problem, pool, sampler.count, sampler.runs))
@@ -117,7 +117,7 @@ class Search:
         if len(found := sampler.observe(np.tile(points, (PAIRS, 1)))) < 2 * PAIRS:
             return
         race.add(found.reshape(PAIRS, 2, -1).swapaxes(0, 1))
-        unseen = sampler.history.events.get(0, 0) / (PAIRS * sampler.runs)
+        unseen = sampler.history.event / (PAIRS * sampler.runs)
         lead = race.difference(0, 1) if not (race.verdicts.size or race.failed.any()) else None
         if race.leader(tail=0.5) == 1 and (lead is None or lead.value > LEAD * lead.stderr + unseen):
             self.local, self._wait, self._until = LocalSearch(sampler, rival), FIRST_WAIT, FIRST_WAIT

@@ -14,6 +14,7 @@ from simopt_cli.algorithms.search.trust_region import TrustRegion
 from simopt_cli.arrays import Array
 
 REACH = 2  # of one step, in radii [reach]
+CAUTION = 0.5  # the standard errors by which a new point must be better [caution]
 MARGIN = 1  # in standard errors, for constraints on outputs while the search lasts [margin]
 FAILING = 0.3  # the most chance of a failure that the search moves to [failures]
 PENALTY = 300  # for a constraint that is broken by its spread; any large number keeps the constraints first
@@ -44,13 +45,17 @@ class Subproblem:
         margins, bounds = np.reshape(limits, (-1, 2)).T[:, :, None]
         return None if all(one.is_flat for one in models) else cls(region, models, margins, bounds)
 
+    @property
+    def limits(self) -> list[Surrogate]:
+        return self.models[1:]
+
     def excess(self, points: Array) -> Array:
         """A row for each constraint, in units of its spread."""
-        found = zip((model.at(points) for model in self.models[1:]), self.margins[:, 0], self.bounds, strict=True)
+        found = zip((model.at(points) for model in self.limits), self.margins[:, 0], self.bounds, strict=True)
         rows = [(one.mean + (margin and margin * one.stderr) - bound) / one.model.unit for one, margin, bound in found]
         return np.reshape(rows, (-1, len(points)))
 
-    def best_of(self, points: Array, caution: float = 0) -> Array:
+    def best_of(self, points: Array, caution: float = CAUTION) -> Array:
         """A point must beat the first by `caution` standard errors."""
         found = self.models[0].at(points)
         loss = (found.mean + (caution and caution * found.stderr_from_first)) / found.model.unit
@@ -67,12 +72,12 @@ class Subproblem:
         for _ in range(MOST_MOVES):
             others = np.vstack([point, start, design.neighbours(layout, point, rng)])
             distances = np.linalg.norm(region.coordinates(others), axis=1)
-            point, before = self.best_of(others[distances <= max(REACH + 1, distances[0] + 1e-6)]), point
+            point, before = self.best_of(others[distances <= max(REACH + 1, distances[0] + 1e-6)], caution=0), point
             if (point == before).all():
                 break
         # The walk holds the real decisions, so it cannot tell whether moving them alone would have been better.
         real = region.axes @ null_space(region.axes[layout.whole]) if region.rank else region.axes
-        return self.best_of(np.array([self._step(one, real) for one in (point, start)]))
+        return self.best_of(np.array([self._step(one, real) for one in (point, start)]), caution=0)
 
     def _rows(self, point: Array, axes: Array, bounds: Array, moves: Array) -> Array:
         """A column for each move: the loss, and then all that must be at most zero."""

@@ -24,25 +24,25 @@ def with_one_extreme(rng, size, is_rerun, count=60):
 
 @pytest.mark.parametrize("size", [500, -500, 1e9])
 def test_an_extreme_value_is_an_event_once_its_point_has_also_been_ordinary(rng, size):
-    found = extremes.judged(with_one_extreme(rng, size, is_rerun=True))
+    found = extremes.classified(with_one_extreme(rng, size, is_rerun=True))
     assert found.events == {0: pytest.approx(abs(size), abs=1)} and not found.failed.any()
 
 
 @pytest.mark.parametrize(("size", "failures"), [(500, 0), (1e9, 1)])
 def test_until_then_a_huge_one_is_a_penalty(rng, size, failures):
-    found = extremes.judged(with_one_extreme(rng, size, is_rerun=False))
+    found = extremes.classified(with_one_extreme(rng, size, is_rerun=False))
     assert (found.events, found.failed.sum()) == ({}, failures)
 
 
 def test_frequent_losses_are_events_too_but_noise_that_multiplies_is_none(rng):
     points = np.repeat(scattered(rng, 50), 4, axis=0)
-    assert extremes.judged(history_of(points, rng.normal(size=200) + 500 * (rng.random(200) < 0.25))).events
-    assert not extremes.judged(history_of(points, (points**2).sum(axis=1) * rng.lognormal(size=200))).events
+    assert extremes.classified(history_of(points, rng.normal(size=200) + 500 * (rng.random(200) < 0.25))).events
+    assert not extremes.classified(history_of(points, (points**2).sum(axis=1) * rng.lognormal(size=200))).events
 
 
 def test_an_event_is_forgotten_once_it_adds_little_to_the_error_of_the_mean(rng):
-    assert extremes.judged(with_one_extreme(rng, 50, is_rerun=True)).events
-    assert not extremes.judged(with_one_extreme(rng, 50, is_rerun=True, count=5000)).events
+    assert extremes.classified(with_one_extreme(rng, 50, is_rerun=True)).events
+    assert not extremes.classified(with_one_extreme(rng, 50, is_rerun=True, count=5000)).events
 
 
 def test_a_surrogate_gets_the_near_and_the_precise(rng):

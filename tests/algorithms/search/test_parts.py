@@ -109,7 +109,9 @@ def test_runs_go_to_the_listed_values_that_may_be_best(rng):
     points = np.repeat(np.arange(6), 10)[:, None]
     values = np.array([0, 5, 0.1, 6, 7, 4])[points[:, 0]] + rng.normal(size=60)
     problem = problem_of(points, values, keys="decisions: {a: {values: [p, q, r, s, t, u]}}")
-    assert set(acquisition.choose(problem, np.arange(6.0)[:, None], 8, 1)[0].ravel()) == {0, 2}
+    chosen, group = acquisition.choose(problem, np.arange(6.0)[:, None], 8, 1)
+    assert set(chosen.ravel()) == {0, 2}
+    assert len({(row // group, *point) for row, point in enumerate(chosen)}) == 8  # none comes twice on one seed
 
 
 def test_a_tighter_constraint_moves_the_real_decision_where_that_beats_a_whole_step(rng):

@@ -22,7 +22,7 @@ def test_batches_and_runs_grow_and_end_on_the_budget(rng):
     while sampler.left:
         sizes.append((sampler.count, sampler.runs))
         sampler.observe(scattered(rng, sampler.count))
-    assert sizes[0] == (4, 1) and max(sizes) == (8, 6)
+    assert sizes[0] == (4, 1) and max(sizes) == (8, 9)
     assert sampler.observer.sim.calls == sampler.history.runs.sum() == 1003
 
 
@@ -45,6 +45,16 @@ def test_an_event_ends_the_sharing_of_seeds(rng):
     assert len(np.unique(sampler.observe(scattered(rng, 4), 4))) == 4
 
 
+def test_the_answer_is_a_point_that_the_surrogate_has_seen(rng):
+    sampler = sampler_of("(x - 2) ** 2 + 0.01 * rng.normal()", LINE)
+    sampler.observe(rng.uniform(2.3, 3, (30, 1)), 1)
+    sampler.observe(np.array([[2.0]]))
+    sampler.memory = 20  # too small for that last run, which lies farthest from the centre
+    local = LocalSearch(sampler, np.array([2.7]))
+    local.learn()
+    assert 2.3 <= local.answer[0] < 2.7
+
+
 @pytest.mark.parametrize(("slope", "least", "most"), [(-1, 18, 20), (0, 0, 10), (1, 0, 2)])
 def test_a_rival_takes_over_only_if_it_wins_its_race(rng, slope, least, most):
     wins = 0
@@ -64,6 +74,15 @@ def test_the_confirmation_mends_an_answer_that_breaks_its_constraint(rng):
         *_, answer = confirm(sampler, LocalSearch(sampler, np.ones(1)).problem, np.ones(1))
         answers.append(answer[0])
     assert min(answers) >= stats.norm.isf(0.05) and np.median(answers) < 2.3
+
+
+@pytest.mark.parametrize(("excess_at_start", "goes_back"), [(-1, True), (5, False)])
+def test_with_no_slope_to_follow_the_confirmation_goes_back_only_to_a_feasible_start(rng, excess_at_start, goes_back):
+    formula = f"{{'late': 0.1 * rng.normal() + (1 if x < 2.9 else {excess_at_start})}}"
+    sampler = sampler_of(formula, LINE + ", minimize: x, subject_to: late <= 0", calls=400)
+    sampler.observe(np.vstack([[3], rng.uniform(0, 1, (150, 1))]), 1)
+    *_, answer = confirm(sampler, LocalSearch(sampler, np.full(1, 0.5)).problem, np.full(1, 0.5))
+    assert (answer[0] >= 2.9) == goes_back
 
 
 @pytest.mark.parametrize(("limit", "expected"), [(0.1, True), (3, False)])

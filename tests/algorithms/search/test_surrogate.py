@@ -88,6 +88,17 @@ def test_it_learns_which_items_should_not_share_a_value(rng):
     assert model.at(others * 1.0).mean == pytest.approx(clashes(others), abs=0.1)
 
 
+def test_noise_does_not_make_listed_values_look_equal(rng):
+    keys, points = f"decisions: {{a: {{values: {[f'p{one}' for one in range(30)]}}}}}", np.arange(120)[:, None] % 30
+    scores = []
+    for means in rng.normal(size=(20, 30)):
+        found = fitted(points, means[points[:, 0]] + 4 * rng.normal(size=120), keys).at(points[:30] * 1.0)
+        errors = found.mean - means
+        scores.append(np.std(errors - errors.mean()) * np.sqrt(2) / found.stderr_from_first[1:].mean())
+    # The deviation of 30 normal scores has a standard error of 0.13, and this is the largest of 20.
+    assert max(scores) < 1.5
+
+
 @pytest.mark.parametrize("tilt", [0, 5])
 def test_earlier_runs_help_as_far_as_their_model_is_todays(rng, tilt):
     points, others = scattered(rng, 112), scattered(rng, 20)

@@ -15,7 +15,6 @@ def features(region: TrustRegion, points: Array) -> Terms:
     layout, coordinates, found = region.layout, region.coordinates(points), {}
     if region.rank:
         found["slope"], found["bowl"] = coordinates, (coordinates**2).sum(axis=1, keepdims=True)
-        found["axes"] = ((layout.numbers(points) - region.origin) / region.spread) ** 2 / np.sqrt(2 * region.rank)
     if count := len(layout.choices):
         found["choice"] = (layout.indicators(points) - 1 / np.repeat(layout.levels, layout.levels)) / np.sqrt(count)
     if count > 1:

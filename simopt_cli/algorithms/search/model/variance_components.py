@@ -37,7 +37,8 @@ class Covariance:
         sparse = {name: term[self.pairs] for name, term in kernels.departures(signal, "seed", "narrow").items()}
         self.sparse = np.array([*sparse.values(), np.equal(*self.pairs)]) / history.runs[self.pairs[0]]
         self.dense, self.signal, self.names = np.array([*dense.values()]), len(signal), [*dense, *sparse, "noise"]
-        priors = {"slope": PRIOR * region.rank, "narrow": WEAK_PRIOR, "far": WEAK_PRIOR} | dict.fromkeys(shifts, 0)
+        priors = {"slope": PRIOR * region.rank, "choice": PRIOR * sum(count - 1 for count in region.layout.levels)}
+        priors |= {"narrow": WEAK_PRIOR, "far": WEAK_PRIOR} | dict.fromkeys(shifts, 0)
         self.priors = np.array([priors.get(name, PRIOR) for name in self.names])
         self.evidence = np.array([SHIFT_EVIDENCE if name in shifts else 1 for name in self.names])
 
