@@ -39,7 +39,7 @@ MECHANISMS = [
     Mechanism("race", "any rival wins", {"search.LEAD": -_NEVER}, "near-its-best-3 guard-1 speeding-2"),
     Mechanism("lost record", "never raced", {"search.RECORD": _NEVER}, "market-2 ackley-3"),
     Mechanism("confirmation", "none", {"search.CONFIRMING": 0}, _CONSTRAINED),
-    Mechanism("way back", "none", {"confirmation.WAY_BACK": 0}, _CONSTRAINED),
+    Mechanism("way back", "none", {"confirmation.WAY_BACK": (0,)}, _CONSTRAINED),
     Mechanism(
         "margin", "none", {"subproblem.MARGIN": 1e-9, "confirmation.MARGIN": 1, "confirmation.AIM": 1}, _CONSTRAINED
     ),
@@ -55,6 +55,7 @@ MECHANISMS = [
     Mechanism("turnover", "one run at a point", {"sampler.TURNOVER": 0}, "price-2 kinks-4"),
     Mechanism("caution", "none", {"subproblem.Subproblem.best_of": _incautious}, "near-its-best-3 guard-1"),
     Mechanism("rise", "1 noise", {"local.RISE": 1}, _SHORT),
+    Mechanism("tight constraints", "the loss's noise alone", {"local.TIGHT": -_NEVER}, "area-2 holdings-4"),
     Mechanism("shape", "a fixed region", {"trust_region.PACE": 0}, _SHORT),
     Mechanism("reach", "half a radius", {"subproblem.REACH": 0.5}, _SHORT),
     Mechanism("widest", "the whole range", {"trust_region.WIDEST": 1}, "price-2 plateau-2 ackley-3"),

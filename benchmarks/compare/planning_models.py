@@ -121,6 +121,15 @@ def holdings_mean(x):
     return {"cost": 3 * x @ x - x @ _YIELDS, "ruin": stats.norm.cdf(-2, x @ _YIELDS, np.linalg.norm(x * _RISKS) + 1e-9)}
 
 
+def area(x, rng):
+    """The cost has no noise, so it alone would ask for a tiny region."""
+    return {"cost": x.sum(), "size": x.prod() + rng.normal()}
+
+
+def area_mean(x):
+    return {"cost": x.sum(), "size": x.prod()}
+
+
 def wards(x, rng):
     patients = rng.poisson([12, 20, 7])
     return {"cost": x @ [3, 2, 5], "full": (patients > x).any(), "away": np.maximum(patients - x, 0)[1]}

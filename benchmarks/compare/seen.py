@@ -100,6 +100,7 @@ OWN += [
         vector(3, type="integer", bounds=[0, 45], start=40) | _cheapest("full <= 0.15", "away <= 0.1"),
     ),
     _own("discs-3", "discs", 600, box(0.0, 3, -4, 4) | _cheapest("near <= 4", "far <= 5")),
+    _own("area-2", "area", 400, box(6.0, 2, 0.1, 500) | _cheapest("size >= 4")),
     _own("deadline-5", "deadline", 1000, vector(5, bounds=[0.5, 12], start=10) | _DEADLINE),
     _surface("forrester-1", "forrester", 40, box(0.1, 1, 0, 1), sd=0.5),
     _surface("ackley-3", "ackley", 200, box(-8.0, 3, -15, 15), sd=0.3),

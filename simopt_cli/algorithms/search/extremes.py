@@ -18,7 +18,10 @@ def classified(history: History) -> History:
     found = np.abs(worked.responses - np.median(worked.responses, axis=0))
     places, totals = np.unique(worked.points, axis=0, return_inverse=True)[1].ravel(), found * worked.runs[:, None]
     np.minimum.at(least := np.full(found.shape, np.inf), places, found)
-    sizes = (totals * (found > EXTREME * (np.median(found, axis=0) + least[places]))).max(axis=0)
+    # For a constraint, only a point that has met it is ordinary.
+    np.minimum.at(excess := np.full(found.shape, np.inf), places, worked.responses * (np.arange(found.shape[1]) > 0))
+    is_event = (found > EXTREME * (np.median(found, axis=0) + least[places])) & (excess[places] <= 0)
+    sizes = (totals * is_event).max(axis=0)
     # Events stand apart, while noise that multiplies the loss has values of every size.
     usual = np.quantile(found * (3 * totals < sizes), USUAL, axis=0)
     # Among very many runs, a single event no longer adds much to the error of their mean.

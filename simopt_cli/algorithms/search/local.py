@@ -1,6 +1,7 @@
 """A trust-region search: it runs a batch, fits surrogates, moves to their best point, and reshapes the region."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from simopt_cli.arrays import Array
 
 SPREAD = 0.1  # of the first region, in ranges; within a few steps, the rise decides
 POOL, CHOSEN = 30, 5  # mirrored pairs to choose from, and the points of a batch that are chosen [choice of points]
+TIGHT = 3  # standard errors, within which a constraint's noise counts too [tight constraints]
 RISE = 10  # of the loss across the region, in noises, times the root of its dimension [rise]
 
 
@@ -46,8 +48,10 @@ class LocalSearch:
         self.region = self._reshaped(problem, centre) if region.rank else replace(region, centre=centre)
 
     def _reshaped(self, problem: Subproblem, centre: Array) -> TrustRegion:
-        """Toward the size at which the loss rises clearly above the noise."""
+        """Toward the size at which the loss rises clearly above the noise, its own or that of a tight constraint."""
         region, loss = self.region, problem.models[0]
-        rise = RISE * loss.noise(paired=True) * (region.rank / self.sampler.runs) ** 0.5
+        tight = compress(problem.limits, problem.shortfalls(centre[None], TIGHT)[:, 0] * problem.margins[:, 0])
+        noise = loss.unit * max(model.noise(paired=True) / model.unit for model in (loss, *tight))
+        rise = RISE * noise * (region.rank / self.sampler.runs) ** 0.5
         evidence = min(self.sampler.count / (2 * region.rank + 4), 1) ** 0.5  # 1 for a mirrored pair on each axis
         return region.reshaped(centre, loss.curvature(centre), rise, evidence)

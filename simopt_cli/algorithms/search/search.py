@@ -118,6 +118,7 @@ class Search:
             return
         race.add(found.reshape(PAIRS, 2, -1).swapaxes(0, 1))
         unseen = sampler.history.event / (PAIRS * sampler.runs)
-        lead = race.difference(0, 1) if not (race.verdicts.size or race.failed.any()) else None
+        # An answer on a constraint breaks it in half of all races, so that counts only once it is beyond doubt.
+        lead = None if race.failed.any() or race.broken[0].any() else race.difference(0, 1)
         if race.leader(tail=0.5) == 1 and (lead is None or lead.value > LEAD * lead.stderr + unseen):
             self.local, self._wait, self._until = LocalSearch(sampler, rival), FIRST_WAIT, FIRST_WAIT

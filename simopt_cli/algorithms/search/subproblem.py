@@ -55,6 +55,12 @@ class Subproblem:
         rows = [(one.mean + (margin and margin * one.stderr) - bound) / one.model.unit for one, margin, bound in found]
         return np.reshape(rows, (-1, len(points)))
 
+    def shortfalls(self, points: Array, margin: float) -> Array:
+        """A row for each constraint: the standard errors by which it misses this margin."""
+        found = zip((model.at(points) for model in self.limits), np.sign(self.margins), self.bounds, strict=True)
+        rows = [(one.mean - bound) / one.stderr + margin * has_margin for one, has_margin, bound in found]
+        return np.reshape(rows, (-1, len(points))).clip(0)
+
     def best_of(self, points: Array, caution: float = CAUTION) -> Array:
         """A point must beat the first by `caution` standard errors."""
         found = self.models[0].at(points)

@@ -45,6 +45,9 @@ MODELS = """
     def shop(x, rng):
         return rng.poisson(max(200 - 8 * x[0] - 10 * x[1], 0)) * (5 - x.sum())
 
+    def area(x, rng, sd):
+        return {"cost": x.sum() + 1e-9 * rng.normal(), "size": x.prod() + sd * rng.normal()}
+
     def plan(x, rng):
         return int(x[1:]) * 7 % 25 / 2 + 4 * noise(x, rng)
 """
@@ -132,6 +135,14 @@ def test_it_leaves_a_flat_start():
 def test_it_picks_the_best_of_many_listed_plans():
     names = ", ".join(f"p{number}" for number in range(1, 26))
     assert answers(f"python: m.py:plan, decisions: {{x: {{values: [{names}]}}}}", 1500, 10, "x=p25").sum() >= 8
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("sd", "bounds", "most"), [(0, "[0.5, 8]", 4.02), (1, "[0.1, .inf]", 4.4)])
+def test_a_cost_with_no_noise_ends_just_inside_its_constraint(sd, bounds, most):
+    keys = f"x: [6, 6], bounds: {bounds}, params: {{sd: {sd}}}, minimize: cost, subject_to: size >= 4"
+    first, second = (answers(f"python: m.py:area, {keys}", 400, 6, name) for name in ("x_1", "x_2"))
+    assert (first * second >= 4).all() and (first + second < most).all()  # the least is 4, and the start has 12
 
 
 def test_a_quantile_as_the_objective():

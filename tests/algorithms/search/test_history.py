@@ -40,6 +40,14 @@ def test_frequent_losses_are_events_too_but_noise_that_multiplies_is_none(rng):
     assert not extremes.classified(history_of(points, (points**2).sum(axis=1) * rng.lognormal(size=200))).events
 
 
+@pytest.mark.parametrize(("other_run", "events"), [(-1, [1]), (5, [])])
+def test_a_constraint_has_events_only_at_a_point_that_has_met_it(rng, other_run, events):
+    history = with_one_extreme(rng, 500, is_rerun=True)
+    history.responses[1] = other_run
+    found = extremes.classified(history_of(history.points, rng.normal(size=60), history.responses))
+    assert [*found.events] == events
+
+
 def test_an_event_is_forgotten_once_it_adds_little_to_the_error_of_the_mean(rng):
     assert extremes.classified(with_one_extreme(rng, 50, is_rerun=True)).events
     assert not extremes.classified(with_one_extreme(rng, 50, is_rerun=True, count=5000)).events

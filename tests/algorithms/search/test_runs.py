@@ -66,6 +66,28 @@ def test_a_rival_takes_over_only_if_it_wins_its_race(rng, slope, least, most):
     assert least <= wins <= most
 
 
+@pytest.mark.parametrize(("excess", "least", "most"), [(0, 0, 2), (20, 18, 20)])
+def test_a_dearer_rival_wins_only_against_an_answer_that_is_clearly_infeasible(rng, excess, least, most):
+    wins, formula = 0, f"{{'late': rng.normal() + ({excess} if x < 1 else -5)}}"
+    for replication in range(20):
+        search = Search(sampler_of(formula, LINE + ", minimize: x, subject_to: late <= 0", replication=replication))
+        search.local = LocalSearch(search.sampler, np.array([0.0]))
+        search._race(np.array([3.0]))
+        wins += search.local.answer[0] == 3
+    assert least <= wins <= most
+
+
+@pytest.mark.parametrize(("limit", "stays_wide"), [(0, True), (30, False)])
+def test_a_tight_constraints_noise_keeps_the_region_wide_where_the_loss_has_none(rng, limit, stays_wide):
+    keys = LINE + f", minimize: (x - 1) ** 2, subject_to: wait <= {limit}"
+    sampler = sampler_of("{'wait': 2 - x + rng.normal()}", keys)
+    sampler.observe(rng.uniform(0, 4, (16, 1)), 1)
+    local = LocalSearch(sampler, np.array([3.0]))
+    for _ in range(20):
+        local.step(local.problem)
+    assert (local.region.spread[0] > 0.02) == stays_wide
+
+
 def test_the_confirmation_mends_an_answer_that_breaks_its_constraint(rng):
     answers, keys = [], LINE + ", minimize: x, subject_to: short <= 0.05"
     for replication in range(8):

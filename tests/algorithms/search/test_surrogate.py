@@ -73,10 +73,12 @@ def test_the_curvature_is_that_of_the_mean(rng):
     assert model.curvature(np.zeros(2)) == pytest.approx(axes.T @ [[2, 1], [1, 6]] @ axes, rel=0.01)
 
 
-def test_a_steep_wall_does_not_drown_the_valley(rng):
+@pytest.mark.parametrize(("response", "sign", "events"), [(0, 1, {}), (0, 1, {0: 1}), (1, 1, {}), (1, -1, {})])
+def test_a_steep_wall_does_not_drown_the_valley(rng, response, sign, events):
     points, others = scattered(rng, 150, 1), scattered(rng, 20, 0.2)
-    values = bowl(points) + np.exp(40 * (points[:, 0] - 0.7)) + 0.02 * rng.normal(size=150)
-    assert fitted(points, values).at(others).mean == pytest.approx(bowl(others), abs=0.2)
+    values = bowl(points) + sign * np.exp(40 * (points[:, 0] - 0.7)) + 0.02 * rng.normal(size=150)
+    model = surrogates(region_of(), replace(history_of(points, values, values), events=events))[response]
+    assert model.at(others).mean == pytest.approx(bowl(others), abs=0.2)
 
 
 def test_it_learns_which_items_should_not_share_a_value(rng):

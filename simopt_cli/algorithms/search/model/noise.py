@@ -20,7 +20,8 @@ def growth_step(growth: float, scale: Array, scores: Array, leverages: Array) ->
     return (factor := np.exp(np.clip(step, -1, 1))), factor ** (-2 * average)
 
 
-def typical(values: Array, nearness: Array) -> Array:
-    """By the orders of magnitude of each point's neighbours."""
-    weights = nearness * (1 - np.eye(len(values)))
-    return np.asarray(np.sinh(weights @ np.arcsinh(values) / weights.sum(axis=1)))
+def walls(heights: Array, nearness: Array) -> Array:
+    """The variance that each point has for lying on a wall, which the orders of magnitude of its neighbours tell."""
+    weights = nearness * (1 - np.eye(len(heights)))
+    typical = np.sinh(weights @ np.arcsinh(heights) / weights.sum(axis=1))
+    return np.asarray((WALL_ERROR * heights.clip(0) * (typical > WALL)) ** 2)

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from simopt_cli.algorithms.search.history import History
-from simopt_cli.algorithms.search.model import kernels
+from simopt_cli.algorithms.search.model import kernels, noise
 from simopt_cli.algorithms.search.model.variance_components import Covariance, Fit, fit
 from simopt_cli.algorithms.search.trust_region import TrustRegion
 from simopt_cli.arrays import Array
@@ -37,7 +37,7 @@ class Surrogate:
         spreads = (np.median(deviations), deviations.mean(), overall)
         self.unit = 1.0 if self.is_flat else float(next(one for one in spreads if one > 1e-3 * deviations.mean()))
         # The noise allows for one event among these runs. Beside it, a smaller unit would make the prior too narrow.
-        least = terms.history.events.get(response, 0) / np.sqrt(terms.history.runs.sum())
+        least = (event := terms.history.events.get(response, 0)) / np.sqrt(terms.history.runs.sum())
         self.unit = max(self.unit, least / 3)
         variances = {name: 0.3 if place < terms.signal else 0.03 for place, name in enumerate(terms.names)}
         mean, growth, rounds = 0 * values, 1.0, FIRST_ROUNDS
@@ -46,8 +46,10 @@ class Surrogate:
             variances |= {name: min(max(own * ratio**2, 1e-7), 1e8) for name, own in last.fit.variances.items()}
             mean, growth = last.at(self.points).mean / self.unit, last.fit.growth / ratio
             rounds = -(-ONE_ROUND // len(values))
-        guess = mean, variances, growth
-        self.fit: Fit = fit(terms, (values - self.level) / self.unit, least / self.unit, guess, rounds)
+        values = (values - self.level) / self.unit
+        # A constraint has walls on both sides. No height that an event explains is a wall.
+        walls = noise.walls((abs(values) if response else values) - event / self.unit, terms.dense[terms.signal - 1])
+        self.fit: Fit = fit(terms, values, walls, least / self.unit, (mean, variances, growth), rounds)
 
     def at(self, points: Array) -> "Prediction":
         return Prediction(self, kernels.features(self.terms.region, points))

@@ -53,11 +53,11 @@ class Fit:
     weights: Array
 
 
-def fit(terms: Covariance, values: Array, least: float, guess: tuple[Array, Variances, float], rounds: int) -> Fit:
+def fit(
+    terms: Covariance, values: Array, walls: Array, least: float, guess: tuple[Array, Variances, float], rounds: int
+) -> Fit:
     """From a `guess` at the mean, the variances and the growth. An event sets the `least` noise, or else it is 0."""
     dense, (first, second), (mean, known, growth) = len(terms.dense), terms.pairs, guess
-    typical = noise.typical(values, terms.dense[terms.signal - 1])
-    walls = (noise.WALL_ERROR * values.clip(0) * (typical > noise.WALL) * (not least)) ** 2
     while True:
         variances, base = np.array([known[name] for name in terms.names]), mean[terms.distances.argmin()]
         scale = 1 + growth * np.maximum(mean - base, 0)
