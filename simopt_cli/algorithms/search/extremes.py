@@ -12,14 +12,14 @@ PENALTY_RATIO = 1e3  # times as far from the least loss as all the lower ones ar
 
 
 def classified(history: History) -> History:
-    """With its events, which are extreme values at points that have also been ordinary; or else with its penalties."""
+    """With its events, which are extreme values at points that have also been good; or else with its penalties."""
     if not len(worked := history[~history.failed]):
         return history
-    found = np.abs(worked.responses - np.median(worked.responses, axis=0))
+    found = np.abs(worked.responses - (median := np.median(worked.responses, axis=0)))
     places, totals = np.unique(worked.points, axis=0, return_inverse=True)[1].ravel(), found * worked.runs[:, None]
     np.minimum.at(least := np.full(found.shape, np.inf), places, found)
-    # For a constraint, only a point that has met it is ordinary.
-    np.minimum.at(excess := np.full(found.shape, np.inf), places, worked.responses * (np.arange(found.shape[1]) > 0))
+    # A bad point may be as noisy as it likes, so it must have had a loss below the median, or met the constraint.
+    np.minimum.at(excess := np.full(found.shape, np.inf), places, worked.responses - median * np.eye(len(median))[0])
     is_event = (found > EXTREME * (np.median(found, axis=0) + least[places])) & (excess[places] <= 0)
     sizes = (totals * is_event).max(axis=0)
     # Events stand apart, while noise that multiplies the loss has values of every size.

@@ -16,14 +16,14 @@ def rng(empty_folder):
     return np.random.default_rng(1)
 
 
-def with_one_extreme(rng, size, is_rerun, count=60):
+def with_one_extreme(rng, size, is_rerun, count=60, other_run=-0.8):
     points, values = scattered(rng, count), rng.normal(size=count)
-    points[0], values[0] = points[int(is_rerun)], size
+    points[0], values[:2] = points[int(is_rerun)], (size, other_run)
     return history_of(points, values)
 
 
 @pytest.mark.parametrize("size", [500, -500, 1e9])
-def test_an_extreme_value_is_an_event_once_its_point_has_also_been_ordinary(rng, size):
+def test_an_extreme_value_is_an_event_once_its_point_has_also_been_good(rng, size):
     found = extremes.classified(with_one_extreme(rng, size, is_rerun=True))
     assert found.events == {0: pytest.approx(abs(size), abs=1)} and not found.failed.any()
 
@@ -40,10 +40,14 @@ def test_frequent_losses_are_events_too_but_noise_that_multiplies_is_none(rng):
     assert not extremes.classified(history_of(points, (points**2).sum(axis=1) * rng.lognormal(size=200))).events
 
 
+def test_the_wide_noise_of_a_bad_point_is_no_event(rng):
+    """As in a queue that is nearly overloaded."""
+    assert not extremes.classified(with_one_extreme(rng, 500, is_rerun=True, other_run=5)).events
+
+
 @pytest.mark.parametrize(("other_run", "events"), [(-1, [1]), (5, [])])
 def test_a_constraint_has_events_only_at_a_point_that_has_met_it(rng, other_run, events):
-    history = with_one_extreme(rng, 500, is_rerun=True)
-    history.responses[1] = other_run
+    history = with_one_extreme(rng, 500, is_rerun=True, other_run=other_run)
     found = extremes.classified(history_of(history.points, rng.normal(size=60), history.responses))
     assert [*found.events] == events
 
