@@ -50,8 +50,10 @@ class LocalSearch:
     def _reshaped(self, problem: Subproblem, centre: Array) -> TrustRegion:
         """Toward the size at which the loss rises clearly above the noise, its own or that of a tight constraint."""
         region, loss = self.region, problem.models[0]
-        tight = compress(problem.limits, problem.shortfalls(centre[None], TIGHT)[:, 0] * problem.margins[:, 0])
-        noise = loss.unit * max(model.noise(paired=True) / model.unit for model in (loss, *tight))
-        rise = RISE * noise * (region.rank / self.sampler.runs) ** 0.5
+        tight = [*compress(problem.limits, problem.shortfalls(centre[None], TIGHT)[:, 0] * problem.margins[:, 0])]
+        noises = [model.noise(paired=True) * loss.unit / model.unit for model in (loss, *tight)]
+        rise = RISE * max(noises) * (region.rank / self.sampler.runs) ** 0.5
+        # As in a Lagrangian. A constraint that bends far beyond its noise would bias its surrogate.
+        bends = sum(one.curvature(centre) * noise / one.noise() for one, noise in zip(tight, noises[1:], strict=True))
         evidence = min(self.sampler.count / (2 * region.rank + 4), 1) ** 0.5  # 1 for a mirrored pair on each axis
-        return region.reshaped(centre, loss.curvature(centre), rise, evidence)
+        return region.reshaped(centre, loss.curvature(centre) + bends, rise, evidence)

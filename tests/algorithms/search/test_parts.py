@@ -105,6 +105,12 @@ def test_the_worth_of_a_batch_is_the_variance_that_it_takes_off(rng, group):
     assert total == pytest.approx(np.trace(cross @ np.linalg.solve(covariance, cross.T)))
 
 
+def test_the_only_point_that_matters_comes_once_on_each_seed():
+    signal = np.eye(3)
+    _, chosen = acquisition._greedy([one[None] for one in (signal, signal, np.ones(3), signal[:1])], 4, 2, 0)
+    assert chosen.count(0) == 2 and chosen[0] == chosen[2] == 0
+
+
 def test_runs_go_to_the_listed_values_that_may_be_best(rng):
     points = np.repeat(np.arange(6), 10)[:, None]
     values = np.array([0, 5, 0.1, 6, 7, 4])[points[:, 0]] + rng.normal(size=60)

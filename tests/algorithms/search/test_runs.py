@@ -88,6 +88,17 @@ def test_a_tight_constraints_noise_keeps_the_region_wide_where_the_loss_has_none
     assert (local.region.spread[0] > 0.02) == stays_wide
 
 
+@pytest.mark.parametrize(("wait", "stays_wide"), [("2 - x", True), ("(20 ** (2 - x) - 1) / 3", False)])
+def test_a_tight_constraint_that_bends_narrows_the_region_of_a_straight_loss(rng, wait, stays_wide):
+    noise = "0.05 * rng.normal(size=1000)[int(x * 1e6) % 1000]"  # which a shared seed does not cancel
+    sampler = sampler_of(f"{{'wait': {wait} + {noise}}}", LINE + ", minimize: x, subject_to: wait <= 0")
+    sampler.observe(rng.uniform(0, 4, (16, 1)), 1)
+    local = LocalSearch(sampler, np.array([3.0]))
+    for _ in range(20):
+        local.step(local.problem)
+    assert (local.region.spread[0] > 0.15) == stays_wide
+
+
 def test_the_confirmation_mends_an_answer_that_breaks_its_constraint(rng):
     answers, keys = [], LINE + ", minimize: x, subject_to: short <= 0.05"
     for replication in range(8):
@@ -101,10 +112,10 @@ def test_the_confirmation_mends_an_answer_that_breaks_its_constraint(rng):
 @pytest.mark.parametrize(("excess_at_start", "goes_back"), [(-1, True), (5, False)])
 def test_with_no_slope_to_follow_the_confirmation_goes_back_only_to_a_feasible_start(rng, excess_at_start, goes_back):
     formula = f"{{'late': 0.1 * rng.normal() + (1 if x < 2.9 else {excess_at_start})}}"
-    sampler = sampler_of(formula, LINE + ", minimize: x, subject_to: late <= 0", calls=400)
+    sampler = sampler_of(formula, LINE + ", minimize: x, subject_to: late <= 0")
     sampler.observe(np.vstack([[3], rng.uniform(0, 1, (150, 1))]), 1)
     *_, answer = confirm(sampler, LocalSearch(sampler, np.full(1, 0.5)).problem, np.full(1, 0.5))
-    assert (answer[0] >= 2.9) == goes_back
+    assert (2.9 <= answer[0] < 3) if goes_back else answer[0] < 2.9
 
 
 @pytest.mark.parametrize(("limit", "expected"), [(0.1, True), (3, False)])
