@@ -118,6 +118,15 @@ def test_with_no_slope_to_follow_the_confirmation_goes_back_only_to_a_feasible_s
     assert (2.9 <= answer[0] < 3) if goes_back else answer[0] < 2.9
 
 
+def test_the_way_back_ends_nearer_to_the_constraint_than_to_the_start(rng):
+    formula, point = "{'late': 0.1 * rng.normal() + (1 if x < 2.5 else -1)}", np.full(1, 0.5)
+    for replication in range(8):
+        sampler = sampler_of(formula, LINE + ", minimize: x, subject_to: late <= 0", calls=500, replication=replication)
+        sampler.observe(np.vstack([[3], rng.uniform(0, 1, (150, 1))]), 1)
+        *_, answer = confirm(sampler, LocalSearch(sampler, point).problem, point)
+        assert 2.5 <= answer[0] < 2.75
+
+
 @pytest.mark.parametrize(("limit", "expected"), [(0.1, True), (3, False)])
 def test_a_constraint_with_much_slack_needs_no_confirming(rng, limit, expected):
     sampler = sampler_of("{'wait': 1 - x + rng.normal()}", LINE + f", minimize: x, subject_to: wait <= {limit}")
