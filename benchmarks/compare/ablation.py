@@ -33,10 +33,11 @@ def _trial(place: int, case: str, replication: int) -> trials.Trial:
 def _row(results: dict[str, Results], place: int) -> list[str]:
     mechanism, pairs, broken = MECHANISMS[place], {}, np.zeros(2, dtype=int)
     for case in dict.fromkeys([*PROBLEMS, *mechanism.problems.split()]):
-        whole, runs = results[case], plan.RUNS if case in mechanism.problems.split() else 1
-        found = [_trial(place, case, index + 1) for index in range(runs)]
-        pairs[case] = whole.final_gaps(found), whole.final_gaps(whole.ours[:runs])
-        broken += [sum(one.losses[-1] is None for one in side) * (runs > 1) for side in (found, whole.ours)]
+        # Each mechanism has its own seed, or one lucky run of the whole search would flatter them all.
+        whole, runs = results[case], range(plan.RUNS) if case in mechanism.problems.split() else [place % plan.RUNS]
+        sides = [_trial(place, case, index + 1) for index in runs], [whole.ours[index] for index in runs]
+        pairs[case] = whole.final_gaps(sides[0]), whole.final_gaps(sides[1])
+        broken += [sum(one.losses[-1] is None for one in side) * (len(runs) > 1) for side in sides]
     own = [pairs[case] for case in mechanism.problems.split()]
     left = [np.divide(pairs[case], results[case].gain) for case in mechanism.problems.split()]
     worst = [f"{most:.2g}" for most in np.max(left, axis=(0, 2))]
