@@ -33,7 +33,7 @@ def _trial(place: int, case: str, replication: int) -> trials.Trial:
 def _row(results: dict[str, Results], place: int) -> list[str]:
     mechanism, pairs, broken = MECHANISMS[place], {}, np.zeros(2, dtype=int)
     for case in dict.fromkeys([*PROBLEMS, *mechanism.problems.split()]):
-        # Each mechanism has its own seed, or one lucky run of the whole search would flatter them all.
+        # The mechanisms take the seeds in turn, or one lucky run of the whole search would flatter them all.
         whole, runs = results[case], range(plan.RUNS) if case in mechanism.problems.split() else [place % plan.RUNS]
         sides = [_trial(place, case, index + 1) for index in runs], [whole.ours[index] for index in runs]
         pairs[case] = whole.final_gaps(sides[0]), whole.final_gaps(sides[1])

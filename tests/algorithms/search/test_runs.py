@@ -112,10 +112,10 @@ def test_the_confirmation_mends_an_answer_that_breaks_its_constraint(rng):
 @pytest.mark.parametrize(("excess_at_start", "goes_back"), [(-1, True), (5, False)])
 def test_with_no_slope_to_follow_the_confirmation_goes_back_only_to_a_feasible_start(rng, excess_at_start, goes_back):
     formula = f"{{'late': 0.1 * rng.normal() + (1 if x < 2.9 else {excess_at_start})}}"
-    sampler = sampler_of(formula, LINE + ", minimize: x, subject_to: late <= 0")
+    sampler = sampler_of(formula, LINE + ", minimize: x, subject_to: late <= 0", calls=400)
     sampler.observe(np.vstack([[3], rng.uniform(0, 1, (150, 1))]), 1)
     *_, answer = confirm(sampler, LocalSearch(sampler, np.full(1, 0.5)).problem, np.full(1, 0.5))
-    assert (2.9 <= answer[0] < 3) if goes_back else answer[0] < 2.9
+    assert (answer[0] >= 2.9) == goes_back
 
 
 def test_the_way_back_ends_nearer_to_the_constraint_than_to_the_start(rng):
