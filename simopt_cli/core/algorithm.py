@@ -123,6 +123,11 @@ class Algorithm(Settings):
         """Where the runs are that it is to learn from; None if it cannot."""
         return None
 
+    @property
+    def event_text(self) -> str | None:
+        """The formula of its key `event`. It finds that in the statement's criteria."""
+        return None
+
     def measure(self, sign: float) -> Risk | None:
         """The risk measure that it optimises or estimates, if any. `sign` is -1 on a problem that maximises."""
         return None

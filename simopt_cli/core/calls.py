@@ -1,6 +1,7 @@
 """What a call of a simulator is, where it is run one call at a time: a function of its own x, theta and seed."""
 
 import zlib
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cache, reduce
 from typing import Any
@@ -8,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from simopt_cli.arrays import Array, Theta, map_theta
-from simopt_cli.core.streams import scrambled
+from simopt_cli.core.streams import generators, scrambled
+from simopt_cli.steering.normals import Steering
 
 # Seeds run from 1 to just below this, which every language's generator accepts.
 SEED_END = 2**31 - 1
-# A call's key is its seed, size and order, then x from this column on, then theta.
+# A call's key is its seed, size and order, then x from this column on, then theta. A steered call has a checksum of its
+# normals in place of the order, below zero.
 X_COLUMN = 3
 # Marks the column of an output that the model named, which may well be called `value`.
 _NAMED = ":"
@@ -20,6 +23,12 @@ _NAMED = ":"
 REDUCED = "="
 # Marks the digest of a series, in a reference call.
 SERIES = "~"
+# Marks the column of a steered call's draws at one site.
+_DRAWS = "#"
+
+
+def are_steered(keys: Array) -> Array:
+    return np.asarray(keys[:, X_COLUMN - 1] < 0)
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,13 +41,29 @@ class Calls:
     # The runs that each call returns.
     size: int = 1
     order: int = 0
+    steering: Steering | None = None
 
     def __len__(self) -> int:
         return len(self.x)
 
     def __getitem__(self, positions: slice | Array | list[int]) -> "Calls":
         theta = map_theta(self.theta, lambda values: values if len(values) == 1 else values[positions])
-        return Calls(self.x[positions], self.seeds[positions], theta, self.size, self.order)
+        steering = self.steering[positions] if self.steering else None
+        return Calls(self.x[positions], self.seeds[positions], theta, self.size, self.order, steering)
+
+    def generators(self) -> Callable[[int], np.random.Generator]:
+        """Of the call at a position."""
+        return self.steering.generators(self.seeds) if self.steering else generators(self.seeds)
+
+    def with_draws(self, returned: "Returned", positions: Iterable[int]) -> "Returned":
+        """What the calls at these positions returned and, if they were steered, how many draws each site made."""
+        if not self.steering:
+            return returned
+        counts = [self.steering.counts.get(position, []) for position in positions]
+        sites = max(map(len, counts))
+        draws = np.array([own + [0] * (sites - len(own)) for own in counts]).reshape(len(counts), 1, sites)
+        columns = (*returned.columns, *(f"{_DRAWS}{site}" for site in range(sites)))
+        return Returned(columns, np.concatenate([returned.values, draws], axis=2), returned.series)
 
     def reseeded(self) -> "Calls":
         """Calls that shared a seed still do."""
@@ -53,6 +78,8 @@ class Calls:
         parameters = [values for source in self.theta.values() for values in source.values()]
         rows = np.empty((len(self), self.x_columns.stop + len(parameters)))
         rows[:, 0], rows[:, 1], rows[:, 2], rows[:, self.x_columns] = self.seeds, self.size, self.order, self.x
+        if self.steering:
+            rows[:, 2] = -1 - self.steering.checksums
         for column, values in enumerate(parameters, self.x_columns.stop):
             rows[:, column] = values if values.ndim == 1 else [zlib.crc32(row.tobytes()) for row in values]
         return rows
@@ -109,6 +136,19 @@ class Returned:
     @property
     def without_series(self) -> "Returned":
         return Returned(self.columns, self.values)
+
+    @property
+    def without_draws(self) -> "Returned":
+        kept = [place for place, column in enumerate(self.columns) if column[0] != _DRAWS]
+        if len(kept) == len(self.columns):
+            return self
+        return Returned(tuple(self.columns[place] for place in kept), self.values[..., kept], self.series)
+
+    @property
+    def draws(self) -> Array:
+        """Of shape (calls, sites)."""
+        places = {int(column[1:]): place for place, column in enumerate(self.columns) if column[0] == _DRAWS}
+        return np.nan_to_num(self.values[:, 0, [places[site] for site in sorted(places)]]).astype(int)
 
     @property
     def series_entries(self) -> int:

@@ -13,10 +13,9 @@ from simopt_cli.arrays import Array
 from simopt_cli.core.calls import Calls, Returned
 from simopt_cli.core.problem import Problem
 from simopt_cli.core.runs import RESERVED, Outputs, Request, by_name, judged
-from simopt_cli.core.streams import generators
 from simopt_cli.errors import SettingError, SimulatorError
 from simopt_cli.objective.statement import Statement
-from simopt_cli.settings.fields import Text, Texts, Vector, scope_of, setting
+from simopt_cli.settings.fields import Scope, Text, Texts, Vector, scope_of, setting
 from simopt_cli.space.decisions import Decisions
 from simopt_cli.space.region import Bounds, Region
 from simopt_cli.space.space import Space
@@ -135,7 +134,7 @@ class Model(Problem):
 
     def call_maker(self, calls: Calls) -> Callable[[int], Any]:
         """Where runs are calls: a function that makes the call at a position, for `read_results`."""
-        generator_of, space = generators(calls.seeds), self.problem_statement.space
+        generator_of, space = calls.generators(), self.problem_statement.space
 
         def call(position: int) -> Outputs:
             one, rng = calls[position : position + 1], generator_of(position)
@@ -157,6 +156,7 @@ class Model(Problem):
 
     def outputs_of(self, returned: Returned) -> Outputs:
         """With a row for each call."""
+        returned = returned.without_draws
         if returned.are_named:
             return Outputs(self._without_entries(returned.by_name()))
         shape, dimension = self.value_shape, len(self.start)
@@ -216,6 +216,13 @@ class Model(Problem):
         region = "bounds" if self.region == "box" else "simplex"
         self.require("x", inside, f"{self.start.tolist()} lies outside the {region}")
         return self
+
+    def with_event(self, text: str, scope: Scope) -> Self:
+        """A copy whose calls also give what this event needs, such as the largest entry of a series."""
+        copy = self.model_copy()
+        copy.__dict__.pop("problem_statement", None)
+        copy._statement = self._statement.with_event(text, self.formula_numbers(), scope, self.returns_series)
+        return copy
 
     def _short_space(self) -> tuple[Space, Array]:
         self.require("x", self.x is not None, "give `x`, or name the `decisions`")

@@ -28,7 +28,7 @@ def reduced(returned: Returned, statement: Statement, x: Array) -> Returned:
 
 def fault_of_series(returned: Returned, statement: Statement, x: Array) -> str | None:
     """Why a call's series give no number, if so."""
-    numbers = returned.by_name()
+    numbers = returned.without_draws.by_name()
     if returned.series and not (numbers or statement.criteria.outputs):
         name = next(iter(returned.series))
         return f"'{name}' is a series, and the model returns nothing else; say what to `minimize`, such as mean({name})"

@@ -21,6 +21,7 @@ from simopt_cli.errors import BudgetSpent, ConfigError, SettingError, SimulatorE
 from simopt_cli.inputs.input_data import InputData, nominal_parameters
 from simopt_cli.inputs.source import Input
 from simopt_cli.space.view import View
+from simopt_cli.steering.normals import Steering
 
 Simulate = Callable[[Request], Outputs]
 ROUND = 16
@@ -156,6 +157,22 @@ class Simulator:
             group.append(x)
         return results + call_group()
 
+    @property
+    def may_steer(self) -> bool:
+        return "takes_rng" in self.offers or not self.is_foreign
+
+    def steer(self, x: Array, seeds: Array, steering: Steering | None) -> tuple[dict[str, Array], Array]:
+        """One run for each row of x, which is in the problem's own coordinates: its outputs, and each site's draws.
+
+        The outputs of a run that failed are NaN, unless that stops the replication.
+        """
+        self.charge(len(x))
+        returned = self._serve(Calls(x, seeds, self._nominal, steering=steering))
+        outputs = by_name(self._model.outputs_of(returned))
+        if self._model.vectorised:
+            self.statement.require_outputs(list(outputs), None)
+        return {name: runs[:, 0] for name, runs in outputs.items()}, returned.draws
+
     def _rows(self, x: Array, runs: int, theta: Theta) -> Array:
         """In the problem's own coordinates."""
         x = x[None].repeat(rows_of(theta), axis=0) if x.ndim == 1 else x
@@ -241,7 +258,7 @@ class Simulator:
 
 def _unsupervised(model: Model, calls: Calls) -> Returned:
     returned = model.read_results([*map(model.call_maker(calls), range(len(calls)))], calls)
-    return reduced(returned, model.problem_statement, calls.x)
+    return calls.with_draws(reduced(returned, model.problem_statement, calls.x), range(len(calls)))
 
 
 def _by_side(sides: int, rows: int, array: Array) -> Array:

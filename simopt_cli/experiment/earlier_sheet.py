@@ -18,6 +18,8 @@ from simopt_cli.experiment.cell import Cell
 from simopt_cli.space.decisions import Coordinate, label_of
 
 _OWN_COLUMNS = ("replication", "purpose", "seed", "failure")
+# Starts the purpose of a run that was steered toward an event, and so is no fair sample.
+STEERED = "steered"
 
 
 def wanted_outputs(model: Model, present: Collection[str] | None = None) -> tuple[str, ...]:
@@ -45,6 +47,7 @@ def read_sheet(settings: TableSettings, file: Path | None, cell: Cell, model: Mo
     scenario = {name: text for name, text in _scenario(cell, model).items() if _title(titles, name)}
     names = [*dict.fromkeys(filter(None, [*measured.values(), *decided, _title(titles, "seed"), *scenario]))]
     is_own = all(_title(titles, name) for name in _OWN_COLUMNS)
+    names += ["purpose"] * (is_own and "purpose" not in names)
     columns = dict(zip(names, columns_of(table, names, True, settings.totals and not is_own), strict=True))
     decimal, count = "." if is_own else decimal_mark(settings), len(columns[names[0]].cells)
     seeds = cell_values.numbers_or_nan(columns["seed"].cells) if "seed" in columns else np.full(count, np.nan)
@@ -54,7 +57,8 @@ def read_sheet(settings: TableSettings, file: Path | None, cell: Cell, model: Mo
     ]
     given = {output: _numbers(columns[name], decimal) for output, name in measured.items() if name}
     values = [given.get(output, np.full(count, np.nan)) for output in wanted_outputs(model)]
-    return np.asarray(np.column_stack([seeds, *x, *values])[_in_scenario(columns, scenario, count)])
+    is_fair = ~np.char.startswith(columns["purpose"].cells, STEERED) if is_own and count else True
+    return np.asarray(np.column_stack([seeds, *x, *values])[_in_scenario(columns, scenario, count) & is_fair])
 
 
 def _title(titles: list[str], *names: str) -> str | None:

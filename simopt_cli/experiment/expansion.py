@@ -7,6 +7,7 @@ from typing import Any
 
 from simopt_cli import limits
 from simopt_cli.core.algorithm import Algorithm
+from simopt_cli.core.model import Model
 from simopt_cli.core.problem import Problem
 from simopt_cli.datafiles.reading import Reading
 from simopt_cli.errors import NoRowsError, blamed, suggest
@@ -205,6 +206,9 @@ class Expansion:
             return algorithm, "budget" in scope.used or algorithm.plans_ahead
 
         algorithm, plans = planned_for(budget.last)
+        if algorithm.event_text and isinstance(problem, Model):
+            with self.document.blame(method.path), blamed("event"):
+                problem = problem.with_event(algorithm.event_text, self._scope(point))
         cell = Cell(
             labels={"problem": entry.label, "algorithm": method.label}
             | {key: value.text for key, value in point.items()},

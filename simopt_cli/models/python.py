@@ -9,7 +9,6 @@ import numpy as np
 from pydantic import PrivateAttr
 
 from simopt_cli.core.calls import Calls, Returned
-from simopt_cli.core.streams import generators
 from simopt_cli.errors import SimulatorError
 from simopt_cli.inputs.source import Input
 from simopt_cli.models.results import as_numbers, fields_of, named_numbers, stacked
@@ -80,7 +79,7 @@ class PythonModel(UserModel):
 
     def call_maker(self, calls: Calls) -> Callable[[int], Any]:
         signature, function, space = self._signature, self.python.load(), self.problem_statement.space
-        points, generator_of = calls.x.copy(), generators(calls.seeds)
+        points, generator_of = calls.x.copy(), calls.generators()
         fixed = {name: self.params[name] for name in signature.params}
         if signature.size or calls.size > 1:
             fixed["size"] = calls.size

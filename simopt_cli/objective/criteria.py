@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from simopt_cli.arrays import Array
+from simopt_cli.objective.events import Event, RareLimit
 from simopt_cli.objective.reductions import Reduction, chosen
 from simopt_cli.settings.evaluate import derivative, evaluate
 from simopt_cli.settings.formula import COMPARISONS, CONSTANTS, Node, apply, named
@@ -152,6 +153,10 @@ class Criteria:
     # Names that they took from `params` or the sweep, and which no output may have.
     substituted: frozenset[str] = field(default_factory=frozenset)
     reductions: tuple[Reduction, ...] = ()
+    # The constraints that plain runs would hardly ever see broken, by their position.
+    rare: Mapping[int, RareLimit] = field(default_factory=dict)
+    # The one that the algorithm asks about.
+    event: Event | None = None
     _needed: dict[frozenset[str], frozenset[str]] = field(default_factory=dict, compare=False)
 
     @cached_property
@@ -161,7 +166,8 @@ class Criteria:
     def needed(self, outputs: Collection[str]) -> frozenset[str]:
         """The numbers that they take from a model with these. Of a series, that is its reductions."""
         if (present := self.reduced.intersection(outputs)) not in self._needed:
-            each = (one.given(present).names for one in filter(None, [self.objective, *self.constraints]))
+            each = [one.given(present).names for one in filter(None, [self.objective, *self.constraints])]
+            each += [chosen(self.event.tree, present).names] if self.event else []
             self._needed[present] = frozenset().union(*each) & (self.outputs | self.reduced)
         return self._needed[present]
 

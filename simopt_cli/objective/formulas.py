@@ -48,6 +48,15 @@ class Reader:
             raise ValueError(f"'{text}' is a vector; add it up with sum(...)")
         return self._resolved(tree, None)
 
+    def event(self, text: str) -> Node:
+        """A formula of one run, in which `mean` can only be that of a series."""
+        tree = parse(text, of_outputs=True)
+        if self._length(tree):
+            raise ValueError(f"'{text}' is a vector; take the max(...) or the min(...) of one side")
+        if tree.kind in STATISTICS or _has_statistic(resolved := self._resolved(tree, None, in_statistic=True)):
+            raise ValueError("an event happens in one run, so it takes no statistic; write it as in level > height")
+        return resolved
+
     def relations(self, text: str, position: int) -> list[Relation]:
         """One for each part of a chain, and for each entry of a vector."""
         tree = parse(text, of_outputs=True)

@@ -1,7 +1,7 @@
 """The statement of an objective: its decisions, where they may lie, and what makes one choice better than another."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from simopt_cli.arrays import Array
 from simopt_cli.errors import SettingError, UnknownOutputError, blamed, suggest
 from simopt_cli.objective.criteria import Criteria, Criterion, as_runs
+from simopt_cli.objective.events import Event, RareLimit
 from simopt_cli.objective.formulas import Reader
 from simopt_cli.settings.fields import Scope
 from simopt_cli.space.feasible_set import FeasibleSet, Relation
@@ -52,7 +53,7 @@ class Statement:
                 tree = reader.objective(goal[1])
                 outputs = reader.outputs_in(tree)
                 objective = Criterion.of(goal[1], tree, 1 if goal[0] == "minimize" else -1, outputs)
-        on_decisions, on_outputs = list[Relation](), list[Criterion]()
+        on_decisions, on_outputs, rare = list[Relation](), list[Criterion](), dict[int, RareLimit]()
         for position, text in enumerate(constraints):
             with blamed("subject_to", position):
                 for relation in reader.relations(text, position):
@@ -63,16 +64,24 @@ class Statement:
                     elif relation.equality:
                         raise ValueError(f"a mean cannot be held exactly; give a range ({min(own)} is not a decision)")
                     else:
+                        if limit := RareLimit.of(text, relation.tree):
+                            rare[len(on_outputs)] = limit
                         on_outputs.append(Criterion.of(text, relation.tree, 1, own))
                     outputs |= own
         feasible_set = FeasibleSet(space, tuple(on_decisions))
         for relation, linear in zip(on_decisions, feasible_set.is_linear, strict=True) if on_decisions else ():
             if relation.equality and not linear and feasible_set.points() is None:
                 raise SettingError(("subject_to", relation.position), "an equality must be linear in the decisions")
-        reductions = tuple(reader.reductions.values())
-        outputs = outputs.difference(reader.reductions).union(*(one.outputs for one in reductions))
-        criteria = Criteria(objective, tuple(on_outputs), outputs, frozenset(reader.substituted), reductions)
+        criteria = _with_names(Criteria(objective, tuple(on_outputs), rare=rare), reader, outputs)
         return cls(space, start, feasible_set.require_point(start), feasible_set, criteria)
+
+    def with_event(self, text: str, params: Mapping[str, Any], scope: Scope, takes_series: bool) -> "Statement":
+        """Raises ValueError."""
+        reader = Reader(self.space, params, scope, takes_series)
+        tree = reader.event(text)
+        if not (outputs := reader.outputs_in(tree)):
+            raise ValueError(f"'{text}' names no output of the model")
+        return replace(self, criteria=_with_names(replace(self.criteria, event=Event.of(text, tree)), reader, outputs))
 
     @property
     def demands(self) -> frozenset[str]:
@@ -111,3 +120,11 @@ class Statement:
         constraints = [one.each(values, shape) for one in criteria.constraints]
         objective = criteria.objective.each(values, shape) if criteria.objective else None
         return objective, np.stack(constraints, axis=-1) if constraints else None
+
+
+def _with_names(criteria: Criteria, reader: Reader, outputs: frozenset[str]) -> Criteria:
+    """With those that the reader has met, beside its own."""
+    reductions = {one.name: one for one in criteria.reductions} | reader.reductions
+    outputs = outputs.difference(reductions).union(criteria.outputs, *(one.outputs for one in reductions.values()))
+    substituted = criteria.substituted | reader.substituted
+    return replace(criteria, outputs=outputs, substituted=substituted, reductions=(*reductions.values(),), _needed={})

@@ -58,7 +58,8 @@ def attempt(model: Model, calls: Calls) -> Attempt:
     except SimulatorError:
         returned = _read_singly(model, results, calls, faults)
     rows = np.delete(np.arange(count), list(faults))
-    returned = reduced(returned, model.problem_statement, calls.x[rows]) if returned else None
+    if returned:
+        returned = calls.with_draws(reduced(returned, model.problem_statement, calls.x[rows]), rows)
     rejected = rejections(model, returned, calls.x[rows]) if returned else {}
     faults = {position: model.with_names(fault) for position, fault in faults.items()}
     return Attempt(count, returned, faults, {int(rows[row]): error for row, error in rejected.items()})

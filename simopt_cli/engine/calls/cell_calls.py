@@ -6,7 +6,7 @@ from itertools import chain, groupby
 
 import numpy as np
 
-from simopt_cli.core.calls import X_COLUMN
+from simopt_cli.core.calls import X_COLUMN, are_steered
 from simopt_cli.engine.calls.archive import ModelCalls
 from simopt_cli.engine.calls.entries import TRIALS, Batch, Entry, ReferenceCall, References, call_of, distinct
 from simopt_cli.engine.calls.identity import context_of, translated
@@ -67,8 +67,9 @@ class CellCalls:
         return StoredCalls([*self._read(own)], [*self._read(others)])
 
     def every_call(self) -> list[Batch]:
-        """That any cell has used, with any seed."""
-        return distinct([*self._read([(one, place) for one in self.model.journals for place in one.every_place()])])
+        """That any cell has used, with any seed. Steered ones are no fair sample, and are left out."""
+        batches = self._read([(one, place) for one in self.model.journals for place in one.every_place()])
+        return distinct([batch[np.flatnonzero(~are_steered(batch.keys))] for batch in batches])
 
     def _read(self, places: list[tuple[Journal, Place]]) -> Iterator[Batch]:
         for (journal, number), alike in groupby(places, lambda found: (found[0], found[1].context)):

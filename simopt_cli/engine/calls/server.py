@@ -10,7 +10,7 @@ import numpy as np
 
 from simopt_cli import limits
 from simopt_cli.arrays import Array
-from simopt_cli.core.calls import X_COLUMN, Calls, Returned
+from simopt_cli.core.calls import X_COLUMN, Calls, Returned, are_steered
 from simopt_cli.core.series import reduced
 from simopt_cli.engine.calls.attempt import rejections
 from simopt_cli.engine.calls.cell_calls import StoredCalls
@@ -78,7 +78,7 @@ class CallServer:
         self._listing: list[Batch] = []
         self._journalled = self._listed = 0
         self._saved_at, self._has_saved = time.monotonic(), False
-        # The latest call that was made here.
+        # The latest call that was made here, and that its seed alone repeats.
         self._latest: tuple[Calls, int, Returned] | None = None
 
     def _names(self, keys: Array) -> list[bytes]:
@@ -96,16 +96,18 @@ class CallServer:
             self._unsaved.append(failed(batch.keys[rows], calls.size, causes, self.purpose))
             if not self.goes_on_after_faults:
                 raise SimulatorError(causes[0], ())
-            if len(failures) == RETRIES:
+            if len(failures) == RETRIES and not calls.steering:
                 raise SimulatorError(f"{RETRIES + 1} seeds in a row failed; the last: {causes[0]}", ())
             self.failed, self.first_fault = self.failed + len(rows), self.first_fault or causes[0]
             failures.append(failed(batch.keys[rows], calls.size, causes))
-            if self._model.failure_policy == "infeasible":  # they stay NaN
+            # They stay NaN. A steered call may fail for its normals, which no other seed changes.
+            if self._model.failure_policy == "infeasible" or len(failures) > RETRIES:
                 break
             if batch.returned.columns:
                 whole.put(positions, batch.returned)
             # The other side of a difference takes the new seed too, so that the random numbers stay common.
             again = np.flatnonzero(np.isin(calls.seeds, calls.seeds[rows]))
+            again = np.array(rows) if calls.steering else again
             calls, positions = calls[again].reseeded(), positions[again]
             batch = self._serve(calls)
         whole.put(positions, batch.returned)
@@ -176,12 +178,12 @@ class CallServer:
             if done.returned is not None:
                 filling.put(positions[rows], done.returned)
                 self._sample(positions[rows], keys[rows], done.returned)
-                self._latest = calls, rows[0], done.returned
+                self._latest = self._latest if calls.steering else (calls, rows[0], done.returned)
                 self._keep(Batch(keys[rows], done.returned, purpose=self.purpose))
             self._save_if_due()
 
     def _sample(self, positions: Array, keys: Array, returned: Returned) -> None:
-        if returned.series:
+        if returned.series and not are_steered(keys).any():
             self.series.offer(self._batches_served, positions, keys, self._names(keys), returned)
 
     def _keep(self, batch: Batch) -> None:

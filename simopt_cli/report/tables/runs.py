@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from simopt_cli import limits
-from simopt_cli.core.calls import X_COLUMN
+from simopt_cli.core.calls import X_COLUMN, are_steered
 from simopt_cli.core.runs import output_name
 from simopt_cli.engine.calls.archive import Archive
 from simopt_cli.engine.calls.entries import Batch
+from simopt_cli.experiment.earlier_sheet import STEERED
 from simopt_cli.report.manifest import CellEntry, Manifest
 
 
@@ -59,7 +60,7 @@ def _lengths(batch: Batch) -> Any:
 
 
 def _columns(leading: dict[str, Any], batch: Batch, entry: CellEntry) -> dict[str, list[Any]]:
-    lengths, returned = _lengths(batch), batch.returned
+    lengths, returned = _lengths(batch), batch.returned.without_draws
     calls = np.arange(len(lengths)).repeat(lengths)
     keys, values = batch.keys[calls], returned.values[np.arange(returned.values.shape[1]) < lengths[:, None]]
     given = {"seed": keys[:, 0].astype(int).tolist()}
@@ -71,6 +72,8 @@ def _columns(leading: dict[str, Any], batch: Batch, entry: CellEntry) -> dict[st
             ]
     names = [*map(output_name, returned.by_name())] if returned.are_named else returned.columns
     given |= {name: own for name, own in zip(names, values.T.tolist(), strict=True) if name not in given}
+    if (steered := are_steered(keys)).any():
+        given["purpose"] = np.where(steered, f"{STEERED} {batch.purpose}", batch.purpose).tolist()
     if batch.faults:
         causes, own = {row: text.partition("\n")[0] for row, text in batch.faults.items()}, given.get("failure")
         given["failure"] = [causes.get(call, own[row] if own else np.nan) for row, call in enumerate(calls.tolist())]
