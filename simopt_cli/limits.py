@@ -17,6 +17,8 @@ REPLICATIONS = 1_000_000
 BUDGET = 10**15
 # Outputs held in memory at once: one nested estimate, one batch of data, one posterior sample.
 BATCH = 20_000_000
+# The draws of one run that are steered toward a rare event. Further ones come from its seed.
+STEERED_DRAWS = 10_000
 # The runs of one replication that its journal keeps, and the rows of runs.csv.
 JOURNALLED_RUNS = 2_000_000
 LISTED_RUNS = 100_000

@@ -29,6 +29,7 @@ _ALGORITHMS = {
     "iterative_fd": ("derivatives.finite_differences:IterativeFD", "Online derivatives: stop at any time"),
     "fixed_fd": ("derivatives.finite_differences:FixedFD", "One perturbation, planned for a budget"),
     "importance_sampling": ("sampling.rare_events:ImportanceSampling", "Values and gradients of rare events"),
+    "rare_event": ("reliability.rare_event:RareEventSampling", "A rare event's probability in your own model"),
     "monte_carlo": ("sampling.monte_carlo:MonteCarlo", "Plain averages of every output at one point"),
     "retrospective": ("retrospective.approximation:Retrospective", "Optima and roots, on growing sample paths"),
     "stochastic_approximation": (

@@ -26,6 +26,7 @@ from simopt_cli.report.summary.recommendation import recommendations
 from simopt_cli.report.summary.summary import Summary
 from simopt_cli.report.tables import table
 from simopt_cli.report.tables.alternatives import alternatives_table
+from simopt_cli.report.tables.event import event_table
 from simopt_cli.report.tables.runs import runs_of
 from simopt_cli.settings.fields import Scope
 
@@ -136,8 +137,9 @@ def build(
             with document.blame(("tables", name)):
                 made = report.tables[name] = table.Table.of(name, spec, summary)
             add_table(name, made.shown(), made.numbers())
-        if "alternatives" not in report.tables and (raced := alternatives_table(summary)):
-            add_table("alternatives", *raced)
+        for name, own_table in {"alternatives": alternatives_table, "event": event_table}.items():
+            if name not in report.tables and (own := own_table(summary)):
+                add_table(name, *own)
         for position, expectation in enumerate(presentation.expect):
             with document.blame(("expect", position)):
                 report.checks += expect.evaluate(expectation, summary)

@@ -75,19 +75,19 @@ class SteeredGenerator(Generator):
             frame = frame.f_back  # type: ignore[assignment]
         is_array = type(like) is np.ndarray
         z = self._tape.take(tuple(site), like.size if is_array else 1)
-        numbers = {key: _as_numbers(value) for key, value in keywords.items()}
-        values = inverse(z.reshape(like.shape) if is_array else z[0], *map(_as_numbers, arguments), **numbers)
         if not is_array:  # a distribution that is one value may have no inverse
-            return like if math.isnan(values) else type(like)(values)
+            return like if math.isnan(value := inverse(z[0], *arguments, **keywords)) else type(like)(value)
+        numbers = {key: _as_numbers(value) for key, value in keywords.items()}
+        values = inverse(z.reshape(like.shape), *map(_as_numbers, arguments), **numbers)
         np.copyto(like, values, casting="unsafe", where=~np.isnan(values))
         return like
 
-    def integers(self, low: Any, high: Any = None, *others: Any, **keywords: Any) -> Any:  # type: ignore[override]
+    def integers(self, low: Any, high: Any = None, *others: Any, **keywords: Any) -> Any:
         if np.any(np.subtract(low if high is None else high, 0 if high is None else low, dtype=float) > _MOST_VALUES):
             return super().integers(low, high, *others, **keywords)
         return self._steered("integers", INVERSES["integers"], (low, high, *others), keywords)
 
-    def choice(self, a: Any, size: Any = None, replace: bool = True, p: Any = None, *others: Any, **more: Any) -> Any:  # type: ignore[override]
+    def choice(self, a: Any, size: Any = None, replace: bool = True, p: Any = None, *others: Any, **more: Any) -> Any:
         """Numbers are put in order, so that a larger normal picks a larger one."""
         values = np.asarray(a)
         if replace and values.ndim == 1 and values.dtype.kind in "fiu" and (p is None or len(p) == len(values) > 0):

@@ -10,11 +10,12 @@ import numpy as np
 from scipy import special
 
 Inverse = Callable[..., Any]
-_LEAST = np.finfo(float).tiny
+_LEAST, _MOST = np.finfo(float).tiny, 1 - np.finfo(float).epsneg
 
 
 def random(z: Any, size: Any = None, dtype: Any = float, out: Any = None) -> Any:
-    return np.minimum(np.maximum(special.ndtr(z), _LEAST), 1 - np.finfo(dtype).epsneg)
+    share, most = special.ndtr(z), _MOST if dtype is float else 1 - float(np.finfo(dtype).epsneg)
+    return share.clip(_LEAST, most) if share.ndim else min(max(share, _LEAST), most)
 
 
 def standard_exponential(z: Any, *_: Any, **__: Any) -> Any:
@@ -26,7 +27,7 @@ def standard_gamma(z: Any, shape: Any, *_: Any, **__: Any) -> Any:
 
 
 def _by_tails(z: Any, from_below: Inverse, from_above: Inverse, *parameters: Any) -> Any:
-    if not np.ndim(z):
+    if not z.ndim:
         return (from_above if z > 0 else from_below)(*parameters, special.ndtr(-abs(z)))
     tail, result = special.ndtr(-np.abs(z)), np.empty(z.shape)
     for inverse, chosen in ((from_below, z <= 0), (from_above, z > 0)):

@@ -29,6 +29,14 @@ _FEWEST, _FEWEST_IN_DOUBT = 100, 3000
 _WAIT = 4.0
 
 
+def require_feasible_start(setup: Setup) -> None:
+    statement = setup.statement
+    if statement and not statement.feasible_set.allows(statement.given_start):
+        broken = statement.feasible_set.violations(statement.given_start).argmax()
+        point, text = statement.space.describe(statement.given_start), statement.feasible_set.relations[broken].text
+        raise SettingError((), f"it runs at the start, and {point} breaks '{text}'; give a `start` that meets it")
+
+
 class MonteCarlo(Sampling):
     """The average of independent runs at the start: of the objective (`value`), of every output, and of the gradient.
 
@@ -53,11 +61,7 @@ class MonteCarlo(Sampling):
         return [{"gaussian_event", "outputs"}]
 
     def check(self, setup: Setup) -> None:
-        statement = setup.statement
-        if statement and not statement.feasible_set.allows(statement.given_start):
-            broken = statement.feasible_set.violations(statement.given_start).argmax()
-            point, text = statement.space.describe(statement.given_start), statement.feasible_set.relations[broken].text
-            raise SettingError((), f"it runs at the start, and {point} breaks '{text}'; give a `start` that meets it")
+        require_feasible_start(setup)
 
     def run(self, sim: Simulator, budget: Budget) -> Iterator[Answer]:
         if "gaussian_event" not in sim.offers:

@@ -47,6 +47,10 @@ def _present(summary: Summary, *names: str) -> list[str]:
     return [name for name in names if name in summary.choices("quantity", {})]
 
 
+def _has_event(summary: Summary) -> bool:
+    return any("event" in group.details for group in summary.groups)
+
+
 def _scored_estimates(summary: Summary) -> list[str]:
     """The estimates whose MSE can be told."""
     names = (*_present(summary, "value"), *_numbered(summary, "gradient"))
@@ -64,9 +68,13 @@ def tables(summary: Summary) -> dict[str, TableSpec]:
         specs["data_share"] = {"title": "What the data leave in doubt", "quantity": spreads, "columns": "quantity"}
     if any(group.entry["settings"]["algorithm"].get("precision") for group in summary.groups):
         specs["precision"] = {"title": "Runs made for the precision", "quantity": "simulations"}
-    if diagnostics := _present(
-        summary, "probability", "log10_probability", "hits", "effective_sample_size", "relative_error"
-    ):
+    chances = [*_present(summary, "probability"), *_numbered(summary, "probability_gradient")] * _has_event(summary)
+    if chances:
+        specs["probability"] = {"title": "The event's probability", "quantity": chances, "rows": "quantity"}
+        metrics = {"estimate": "mean", "95% from": "ci_low", "to": "ci_high"}
+        specs["probability"]["columns"] = {label: {"metric": metric} for label, metric in metrics.items()}
+    of_event = ("probability", "log10_probability", "hits", "effective_sample_size", "relative_error")
+    if diagnostics := [name for name in _present(summary, *of_event) if name not in chances]:
         specs["diagnostics"] = {"title": "Diagnostics", "quantity": diagnostics, "columns": "quantity"}
     if scored := _scored_estimates(summary):
         specs["mse"] = {"title": f"Mean squared error of {', '.join(scored)}", "quantity": scored, "metric": "mse"}
@@ -109,7 +117,7 @@ def _output_tables(summary: Summary) -> dict[str, dict[str, Any]]:
         layout = {"rows": scenario_keys or "algorithm", "columns": "quantity"}
     if names:
         specs["outputs"] = {"title": "Outputs", "quantity": names} | layout
-    if slopes := _numbered(summary, ".+_gradient"):
+    if slopes := _numbered(summary, "(?!probability_gradient)" * _has_event(summary) + ".+_gradient"):
         specs["output_gradients"] = {"title": "Gradients of the outputs", "quantity": slopes, "rows": "quantity"}
     averaged = all(group.entry["unit"] == "samples" and group.entry.get("journal") for group in summary.groups)
     if scenario_keys and (averaged or names):
@@ -130,6 +138,8 @@ def figures(summary: Summary) -> dict[str, FigureSpec]:
         name, spec = "solution", {"title": "Solution", "quantity": [*_present(summary, "objective"), *coordinates[:5]]}
     elif estimates := [*_present(summary, "value"), *_numbered(summary, "gradient"), *outputs(summary)[:5]]:
         name, spec = "estimates", {"title": "Estimates", "quantity": estimates}
+    elif _has_event(summary) and len(summary.groups) + len(summary.choices("budget", {})) > 2:
+        name, spec = "probability", {"title": "The event's probability", "quantity": "probability"}
     else:
         return {}
     if len(summary.choices("budget", {})) == 1:
