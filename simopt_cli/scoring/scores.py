@@ -63,9 +63,11 @@ class Scorer:
         plan = ScoringPlan.of(
             cell, goal.problem, runs * (goal.theta is not None), bool(history), solved, value is not None
         )
+        scenarios = {}
         if plan.calls:
             fresh = FreshRuns(goal, self._simulator("post-replication"), answer, diagnosis, self.warn)
             fresh.follow(plan, x, history.runs if history else None)
+            scenarios = fresh.scenarios
         if solved:
             quantities |= goal.scores(x, value, quantities)
         elif not goal.measure and goal.theta is not None:
@@ -78,7 +80,8 @@ class Scorer:
         if self.warnings:
             diagnosis["fresh_warnings"] = list(self.warnings)
         if plan.survey and "converged" not in quantities:
-            found = Examination(goal, self._simulator("survey"), answer, diagnosis, history.trail).convergence(plan)
+            examination = Examination(goal, self._simulator("survey"), answer, diagnosis, history.trail, scenarios)
+            found = examination.convergence(plan)
             quantities["converged"], diagnosis["is_warned_of"] = found.converged, bool(found.warnings)
             if found.remaining is not None and np.isfinite(found.remaining):
                 diagnosis["remaining"] = found.remaining

@@ -7,7 +7,7 @@ import numpy as np
 
 from simopt_cli.algorithms.reliability.assessment import SMALLEST, Assessment, assess
 from simopt_cli.algorithms.reliability.gradient import gradient
-from simopt_cli.algorithms.reliability.steered_runs import EventSampler
+from simopt_cli.algorithms.reliability.steered_runs import TO_GUIDE, TO_STEER, EventSampler
 from simopt_cli.algorithms.sampling.monte_carlo import require_feasible_start
 from simopt_cli.arrays import Array
 from simopt_cli.core.algorithm import Algorithm, Answer, Setup, add_estimates
@@ -25,15 +25,10 @@ _LEAST = 1e-30
 # An interval that rests on fewer lineages is itself rough.
 _FEWEST_LINEAGES = 3
 _NAMED, _MOST_OUTPUTS = 4, 40
-UNSTEERED = (
-    "the model draws nothing from `rng` that can be steered, so the runs are plain ones, which seldom meet a rare "
-    "event. Make it a Python function that takes `rng`, and draw from that rather than from `seed`, `random` or "
-    "`numpy.random`; such a function may pass its draws on to a program"
+_UNSTEERED = (
+    f"the model draws nothing that can be steered, so the runs are plain ones. To meet a rare event, {TO_STEER}"
 )
-_NO_GUIDE = (
-    "the event's formula does not show how near a run came to it, so the runs are plain ones. Compare an amount that "
-    "varies from run to run, as in level > height, rather than a yes or no, or an excess that is mostly 0"
-)
+_NO_GUIDE = f"the event does not show how near a run came to it, so the runs are plain ones. Instead, {TO_GUIDE}"
 _UNMET = "no run met the event, so there is only an upper limit on its probability; check that it can happen{}"
 _FEW_LINEAGES = (
     "the runs in the event descend from very few others, so the interval is rough. Raise the budget, and draw every "
@@ -129,7 +124,7 @@ def _answer(sim: Simulator, found: Assessment, slopes: dict[str, Estimate]) -> A
 def _warn(sim: Simulator, sampler: EventSampler, found: Assessment, without_gradient: list[str]) -> None:
     tail = found.tail
     if not sampler.steers:
-        sim.warn(UNSTEERED)
+        sim.warn(_UNSTEERED)
     elif (
         tail.is_counted
         and len(tail.runs) < SMALLEST

@@ -15,6 +15,14 @@ from simopt_cli.steering.normals import Steering
 
 # A site that runs out of normals gets this many times its need, so that few calls are made twice.
 _SPARE = 1.5
+TO_STEER = (
+    "make the model a Python function that takes `rng`, and draw from that rather than from `seed`, `random` or "
+    "`numpy.random`; such a function may pass its draws on to a program"
+)
+TO_GUIDE = (
+    "compare an amount that varies from run to run, as in level > height, rather than a yes or no, or an excess that "
+    "is mostly 0"
+)
 
 
 @dataclass(frozen=True)

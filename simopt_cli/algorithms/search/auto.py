@@ -7,7 +7,9 @@ from pydantic import BeforeValidator
 
 from simopt_cli.algorithms.estimators.nested import RiskSettings
 from simopt_cli.algorithms.estimators.observer import Observer, PosteriorObserver
+from simopt_cli.algorithms.reliability.scenarios import Scenarios, steered_limits
 from simopt_cli.algorithms.search.earlier import observations_of
+from simopt_cli.algorithms.search.rare_constraints import RareSearch, warn_of_plain_runs
 from simopt_cli.algorithms.search.sampler import Sampler
 from simopt_cli.algorithms.search.search import Search
 from simopt_cli.core.algorithm import Answer, Setup
@@ -58,6 +60,15 @@ class Auto(RiskSettings):
         is_pinned = not layout.directions.size and not layout.levels  # by equalities
         yield Answer(0, {"x": sim.x}, final=is_pinned)
         if is_pinned:
+            return
+        rare, steered = sim.statement.criteria.rare, dict[int, Scenarios]()
+        if not measure and sim.may_steer and (limits := steered_limits(rare, budget.last)):
+            search = RareSearch(sim, limits, budget.last)
+            yield from (Answer(sim.calls, {"x": answer}) for answer in search.answers())
+            steered = search.scenarios
+        for place in rare.keys() - steered.keys():
+            warn_of_plain_runs(sim, rare[place], budget.last, has_risk=bool(measure))
+        if steered:
             return
         sampler = Sampler(observer, layout, observations_of(sim.earlier, observer, layout), budget.last)
         for answer in Search(sampler).answers():

@@ -31,8 +31,8 @@ CONFIRMING = 0.4  # the share of the budget, where there are constraints on outp
 class Search:
     local: LocalSearch
 
-    def __init__(self, sampler: Sampler) -> None:
-        self.sampler, self.layout = sampler, sampler.layout
+    def __init__(self, sampler: Sampler, confirms: bool = True) -> None:
+        self.sampler, self.layout, self._confirms = sampler, sampler.layout, confirms
         self.design = design.SpaceFilling(sampler.layout, sampler.rng)
         self._whole: Subproblem | None = None
         self._raced: list[Array] = []
@@ -42,7 +42,7 @@ class Search:
     def answers(self) -> Iterator[Array]:
         """One after each batch."""
         sampler, earlier, first = self.sampler, len(self.sampler.history), self.design.points(FIRST_POINTS)
-        reserve = CONFIRMING * sampler.left * (sampler.history.responses.shape[1] > 1)
+        reserve = CONFIRMING * sampler.left * (self._confirms and sampler.history.responses.shape[1] > 1)
         self._fill(np.vstack([self.layout.start, first[1 : max(FIRST_POINTS - earlier, PER_STEP)]]))
         for _ in range(min(earlier // PER_STEP, FREE_STEPS)):
             self.local.learn()

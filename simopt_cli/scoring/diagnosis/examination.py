@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from simopt_cli.algorithms.estimators.observer import Observer, PosteriorObserver
+from simopt_cli.algorithms.reliability.scenarios import Scenarios, with_scenarios
 from simopt_cli.algorithms.search.auto import Auto
 from simopt_cli.algorithms.selection.runners_up import runners_up
 from simopt_cli.arrays import Array, for_all_rows
@@ -46,6 +47,8 @@ class Examination:
     diagnosis: Diagnosis
     # The calls behind each earlier answer, and its x.
     trail: list[tuple[int, Array]]
+    # They stand in for the limits on rare events, by position.
+    scenarios: dict[int, Scenarios]
 
     @property
     def _more(self) -> str:
@@ -74,8 +77,9 @@ class Examination:
         if not goal.risk and observer.block > 1 and plan.survey_calls < _FEWEST_OBSERVATIONS * near * observer.block:
             # A statistic is that of all the runs at a point, so its observations need only make one block together.
             observer.block = math.ceil(observer.block / _FEWEST_OBSERVATIONS)
-        affordable = math.inf if plan.is_survey_exact else plan.survey_calls // observer.block
         wide = len(WIDE) * len(layout.numeric) + listed + others + len(_ON_THE_WAY)
+        steered = wide * sum(len(one.runs) for one in self.scenarios.values())
+        affordable = math.inf if plan.is_survey_exact else (plan.survey_calls - steered) // observer.block
         is_wide = affordable >= _ENOUGH_FOR_WIDE * wide
         usual = near + others + len(_ON_THE_WAY) - 2
         looks_onward = affordable >= (_FEWEST_OBSERVATIONS + 1) * usual
@@ -87,9 +91,11 @@ class Examination:
         else:
             points = wide if is_wide else usual if looks_onward else near
             paths = [self.sim.new_path() for _ in range(int(affordable // points))]
-            observe = partial(observer.on_paths, paths=paths)
+            observe = partial(self._observed, observer, paths)
         count = len(self.sim.statement.criteria.constraints)
         slack = np.array([self.answer.quantities.get(f"slack_{number + 1}", 0) for number in range(count)])
+        for place, one in self.scenarios.items():
+            slack[place] = -one.excess(x[None])[0]
         survey = Survey(layout, x, observe, WIDE if is_wide else NEAR, slack)
         way = [self._answer_after(share) for share in (_ON_THE_WAY if looks_onward else _ON_THE_WAY[-1:])]
         survey.run(np.vstack([*(point for _, point in way), *(line.points for line in survey.lines)]))
@@ -99,6 +105,9 @@ class Examination:
         self._keep_curves(survey, dict(way))
         self.diagnosis["runners_up"] = runners_up(layout.space, self.sim.sign, survey.tied())
         return found
+
+    def _observed(self, observer: Observer, paths: list[int], points: Array) -> Array:
+        return with_scenarios(self.scenarios, points, observer.on_paths(points, paths))
 
     def _exactly(self, points: Array) -> Array:
         losses = [self.sim.sign * (self.goal.value(point) or 0) for point in points]

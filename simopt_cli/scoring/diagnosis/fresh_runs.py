@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from simopt_cli.algorithms.estimators.pool import FEW_RUNS, Pool
+from simopt_cli.algorithms.reliability.scenarios import Scenarios
 from simopt_cli.arrays import Array, flatten, for_all_rows
 from simopt_cli.core.algorithm import Answer, add_estimates, estimate_in
 from simopt_cli.core.runs import by_name
@@ -18,6 +19,7 @@ from simopt_cli.objective.risk import Risk
 from simopt_cli.scoring.diagnosis.convergence import Diagnosis
 from simopt_cli.scoring.diagnosis.plan import ScoringPlan
 from simopt_cli.scoring.diagnosis.posterior_response import PosteriorResponse, Response
+from simopt_cli.scoring.diagnosis.rare_limits import confirmed
 from simopt_cli.scoring.diagnosis.recent_runs import RecentRuns
 from simopt_cli.scoring.exact.goal import Goal
 from simopt_cli.stats.constraints import verdict
@@ -40,11 +42,20 @@ class FreshRuns:
     answer: Answer
     diagnosis: Diagnosis
     warn: Callable[[str], None]
+    # Of the limits on rare events, by their position.
+    scenarios: dict[int, Scenarios] = field(default_factory=dict)
 
     def follow(self, plan: ScoringPlan, x: Array, seen: RecentRuns | None) -> None:
         """`seen` is given for the last answer, which alone is warned of."""
         if plan.averaged:
             self._average(plan, x, seen)
+        for place, rare in plan.rare.items():
+            slack, scenarios = confirmed(self.sim, x, rare, plan.steered_calls)
+            add_estimates(self.answer, {f"slack_{place + 1}": slack})
+            if scenarios:
+                self.scenarios[place] = scenarios
+                if replace(scenarios, variance=None).excess(self.goal.problem.start[None])[0] > 0:
+                    self.diagnosis["start_is_feasible"] = False
         cell = self.goal.cell
         with_data_share = plan.data_share and bool(self.answer.quantities.keys() & {"x", "value"})
         if self.goal.risk and (plan.risk_objective or with_data_share):

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 
+from simopt_cli.algorithms.reliability.scenarios import steered_limits
 from simopt_cli.core.model import Model
 from simopt_cli.experiment.cell import Cell
+from simopt_cli.objective.events import RareLimit
 from simopt_cli.scoring.exact.goal import risk_of, truth_of
 
 # Scoring an answer adds this share to the algorithm's calls, which leaves room for the checking calls within a quarter.
@@ -19,6 +21,8 @@ _MOST_CHECKPOINTS = 20
 _SURVEY = 2
 # So does this confirm the recommended one of several replications.
 _CONFIRMATION = 4
+# And this a limit on a rare event, from the least number of calls that can do so up to the most beyond the runs.
+_STEERED, _FEWEST_STEERED, _MOST_STEERED = 10, 200, 20_000
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,8 @@ class ScoringPlan:
     survey: bool
     # The survey needs no runs, since it has exact values and no constraint on outputs.
     is_survey_exact: bool
+    # The constraints that steered runs confirm, by their position.
+    rare: dict[int, RareLimit]
 
     @classmethod
     def of(cls, cell: Cell, problem: Model, runs: int, is_last: bool, solved: bool, is_exact: bool) -> "ScoringPlan":
@@ -54,6 +60,7 @@ class ScoringPlan:
             data_share=has_runs and is_last and _has_data_share(cell),
             survey=is_last and solved and cell.is_users_model and (runs >= _FEWEST or is_exact),
             is_survey_exact=is_exact and not criteria.constraints,
+            rare=_rare_limits(cell, problem) if solved and _STEERED * runs >= _FEWEST_STEERED else {},
         )
 
     @property
@@ -66,11 +73,16 @@ class ScoringPlan:
         return _SURVEY * self.runs
 
     @property
+    def steered_calls(self) -> int:
+        """For each rare limit."""
+        return min(_STEERED * self.runs, _MOST_STEERED + self.runs)
+
+    @property
     def calls(self) -> int:
         """At most."""
         over_posterior = (2 if self.risk_objective else self.data_share) * 2 * self.pairs * self.block
         surveyed = self.survey_calls if self.survey and not self.is_survey_exact else 0
-        return self.averaged * self.runs + over_posterior + surveyed
+        return self.averaged * self.runs + over_posterior + surveyed + len(self.rare) * self.steered_calls
 
 
 def post_replications(cell: Cell, checkpoint: int, calls: float) -> int:
@@ -97,13 +109,19 @@ def confirming_runs(cell: Cell, calls: float) -> int:
     return _CONFIRMATION * runs if problem.demands() & {"output_constraints", "infeasible_runs"} else 0
 
 
+def _rare_limits(cell: Cell, problem: Model) -> dict[int, RareLimit]:
+    may_steer = "takes_rng" in cell.offers or not problem.runs_user_code
+    is_steered = may_steer and cell.algorithm.solves and not cell.algorithm.measure(1)
+    return steered_limits(problem.problem_statement.criteria.rare, cell.budget.last) if is_steered else {}
+
+
 def _has_data_share(cell: Cell) -> bool:
     """A user's model runs on parameters that were learnt from data, and the answer has one objective."""
     algorithm, sources = cell.algorithm, cell.inputs.values()
     if not (cell.is_users_model and sources and (algorithm.solves or algorithm.sees_all_decisions)):
         return False
-    if algorithm.measure(1):
-        return True
+    if algorithm.measure(1) or algorithm.event_text:
+        return not algorithm.event_text
     if any(source.observations is None or source.true is not None for source in sources):
         return False
     # A stream must have reached the end of its data, but for an epoch that is not yet full.

@@ -1,0 +1,1 @@
+"""Rare events on unchanged models, against exact answers and OpenTURNS."""
