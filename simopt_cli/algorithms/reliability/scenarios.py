@@ -8,6 +8,7 @@ probability by a known factor. So a search can treat the rare constraint as an o
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from simopt_cli.objective.events import RareLimit
 
 FEWEST_CALLS, ENOUGH_HITS = 4000, 100  # of a budget: to steer at all; and those among plain runs that make it needless
 EDGE = 0.4  # the share of the tail that is nearest to its threshold
-REMEMBERED, FADING, MOST_SHARE = 2, 0.2, 0.03  # runs of each earlier design; what is left of their share; its cap
+ALIKE = 4.0  # the range of two runs' differences in depth, within which one can stand for the other
 DECAY_ERROR = 0.1  # relative, for the tail's rate of decay
 # The margin on the probability's logarithm: in standard errors, and the least, which fresh runs can mostly confirm.
 SAFE, LEAST_MARGIN = 1.7, 0.2
@@ -33,27 +34,41 @@ def steered_limits(rare: Mapping[int, RareLimit], calls: float) -> dict[int, Rar
 
 
 @dataclass(frozen=True)
+class Level:
+    """At the design x, the score passes `edge` with about the limit's probability."""
+
+    x: Array
+    edge: float
+    # The slope of the probability's logarithm in the score.
+    decay: float
+    # The logarithm of the event's own probability there, over the limit.
+    miss: float
+
+    def depths(self, scores: Array) -> Array:
+        return self.decay * (scores - self.edge)
+
+
+@dataclass(frozen=True)
 class Scenarios:
     sampler: EventSampler
-    # With their scores at the design.
+    # Of each design so far. The last is the present one.
+    levels: list[Level]
+    # With their scores at the present design. The first `own` come from its assessment.
     runs: Runs
-    # The logarithm of each one's share of the probability there, over the limit; and its slope in the score.
-    shares: Array
-    decays: Array
-    # How many runs at the start are the design's own. The rest keep watch on the regions of earlier designs.
     own: int
-    # Of the probability's logarithm at the design. Without it there is no margin.
+    # Of each run: its depth in every level; and the logarithm of its share in the level that it came from.
+    depths: Array
+    weights: Array
+    # Of the probability's logarithm at the present design. Without it there is no margin.
     variance: float | None = None
 
     @classmethod
-    def of(cls, sampler: EventSampler, tail: Tail, levels: list[Tail], limit: float, count: int) -> "Scenarios | None":
-        """None if the score says nothing of how near a run is."""
+    def of(cls, sampler: EventSampler, tail: Tail, tails: list[Tail], limit: float, count: int) -> "Scenarios | None":
+        """`tails` are those of a subset simulation. None if the score says nothing of how near a run is."""
         scores, order = tail.runs.scores, tail.runs.scores.argsort()
-        lower = [one for one in levels if one.probability > 3 * levels[-1].probability]
-        if lower:
-            decay = math.log(lower[-1].probability / levels[-1].probability) / (
-                levels[-1].threshold - lower[-1].threshold
-            )
+        if lower := [one for one in tails if one.probability > 3 * tails[-1].probability]:
+            last, before = tails[-1], lower[-1]
+            decay = math.log(before.probability / last.probability) / (last.threshold - before.threshold)
         elif len(scores) and np.ptp(scores):
             decay = math.log(2) / max(float(np.median(scores)) - tail.threshold, 1e-3 * np.ptp(scores))
         else:
@@ -62,41 +77,48 @@ class Scenarios:
         near = near[regions(sampler.joined([tail.runs[near]]), count // 2, sampler.rng).argsort(kind="stable")]
         runs = tail.runs[near[evenly(tail.weights[near], count, sampler.rng)]]
         edge = scores.min() if sampler.event.includes_ties else tail.threshold
-        shares = np.full(count, math.log(tail.probability / limit / count) + decay * edge)
-        return cls(sampler, runs, shares, np.full(count, decay), count)
-
-    @property
-    def miss(self) -> float:
-        """By how much the probability's logarithm passes its limit at the design."""
-        return float(np.logaddexp.reduce(self.shares))
+        level = Level(sampler.x, edge, decay, math.log(tail.probability / limit) + decay * edge)
+        return cls(sampler, [level], runs, count, level.depths(runs.scores)[:, None], np.full(count, -math.log(count)))
 
     def after(self, earlier: "Scenarios | None") -> "Scenarios":
-        """A region that matters little at this design would else be forgotten, and the search would open it up."""
+        """A region that matters little at this design would else be forgotten, and the search would open it up.
+
+        So an earlier run stays unless a later one has fared alike at every design, as those of one region do.
+        """
         if earlier is None:
             return self
-        rows = np.append(
-            evenly(np.ones(earlier.own), REMEMBERED, self.sampler.rng), np.arange(earlier.own, len(earlier.runs))
-        )
-        runs, decays, total = earlier.runs[rows], earlier.decays[rows], self.miss
-        now = self.sampler.scores_at(self.sampler.x[None], runs)[0]
-        shares = earlier.shares[rows] + decays * (now - runs.scores)
-        shares[:REMEMBERED] += math.log(FADING * earlier.own / REMEMBERED)
-        kept = np.isfinite(now)
-        shares = np.append(self.shares, np.minimum(shares[kept], total + math.log(MOST_SHARE)))
-        runs = self.sampler.joined([self.runs, replace(runs, scores=now)[kept]])
-        shares += total - np.logaddexp.reduce(shares)
-        return replace(self, runs=runs, shares=shares, decays=np.append(self.decays, decays[kept]))
+        sampler, (level,), own = self.sampler, self.levels, len(self.runs)
+        old = replace(earlier.runs, scores=sampler.scores_at(level.x[None], earlier.runs)[0])
+        scores = sampler.scores_at(np.array([one.x for one in earlier.levels]), self.runs)
+        before = np.column_stack([one.depths(row) for one, row in zip(earlier.levels, scores, strict=True)])
+        depths = np.block([[before, self.depths], [earlier.depths, level.depths(old.scores)[:, None]]]).clip(-1e9)
+        weights, kept = np.append(self.weights, earlier.weights), list(range(own))
+        for row in own + np.flatnonzero(np.isfinite(old.scores)):
+            gaps = np.ptp(depths[kept] - depths[row], axis=1)
+            if gaps.min() > ALIKE:
+                kept.append(row)
+            elif (other := kept[gaps.argmin()]) >= own:
+                weights[other] = np.logaddexp(weights[other], weights[row]).clip(None, 0)
+        runs, levels = sampler.joined([self.runs, old])[np.array(kept)], [*earlier.levels, level]
+        return Scenarios(sampler, levels, runs, own, depths[kept], weights[kept], self.variance)
+
+    @cached_property
+    def shares(self) -> Array:
+        """The logarithm of each one's share of the probability. A rough assessment may have lost the earlier ones."""
+        shares = self.weights + np.where(np.arange(len(self.runs)) < self.own, 0, self.depths[:, -1].clip(None, 0))
+        return np.asarray(shares if self.variance is None else shares - np.logaddexp.reduce(shares))
 
     def excess(self, points: Array) -> Array:
         """The logarithm of the probability over its limit, with the margin. It is infinite where a run fails."""
-        changes = self.decays * (self.sampler.scores_at(points, self.runs) - self.runs.scores)
-        found = np.logaddexp.reduce(self.shares + changes, axis=1)
-        if self.variance is not None:
-            with np.errstate(invalid="ignore"):
-                own = changes[:, : self.own]
-                error = np.sqrt(self.variance + own.var(axis=1) / self.own + (DECAY_ERROR * own.mean(axis=1)) ** 2)
-            found += np.hypot(SAFE * error, LEAST_MARGIN)
-        return np.where(np.isfinite(changes).all(axis=1), found, np.inf)
+        changes = self.levels[-1].decay * (self.sampler.scores_at(points, self.runs) - self.runs.scores)
+        with np.errstate(invalid="ignore"):
+            change = np.logaddexp.reduce(self.shares + changes, axis=1)
+            if self.variance is not None:
+                # What each run adds to the error of the change, and what the rate of decay does.
+                shares = np.exp(self.shares + changes - change[:, None])
+                doubts = np.c_[shares - np.exp(self.shares), DECAY_ERROR * (shares * np.abs(changes)).sum(axis=1)]
+                change += np.hypot(SAFE * np.sqrt(self.variance + (doubts**2).sum(axis=1)), LEAST_MARGIN)
+        return np.where(np.isfinite(changes).all(axis=1), self.levels[-1].miss + change, np.inf)
 
 
 class RareObserver(Observer):

@@ -10,10 +10,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from simopt_cli.algorithms.reliability.assessment import SMALLEST, assess
-from simopt_cli.algorithms.reliability.scenarios import FEWEST_CALLS, RareObserver, Scenarios
+from simopt_cli.algorithms.reliability.scenarios import FEWEST_CALLS, Level, RareObserver, Scenarios
 from simopt_cli.algorithms.reliability.steered_runs import TO_GUIDE, TO_STEER, EventSampler
 from simopt_cli.algorithms.reliability.subset import SHARE, subset_simulation
 from simopt_cli.algorithms.search.earlier import observations_of
@@ -35,10 +33,10 @@ class Round(NamedTuple):
 
 
 # A rough round takes its share of all the calls. The two others take theirs of those that are left.
-ROUGH, PRECISE, LAST = Round(0.085, 0.4, 8), Round(0.36, 0.5, 12), Round(1, 0.6, 16)
-ROUGH_SHARE, FEWEST_ROUGH = 0.6, 700  # of the calls, for all rough rounds at most; the calls of one, for each limit
+ROUGH, PRECISE, LAST = Round(0.09, 0.37, 8), Round(0.36, 0.5, 12), Round(1, 0.6, 16)
+ROUGH_SHARE, FEWEST_ROUGH = 0.56, 700  # of the calls, for all rough rounds at most; the calls of one, for each limit
 FEWEST_HITS = 3  # expected among plain runs at the limit, below which they are warned of
-SURPRISE = 1.5  # in the probability's logarithm; a round that misses its limit by more has met a new region
+SURPRISE = 2.0  # in the probability's logarithm; a round that misses its limit by more has met a new region
 
 
 class RareSearch:
@@ -56,10 +54,8 @@ class RareSearch:
         """It ends with no `scenarios` if no event has any, which leaves the calls to a plain search."""
         sim, size = self.sim, max(int(ROUGH.calls * self.calls), FEWEST_ROUGH * len(self.limits))
         while sim.calls + size <= ROUGH_SHARE * self.calls:
-            was_placed = bool(self.scenarios)
             yield from self._round(ROUGH, size)
-            misses = [one.miss for one in self.scenarios.values()]
-            if not misses or (was_placed and max(misses) < SURPRISE):
+            if all(_is_settled(one.levels) for one in self.scenarios.values()):
                 break
         for plan in (PRECISE, LAST) if self.scenarios or sim.calls < size / 10 else ():
             yield from self._round(plan, int(plan.calls * (self.calls - sim.calls)))
@@ -87,6 +83,10 @@ class RareSearch:
         is_safe = (seen.responses[:, [1 + place for place in self.scenarios]] <= 0).all(axis=1)
         safe = seen.points[is_safe & ~seen.is_earlier & search.layout.holds(seen.points)]
         return answer if not (problem and len(safe)) or among(answer[None], safe)[0] else problem.best_of(safe, 0)
+
+
+def _is_settled(levels: list[Level]) -> bool:
+    return len(levels) > 2 and max(one.miss for one in levels[-2:]) < SURPRISE
 
 
 def _scenarios(sampler: EventSampler, limit: float, plan: Round) -> Scenarios | None:
