@@ -13,7 +13,7 @@ from simopt_cli.arrays import Array
 from simopt_cli.core.calls import Calls, Returned
 from simopt_cli.core.problem import Problem
 from simopt_cli.core.runs import RESERVED, Outputs, Request, by_name, judged
-from simopt_cli.errors import SettingError, SimulatorError
+from simopt_cli.errors import SettingError, SimulatorError, listing
 from simopt_cli.objective.statement import Statement
 from simopt_cli.settings.fields import Scope, Text, Texts, Vector, scope_of, setting
 from simopt_cli.space.decisions import Decisions
@@ -21,7 +21,7 @@ from simopt_cli.space.region import Bounds, Region
 from simopt_cli.space.space import Space
 
 # The settings that cannot change what a call returns. What `files` holds is among the hashes.
-_UNRECORDED = {"timeout", "on_failure", "exact", "sense", "minimize", "maximize", "subject_to"}
+_UNRECORDED = {"timeout", "on_failure", "exact", "sense", "minimize", "maximize", "solve", "subject_to"}
 _OF_THE_EXPERIMENT = _UNRECORDED | {"x", "bounds", "decisions", "region", "files"}
 
 
@@ -78,8 +78,23 @@ class Model(Problem):
         return Region.of(self.bounds, len(self.start), self.region)
 
     @property
+    def equation_texts(self) -> list[str]:
+        """Those of the key `solve`, which only a user's model has: a plug-in may have a method of that name."""
+        return []
+
+    @property
+    def returns_equations(self) -> bool:
+        """A run gives one number for each decision, and not the outputs that `solve` makes equations of."""
+        return self.sense == "root" and not self.equation_texts
+
+    @property
+    def has_formula(self) -> bool:
+        """Then the simulator's derivatives, which are those of its own output, are of no use."""
+        return bool(self.minimize or self.maximize or self.equation_texts)
+
+    @property
     def value_shape(self) -> tuple[int, ...]:
-        return (len(self.start),) if self.sense == "root" else ()
+        return (len(self.start),) if self.returns_equations else ()
 
     @property
     def failure_policy(self) -> str:
@@ -87,8 +102,7 @@ class Model(Problem):
 
     def offers(self) -> frozenset[str]:
         offers = self.capabilities | ({"box"} if self.region == "box" else set())
-        # The simulator's derivatives are those of its own output.
-        return offers - {"gradients", "hessians"} if self.minimize or self.maximize else offers
+        return offers - {"gradients", "hessians"} if self.has_formula else offers
 
     def offers_when_loaded(self) -> frozenset[str]:
         """As `offers`, where only the loaded code can tell. `batches` means that one call can return many runs."""
@@ -111,7 +125,7 @@ class Model(Problem):
 
     def call_parts(self, settings: dict[str, Any], decisions: list[str]) -> dict[str, Any]:
         """Of today's or of stored `settings`, those that do. `params.rate` is one of them."""
-        found = {"decisions": decisions, "sense": settings.get("sense") == "root"}
+        found = {"decisions": decisions, "sense": settings.get("sense") == "root" and not settings.get("solve")}
         for key, value in settings.items():
             if key not in _OF_THE_EXPERIMENT:
                 found |= {f"{key}.{name}": own for name, own in value.items()} if type(value) is dict else {key: value}
@@ -185,11 +199,11 @@ class Model(Problem):
         """An output that no formula names may be missing."""
         statement, value = self.problem_statement, outputs.values
         names = sorted(statement.criteria.needed(outputs.named)) if outputs.named else ()
-        objective = statement.criteria.objective
+        pooled = [one for one in (statement.criteria.objective, *statement.criteria.equations) if one and one.terms]
         checked = {f"output {name}": outputs.named.get(name, np.full((1, 1), np.nan)) for name in names}
-        if objective and objective.terms and not np.isfinite(value).all():  # as a ratio may be, of a few runs alone
+        if pooled and not np.isfinite(value).all():  # as a ratio may be, of a few runs alone
             known = by_name(outputs) | statement.space.quantities(x[:, None])
-            value = np.sum(objective.runs_of_terms(known, value.shape), axis=0)
+            value = np.sum([runs for one in pooled for runs in one.runs_of_terms(known, value.shape[:2])], axis=0)
         for kind, values in (checked | {"value": value, "gradient": outputs.gradients}).items():
             if values is not None and not np.isfinite(values).all():
                 where = tuple(np.argwhere(~np.isfinite(values))[0])
@@ -207,7 +221,10 @@ class Model(Problem):
         self.require("x", len(start) <= limits.DIMENSION, f"more than the limit of {limits.DIMENSION:,} coordinates")
         goal = self._goal()
         params, scope = self.formula_numbers(), scope_of(info)
-        self._statement = Statement.read(space, start, goal, self.subject_to, params, scope, self.returns_series)
+        self._statement = Statement.read(
+            space, start, goal, self.subject_to, params, scope, self.returns_series, self.equation_texts
+        )
+        self._check_equations()
         # The short form is kept up to date, since that is what simulators read.
         if self.decisions or not np.array_equal(start, self._statement.start):
             self.__dict__.update(x=self._statement.start.tolist(), start=self._statement.start)
@@ -223,6 +240,19 @@ class Model(Problem):
         copy.__dict__.pop("problem_statement", None)
         copy._statement = self._statement.with_event(text, self.formula_numbers(), scope, self.returns_series)
         return copy
+
+    def _check_equations(self) -> None:
+        statement = self._statement
+        if not (count := len(statement.criteria.equations)):
+            return
+        self.require("solve", statement.criteria.outputs, "the equations name no output of the model")
+        for one in statement.feasible_set.relations:
+            if one.equality:
+                raise SettingError(("subject_to", one.position), "beside `solve`, write an equality as one of those")
+        free = [one.name for one in statement.space.coordinates if not one.is_fixed]
+        remedy = "fix a decision at one value, or add an equation" if count < len(free) else "drop an equation"
+        cause = f"it takes one equation for each free decision, and has {count} for {len(free)} ({listing(free, 6)})"
+        self.require("solve", count == len(free), f"{cause}; {remedy}")
 
     def _short_space(self) -> tuple[Space, Array]:
         self.require("x", self.x is not None, "give `x`, or name the `decisions`")
@@ -243,11 +273,14 @@ class Model(Problem):
 
     def _goal(self) -> tuple[str, str] | None:
         self.require("maximize", not (self.minimize and self.maximize), "give `minimize` or `maximize`, not both")
-        if formula := self.minimize or self.maximize:
-            sense = "minimize" if self.minimize else "maximize"
-            self.require("sense", "sense" not in self.model_fields_set or self.sense == sense, f"contradicts `{sense}`")
+        formula = self.minimize or self.maximize
+        self.require("solve", not (formula and self.equation_texts), "give equations or an objective, not both")
+        if self.has_formula:
+            key = "minimize" if self.minimize else "maximize" if self.maximize else "solve"
+            sense = "root" if self.equation_texts else key
+            self.require("sense", "sense" not in self.model_fields_set or self.sense == sense, f"contradicts `{key}`")
             self.__dict__["sense"] = sense
-            return sense, formula
+            return (sense, formula) if formula else None
         own = type(self).model_fields["sense"].default
         self.require("sense", self.runs_user_code or self.sense == own, f"this problem's sense is {own}")
         return None

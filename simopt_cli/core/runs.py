@@ -113,12 +113,12 @@ def by_name(outputs: Outputs) -> dict[str, Array]:
 
 
 def has_objective(outputs: Outputs, statement: Statement) -> bool:
-    return len(outputs.named) < 2 or statement.criteria.objective is not None
+    return len(outputs.named) < 2 or bool(statement.criteria.objective or statement.criteria.equations)
 
 
 def judged(outputs: Outputs, statement: Statement, x: Array) -> Outputs:
     """Puts in the objective and the constraints."""
-    if statement.criteria.objective or statement.criteria.constraints:
+    if statement.criteria.every:
         objective, outputs.constraints = statement.judged(by_name(outputs), x)
         if objective is not None:
             outputs.named, outputs.values = by_name(outputs), objective

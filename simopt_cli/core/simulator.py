@@ -66,10 +66,10 @@ class Simulator:
             self._model = problem
             self.statement = problem.problem_statement
             self.view = view or View(problem.start, problem.feasible)
-            self.x, self.region = self.view.transform.numbers(problem.start), self.view.region
+            self.x, self.region = self.view.transform.numbers(self.view.start), self.view.region
             self.dimension = len(self.x)
             self._tolerates_faults = problem.failure_policy == "infeasible"
-            if not self.view.is_whole:
+            if not self.view.is_whole or self.view.region.equalities:
                 self.offers -= {"hessians"}
             self.sign = problem.sign
             self._serve = serve or partial(_unsupervised, problem)
@@ -242,6 +242,8 @@ class Simulator:
         if outputs.gradients is not None and not self.view.is_whole:
             stretch = self.view.transform.stretch(x).reshape(len(x), *[1] * (outputs.gradients.ndim - 2), -1)
             outputs.gradients = outputs.gradients[..., self.view.free] * stretch
+        if outputs.gradients is not None and self.view.interior and self.view.interior.carried is not None:
+            outputs.gradients = outputs.gradients @ self.view.interior.carried
         return outputs
 
     def warn(self, message: str) -> None:

@@ -3,6 +3,7 @@
 import inspect
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from simopt_cli.experiment.yaml_reader import KeyPath
 from simopt_cli.files import PACKAGE, digest, source_digest
 from simopt_cli.inputs.likelihood import UserLikelihood
 from simopt_cli.inputs.source import Input
-from simopt_cli.objective.statement import DEMANDS
+from simopt_cli.objective.statement import DEMANDS, LINEAR
 from simopt_cli.settings.budget import Budget
 from simopt_cli.space.space import Space
 from simopt_cli.space.view import View
@@ -59,9 +60,12 @@ class Cell:
         problem = self.problem
         if not isinstance(problem, Model):
             return None
-        if self.algorithm.sees_all_decisions or problem.sense == "root":
+        algorithm, statement = self.algorithm, problem.problem_statement
+        if algorithm.sees_all_decisions:
             return View(problem.start, problem.feasible)
-        return View(problem.start, problem.feasible, problem.problem_statement.space, self.algorithm.solves)
+        linear = statement.feasible_set.linear if LINEAR in algorithm.honours else None
+        space = None if problem.returns_equations else statement.space
+        return View(problem.start, problem.feasible, space, algorithm.solves, linear)
 
     @property
     def likelihoods(self) -> list[Input]:
@@ -95,10 +99,18 @@ class Cell:
         """Why the algorithm cannot run on the problem, if so."""
         for wanted in self.algorithm.needs():
             if not wanted & self.offers:
+                if "outputs" in wanted and isinstance(self.problem, Model) and self.problem.equation_texts:
+                    return f"{self.names['algorithm']} cannot `solve` equations; retrospective can"
                 needed = " or ".join(CAPABILITIES.get(name, name) for name in sorted(wanted))
                 return f"{self.names['algorithm']} needs {needed}, which the problem '{self.labels['problem']}' lacks"
-        if unmet := self.problem.demands() - self.algorithm.honours:
-            what = " or ".join(words for name, words in DEMANDS.items() if name in unmet)
+        unmet, words = self.problem.demands() - self.algorithm.honours, dict(DEMANDS)
+        if "decision_constraints" in unmet and LINEAR in self.algorithm.honours and self.setup.statement:
+            feasible_set = self.setup.statement.feasible_set
+            bent = dict.fromkeys(f"'{one.text}'" for one in compress(feasible_set.relations, ~feasible_set.is_linear))
+            unmet -= set() if bent else {"decision_constraints"}
+            words["decision_constraints"] = f"constraints on decisions that are not linear ({', '.join(bent)})"
+        if unmet:
+            what = " or ".join(text for name, text in words.items() if name in unmet)
             return f"{self.names['algorithm']} cannot honour {what}; {self._remedy()}"
         if self.view is None or self.algorithm.sees_all_decisions:
             return None

@@ -22,7 +22,7 @@ from simopt_cli.settings.budget import Budget, read_budget
 from simopt_cli.settings.fields import Scope
 from simopt_cli.settings.steps import is_range
 
-DEFAULT_ALGORITHM = "auto"
+DEFAULT_ALGORITHM, DEFAULT_FOR_EQUATIONS = "auto", "retrospective"
 
 _TOO_FEW = "the data do not fill the first batch"
 
@@ -37,15 +37,15 @@ class Entry:
     raw: dict[str, Any]
 
 
-def _implied_name(kind: str, label: str | None, raw: dict[str, Any]) -> str | None:
+def _implied_name(kind: str, label: str | None, raw: dict[str, Any], default: str) -> str | None:
     """What stands in for a missing `name`: a key such as `python`, or else a label that is a name."""
     for key in registry.NAMED_BY_KEY:
         if kind == "problem" and key in raw:
             return key
     if label in registry.entries(kind):
         return label
-    is_default = kind == "algorithm" and raw.keys() <= {"budget", *registry.load(kind, DEFAULT_ALGORITHM).model_fields}
-    return DEFAULT_ALGORITHM if is_default else None
+    is_default = kind == "algorithm" and raw.keys() <= {"budget", *registry.load(kind, default).model_fields}
+    return default if is_default else None
 
 
 @dataclass
@@ -59,7 +59,9 @@ class Expansion:
     used: set[str] = field(default_factory=set)
 
     def cells(self, points: list[dict[str, Choice]]) -> list[Cell]:
-        problems, algorithms = self._entries("problem"), self._entries("algorithm")
+        problems, is_swept = self._entries("problem"), "problem.solve" in points[0]
+        has_equations = is_swept or all(entry.raw.get("solve") for entry in problems)
+        algorithms = self._entries("algorithm", DEFAULT_FOR_EQUATIONS if has_equations else DEFAULT_ALGORITHM)
         cells: list[Cell] = []
         if len(points) * len(problems) * len(algorithms) > limits.CELLS:
             raise self.document.error(("sweep",), f"more than the limit of {limits.CELLS:,} cells")
@@ -79,7 +81,7 @@ class Expansion:
                 )
         return cells
 
-    def _entries(self, kind: str) -> list[Entry]:
+    def _entries(self, kind: str, default: str = "") -> list[Entry]:
         one, many = self.document.content.get(kind), self.document.content.get(f"{kind}s")
         if one is not None and many is not None:
             raise self.document.error((f"{kind}s",), f"give `{kind}` or `{kind}s`, not both")
@@ -90,7 +92,7 @@ class Expansion:
             keys: Any = many if isinstance(many, dict) else range(len(many))
             written = [((f"{kind}s", key), many[key]) for key in keys]
         elif many is None and kind == "algorithm":
-            written = [((kind,), DEFAULT_ALGORITHM)]
+            written = [((kind,), default)]
         elif isinstance(many, str):
             written = [((f"{kind}s",), many)]
         else:
@@ -101,7 +103,7 @@ class Expansion:
             raw = {"name": raw or label} if raw is None or isinstance(raw, str) else raw
             if not isinstance(raw, dict):
                 raise self.document.error(path, f"expected a name, or keys and values; several go under `{kind}s`")
-            raw = raw if "name" in raw else {"name": _implied_name(kind, label, raw)} | raw
+            raw = raw if "name" in raw else {"name": _implied_name(kind, label, raw, default)} | raw
             if not isinstance(raw["name"], str):
                 hint = f"; the entries of `{kind}s` are label: {{name: ...}}" * ("name" in path)
                 raise self.document.error(path, f"`name` is required{hint}; {suggest('', registry.entries(kind))}")

@@ -124,7 +124,7 @@ class PythonModel(UserModel):
         runs = calls.size if signature.size or calls.size > 1 else None
         if self._is_series(results[0], runs):
             results = [{"value": result} for result in results]
-        if self.sense != "root" and fields_of(results[0]) is not None:
+        if not self.returns_equations and fields_of(results[0]) is not None:
             named = [named_numbers(fields_of(result) or {}, runs) for result in results]
             if not all(named):
                 raise ValueError("the model returned no named number")

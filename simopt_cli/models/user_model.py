@@ -16,7 +16,17 @@ from simopt_cli.inputs.family import Distribution, Family
 from simopt_cli.inputs.input_data import as_quantities
 from simopt_cli.inputs.source import Input
 from simopt_cli.settings.evaluate import derivative
-from simopt_cli.settings.fields import Duration, Expression, Expressions, Formula, Scope, Settings, scope_of, setting
+from simopt_cli.settings.fields import (
+    Duration,
+    Expression,
+    Expressions,
+    Formula,
+    Scope,
+    Settings,
+    Texts,
+    scope_of,
+    setting,
+)
 from simopt_cli.settings.free_values import FreeValue
 from simopt_cli.user_code import heartbeat
 from simopt_cli.user_code.bundle import Bundle, FilesField
@@ -40,6 +50,7 @@ class UserModel(Model):
     derives_on_request: ClassVar[bool] = False
     returns_series: ClassVar[bool] = True
 
+    solve: Texts = setting([], "In place of an objective: equations such as wait == 5, one for each free decision.")
     params: dict[str, FreeValue] = setting({}, "Your model's own settings.")
     files: FilesField = setting([], "Other files that the model reads: they are hashed, and sent to a cluster.")
     timeout: Duration = setting(heartbeat.DEFAULT_TIMEOUT, "How long one call may take: seconds, or 90s, 5m, 2h.")
@@ -52,6 +63,10 @@ class UserModel(Model):
     @property
     def runs_user_code(self) -> bool:
         return True
+
+    @property
+    def equation_texts(self) -> list[str]:
+        return self.solve
 
     @property
     def bundle(self) -> Bundle:
@@ -72,7 +87,7 @@ class UserModel(Model):
         """Gradients are assumed until a trial call shows otherwise."""
         offers = super().offers() - {"outputs"} | {"equations" if self.sense == "root" else "outputs"}
         offers |= {"deterministic"} if self.deterministic else set()
-        return offers if self.minimize or self.maximize else offers | {"gradients"}
+        return offers if self.has_formula else offers | {"gradients"}
 
     def call_settings(self) -> dict[str, Any]:
         return {key: value for key, value in super().call_settings().items() if key != "deterministic"}

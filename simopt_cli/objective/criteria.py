@@ -157,7 +157,13 @@ class Criteria:
     rare: Mapping[int, RareLimit] = field(default_factory=dict)
     # The one that the algorithm asks about.
     event: Event | None = None
+    # Those of `solve`. Each holds where its mean is zero.
+    equations: tuple[Criterion, ...] = ()
     _needed: dict[frozenset[str], frozenset[str]] = field(default_factory=dict, compare=False)
+
+    @property
+    def every(self) -> list[Criterion]:
+        return [*filter(None, [self.objective]), *self.constraints, *self.equations]
 
     @cached_property
     def reduced(self) -> frozenset[str]:
@@ -166,11 +172,11 @@ class Criteria:
     def needed(self, outputs: Collection[str]) -> frozenset[str]:
         """The numbers that they take from a model with these. Of a series, that is its reductions."""
         if (present := self.reduced.intersection(outputs)) not in self._needed:
-            each = [one.given(present).names for one in filter(None, [self.objective, *self.constraints])]
+            each = [one.given(present).names for one in self.every]
             each += [chosen(self.event.tree, present).names] if self.event else []
             self._needed[present] = frozenset().union(*each) & (self.outputs | self.reduced)
         return self._needed[present]
 
     @property
     def block(self) -> int:
-        return max((one.block for one in filter(None, [self.objective, *self.constraints])), default=1)
+        return max((one.block for one in self.every), default=1)

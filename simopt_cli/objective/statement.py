@@ -1,6 +1,6 @@
 """The statement of an objective: its decisions, where they may lie, and what makes one choice better than another."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -24,6 +24,8 @@ DEMANDS = {
     "statistics": "a quantile, CVaR or other statistic of the outputs",
     "infeasible_runs": "`on_failure: infeasible`",
 }
+# A method that honours this takes the constraints on decisions if all are linear, and finds them in its region.
+LINEAR = "linear_constraints"
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,7 @@ class Statement:
         params: Mapping[str, Any],
         scope: Scope,
         takes_series: bool = False,
+        equations: Sequence[str] = (),
     ) -> "Statement":
         """`goal` is `minimize` or `maximize`, with its formula."""
         reader, objective, outputs = Reader(space, params, scope, takes_series), None, frozenset[str]()
@@ -68,11 +71,17 @@ class Statement:
                             rare[len(on_outputs)] = limit
                         on_outputs.append(Criterion.of(text, relation.tree, 1, own))
                     outputs |= own
+        to_solve = []
+        for position, text in enumerate(equations):
+            with blamed("solve", position):
+                to_solve += _equations(reader, text, position)
+        outputs = outputs.union(*(reader.outputs_in(one.tree) for one in to_solve))
+        solved = tuple(Criterion.of(one.text, one.tree, 1, reader.outputs_in(one.tree)) for one in to_solve)
         feasible_set = FeasibleSet(space, tuple(on_decisions))
         for relation, linear in zip(on_decisions, feasible_set.is_linear, strict=True) if on_decisions else ():
             if relation.equality and not linear and feasible_set.points() is None:
                 raise SettingError(("subject_to", relation.position), "an equality must be linear in the decisions")
-        criteria = _with_names(Criteria(objective, tuple(on_outputs), rare=rare), reader, outputs)
+        criteria = _with_names(Criteria(objective, tuple(on_outputs), rare=rare, equations=solved), reader, outputs)
         return cls(space, start, feasible_set.require_point(start), feasible_set, criteria)
 
     def with_event(self, text: str, params: Mapping[str, Any], scope: Scope, takes_series: bool) -> "Statement":
@@ -113,13 +122,26 @@ class Statement:
         return f"'{name}' is neither a decision nor an output of the model; {suggest(name, known)}"
 
     def judged(self, outputs: Mapping[str, Array], x: Array) -> tuple[Array | None, Array | None]:
-        """The objective (rows, runs) and the constraints (rows, runs, count), from the outputs at each row of x."""
+        """The objective (rows, runs) and the constraints (rows, runs, count), from the outputs at each row of x.
+
+        Equations stand in for the objective, along a last axis.
+        """
         criteria, shape = self.criteria, next(iter(outputs.values())).shape
         values: dict[str, Any] = {name: outputs.get(name, np.nan) for name in criteria.needed(outputs)}
         values |= self.space.quantities(x[:, None])
         constraints = [one.each(values, shape) for one in criteria.constraints]
         objective = criteria.objective.each(values, shape) if criteria.objective else None
+        if criteria.equations:
+            objective = np.stack([one.each(values, shape) for one in criteria.equations], axis=-1)
         return objective, np.stack(constraints, axis=-1) if constraints else None
+
+
+def _equations(reader: Reader, text: str, position: int) -> list[Relation]:
+    """One for each entry of a vector."""
+    found = reader.relations(text, position) if "==" in text else []
+    if not found or not all(one.equality for one in found):
+        raise ValueError(f"'{text}' is no equation; write it with ==, as in wait == 5")
+    return found
 
 
 def _with_names(criteria: Criteria, reader: Reader, outputs: frozenset[str]) -> Criteria:

@@ -26,7 +26,7 @@ from simopt_cli.settings.fields import (
     scope_of,
     setting,
 )
-from simopt_cli.space.linear_constraints import nearest_point
+from simopt_cli.space.polytope import nearest_point
 from simopt_cli.user_code.bundle import FilesField
 
 

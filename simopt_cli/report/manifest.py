@@ -56,6 +56,7 @@ class CellEntry(TypedDict):
     # The text of each constraint on outputs, in the order of slack_1, slack_2...
     constraints: NotRequired[list[str]]
     decision_constraints: NotRequired[list[str]]
+    equations: NotRequired[list[str]]
     # The recommended replication is not called feasible until new runs have confirmed it.
     confirms: NotRequired[bool]
     # Neighbouring replications share their posterior's chains in groups of this many.
@@ -163,6 +164,7 @@ def _entry(cell: Cell, results: CellResults) -> CellEntry:
         "decision_constraints": [*dict.fromkeys(one.text for one in statement.feasible_set.relations)]
         if statement
         else [],
+        "equations": [one.text for one in statement.criteria.equations] if statement else [],
         "confirms": results.confirms,
         "shared_by": math.lcm(*(one.settings.mcmc.shared_by for one in sampled)),
         "journal": results.calls.model.journal.name if results.calls else None,

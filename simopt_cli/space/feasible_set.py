@@ -11,7 +11,8 @@ from simopt_cli.arrays import Array
 from simopt_cli.errors import SettingError
 from simopt_cli.settings.evaluate import evaluate
 from simopt_cli.settings.formula import Node
-from simopt_cli.space.linear_constraints import TOLERANCE, Linear, nearest_whole, projection, rounded_into
+from simopt_cli.space.linear_constraints import TOLERANCE, nearest_whole, projection, rounded_into
+from simopt_cli.space.polytope import Linear
 from simopt_cli.space.space import Space
 
 # A strict inequality keeps this far from its edge.

@@ -1,7 +1,8 @@
-"""The region in which the decisions lie: a box, or a simplex."""
+"""The region in which real decisions lie: a box, which linear constraints may cut down."""
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, Any
 
 import numpy as np
@@ -10,6 +11,11 @@ from pydantic import BeforeValidator, ValidationInfo, WithJsonSchema
 from simopt_cli.arrays import Array
 from simopt_cli.errors import SettingError
 from simopt_cli.settings.fields import listed, number, scope_of
+from simopt_cli.space.polytope import Linear, nearest_on_plane, tangents
+
+# In shares of a constraint's terms: the miss that rounding explains, and the slack of one that a point lies on.
+_ROUNDING, _TOUCHING = 1e-13, 1e-9
+_PASSES = 30
 
 
 def _bounds(raw: Any, info: ValidationInfo) -> list[list[float | None]]:
@@ -40,11 +46,14 @@ class Region:
     low: Array
     high: Array
     shape: str = "box"
+    # Beside the bounds.
+    linear: Linear | None = None
 
     @classmethod
     def of(cls, bounds: list[list[float | None]] | None, dimension: int, shape: str = "box") -> "Region":
         if shape != "box":
-            return cls(np.zeros(dimension), np.ones(dimension), shape)
+            total = Linear(np.ones((1, dimension)), np.array([-np.inf if shape == "simplex" else 1]), np.ones(1))
+            return cls(np.zeros(dimension), np.ones(dimension), shape, total)
         pairs = bounds or [[None, None]]
         if len(pairs) not in (1, dimension):
             raise SettingError("bounds", f"{len(pairs)} pairs of bounds for an x of length {dimension}")
@@ -52,19 +61,90 @@ class Region:
         high = [math.inf if pair[1] is None else pair[1] for pair in pairs]
         return cls(np.broadcast_to(low, dimension).astype(float), np.broadcast_to(high, dimension).astype(float))
 
+    def restricted(self, linear: Linear) -> "Region":
+        """Fixed decisions drop out of the constraints, and one that is left with a single decision becomes a bound."""
+        both = [vars(one).values() for one in (linear, self.linear) if one]
+        matrix, least, most = map(np.concatenate, zip(*both, strict=True))
+        low, high = self.low.copy(), self.high.copy()
+        while True:
+            fixed = matrix @ np.where(low == high, low, 0)
+            matrix, least, most = matrix * (low < high), least - fixed, most - fixed
+            counts = np.count_nonzero(matrix, axis=1)
+            for row, place in zip(*np.nonzero(matrix * (counts == 1)[:, None]), strict=True):
+                ends = sorted(end[row] / matrix[row, place] for end in (least, most))
+                low[place], high[place] = np.clip(ends, low[place], high[place])
+            matrix, least, most = matrix[counts > 1], least[counts > 1], most[counts > 1]
+            if not (counts == 1).any():
+                return Region(low, high, self.shape, Linear(matrix, least, most) if len(matrix) else None)
+
     @property
     def width(self) -> Array:
         return np.asarray(self.high - self.low)
 
+    @cached_property
+    def sides(self) -> Linear:
+        """The bounds too."""
+        linear = self.linear or Linear(np.zeros((0, len(self.low))), np.zeros(0), np.zeros(0))
+        return linear.with_bounds(self.low, self.high)
+
+    @cached_property
+    def equalities(self) -> Linear | None:
+        linear = self.linear
+        return linear[linear.low == linear.high] if linear and (linear.low == linear.high).any() else None
+
     def clip(self, x: Array) -> Array:
         return np.asarray(np.minimum(np.maximum(x, self.low), self.high))
 
-    def project(self, x: Array) -> Array:
-        """The nearest feasible point."""
-        if self.shape == "box" or (self.shape == "simplex" and np.maximum(x, 0).sum() <= 1):
+    def holds(self, x: Array) -> Array:
+        """The linear constraints, but for rounding: at a point, or at each row."""
+        if self.linear is None:
+            return np.ones(x.shape[:-1], dtype=bool)
+        products, slack = x @ self.linear.matrix.T, _ROUNDING * np.abs(x) @ np.abs(self.linear.matrix.T)
+        return np.asarray(((self.linear.low - slack <= products) & (products <= self.linear.high + slack)).all(axis=-1))
+
+    def nearest(self, x: Array, root: Array | None = None) -> Array | None:
+        """The nearest feasible point, in the metric of `Linear.nearest`. None if it finds none."""
+        root, linear, size = np.ones(len(x)) if root is None else root, self.linear, self.scale(x).min()
+        # Far from the region, rounding leaves a miss that the next pass mends.
+        for _ in range(_PASSES):
+            point = self.clip(x)
+            if (root.ndim == 1 or (point == x).all()) and self.holds(point):
+                return point
+            if linear and len(linear.matrix) == 1 and root.ndim == 1:
+                total = np.clip(linear.matrix @ point, linear.low, linear.high).item()
+                x = nearest_on_plane(x, root, linear.matrix[0], total, self.low, self.high)
+            elif (found := self.sides.nearest(x, root / np.abs(root).max() * size)) is not None:
+                x = self.clip(found)
+            else:
+                return None
+        return None
+
+    def project(self, x: Array, root: Array | None = None) -> Array:
+        """As `nearest`. A metric that is too lopsided to compute in gives way to the plain one."""
+        if self.linear is None and root is None:
             return self.clip(x)
-        shift = np.max((np.cumsum(np.sort(x)[::-1]) - 1) / np.arange(1, len(x) + 1))
-        return self.clip(x - shift)
+        for metric in (root, None):
+            if (point := self.nearest(x, metric)) is not None:
+                return point
+        raise SettingError((), f"no feasible point was found near {x.tolist()}; use smaller steps, or `auto`")
+
+    def holding(self, x: Array, slope: Array) -> tuple[Array, Array]:
+        """The outward normals of the constraints that keep x from going down the slope; and which are equalities."""
+        if self.linear is None:
+            is_held = ((x <= self.low) & (slope > 0)) | ((x >= self.high) & (slope < 0))
+            return -np.diag(np.sign(slope))[is_held], np.zeros(is_held.sum(), dtype=bool)
+        from scipy.optimize import nnls
+
+        sides, lengths = self.sides, np.linalg.norm(self.sides.matrix, axis=1, keepdims=True)
+        products, slack = sides.matrix @ x, _TOUCHING * np.abs(sides.matrix) @ np.maximum(np.abs(x), self.scale(0 * x))
+        is_equality, units = sides.low == sides.high, sides.matrix / lengths
+        touched = np.vstack([units[products >= sides.high - slack], -units[products <= sides.low + slack]])
+        # Only what the slope does along the equalities presses on the others.
+        along = tangents(units[is_equality])
+        pushes = np.where(np.abs(touched @ along) > _TOUCHING, touched @ along, 0)
+        forces = nnls(pushes.T, -slope @ along, maxiter=100 * len(pushes))[0] if pushes.size else np.zeros(len(pushes))
+        normals = np.vstack([units[is_equality], touched[forces > 0]])
+        return normals, np.arange(len(normals)) < is_equality.sum()
 
     def scale(self, x: Array) -> Array:
         """A first guess at the distance over which each coordinate matters."""

@@ -11,7 +11,6 @@ import numpy as np
 
 from simopt_cli.algorithms.estimators.gradients import Estimator, Sample, calls_per_gradient
 from simopt_cli.arrays import Array
-from simopt_cli.space.linear_constraints import nearest_point
 
 _MOST_DIMENSIONS = 30
 _SPACING = 1.5
@@ -20,6 +19,8 @@ _SHARE = 0.2
 # The share of their weight that earlier probes keep at a new one.
 _MEMORY = 0.7
 _FLATTEST = 1e-5
+# In radii, of a move before its projection.
+_LONGEST = 1e3
 
 
 class Coupling:
@@ -27,7 +28,8 @@ class Coupling:
 
     def __init__(self, estimator: Estimator) -> None:
         self.estimator, self.region, size = estimator, estimator.sim.region, estimator.sim.dimension
-        self.is_used = 1 < size <= _MOST_DIMENSIONS and self.region.shape == "box"
+        # Across an equality there is no curvature to measure.
+        self.is_used = 1 < size <= _MOST_DIMENSIONS and not self.region.equalities
         # A running mean of the probes, and of their squared departures from it.
         self.hessian, self.scatter = np.zeros((2, size, size))
         self.probes, self.next_probe = np.array(0.0), np.array(1.0 if size <= 4 else size)
@@ -75,18 +77,21 @@ class Coupling:
     def untangled(self, gradient: Array) -> Array:
         return np.asarray(self.mixing.T @ gradient) if self.mixing.size else gradient
 
-    def step(self, x: Array, move: Array, gains: Array, radius: Array) -> Array:
-        """The next x, for a move in the untangled coordinates.
+    def step(self, x: Array, gradient: Array, gains: Array, radius: Array) -> Array:
+        """The next x, for an untangled gradient.
 
-        It is projected in their metric, since the nearest point in x would stall on a bound.
+        It is projected in the metric of the gains, since the nearest point in x would stall on a constraint.
         """
-        if not self.mixing.size:
-            return self.region.project(x - move)
-        move = self.mixing @ move
-        target = x - move / max(np.abs(move / radius).max(), 1)
-        low, high, root = self.region.low, self.region.high, self.mixing * np.sqrt(gains / gains.max())
-        if (target < low).any() or (target > high).any():
-            offsets = np.append(low - target, target - high)
-            shift = nearest_point(np.vstack([root, -root])[np.isfinite(offsets)], offsets[np.isfinite(offsets)])
-            target = target if shift is None else target + root @ shift
-        return self.region.clip(target)
+        if is_cut := self.region.linear is not None:
+            # What a constraint holds back may be far longer than the radius, so the move is cut after the projection.
+            gains = np.minimum(gains, _LONGEST * radius**2 / max(np.abs(gradient * radius).max(), 1e-100))
+        move, root = (
+            gains * gradient if is_cut else np.clip(gains * gradient, -radius, radius),
+            np.sqrt(gains / gains.max()),
+        )
+        if self.mixing.size:
+            move, root = self.mixing @ move, self.mixing * root
+        if not is_cut:
+            return self.region.project(x - move / max(np.abs(move / radius).max(), 1), root)
+        move = x - self.region.project(x - move, root)
+        return self.region.clip(x - move / max(np.abs(move / radius).max(), 1))

@@ -1,6 +1,6 @@
 """The projected gradient step that `stochastic_approximation`, `streaming_sa` and `bayesian_risk` share."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from simopt_cli.algorithms.estimators.gradients import GradientSettings, Sample
 from simopt_cli.arrays import Array
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.objective.risk import Risk
+from simopt_cli.objective.statement import LINEAR
 from simopt_cli.settings.fields import setting
 from simopt_cli.settings.sequences import PositiveSequence
 
@@ -20,6 +21,8 @@ _RECENCY = 2
 
 
 class DescentSettings(GradientSettings):
+    honours: ClassVar[frozenset[str]] = frozenset({LINEAR})
+
     step: PositiveSequence = setting("auto", "The gain of gradient step k.")
     averaging: bool | None = setting(
         None, "Answer with a weighted average of the iterates; by default, if step is auto."
@@ -68,12 +71,11 @@ class Descent:
         gradient = self.sim.sign * estimator.with_gradient(self.x, sample, widths)[1:]
         if settings.step.is_auto:
             self.coupling.prepare(self.x, sample, tuner.scale / 16, age)
-            gradient = self.coupling.untangled(gradient)
         if tuned:
-            tuner.observe(gradient, restart=k == 1)
+            tuner.observe(self.coupling.untangled(tuner.unopposed(self.x, gradient)), restart=k == 1)
             tuner.record(age, settings.step.is_auto, differences and settings.perturbation.is_auto)
         if settings.step.is_auto:
-            self.x = self.coupling.step(self.x, tuner.move(gradient), tuner.gains, tuner.radius)
+            self.x = self.coupling.step(self.x, self.coupling.untangled(gradient), tuner.gains, tuner.radius)
         else:
             self.x = self.sim.region.project(self.x - settings.step.at(k) * gradient)
         if not np.abs(self.x).max() < 1e150:
@@ -84,10 +86,11 @@ class Descent:
     def state(self) -> dict[str, Any]:
         tuning = {"tuner": _saved(self.tuner) | _saved(self.tuner.local), "coupling": _saved(self.coupling)}
         counts = {"steps": self.steps, "begun_at": self._begun_at, "audit": [self.audit.x.tolist(), self.audit.calls]}
-        return _saved(self) | counts | {"method": self.estimator.method} | tuning
+        return _saved(self) | counts | {"method": self.estimator.method, "is_inset": self.estimator.is_inset} | tuning
 
     def restore(self, state: dict[str, Any]) -> None:
         self.steps, self.estimator.method, self._begun_at = state["steps"], state["method"], state["begun_at"]
+        self.estimator.is_inset = state.get("is_inset", False)
         self.audit = GradientAudit(self.sim, np.array(state["audit"][0]), state["audit"][1])
         tuner, coupling = state["tuner"], state["coupling"]
         for part, saved in ((self, state), (self.tuner, tuner), (self.tuner.local, tuner), (self.coupling, coupling)):

@@ -18,6 +18,7 @@ from simopt_cli.core.simulator import Simulator
 _DECAY = 0.7
 _PROBE_SPACING = 1.5
 _PROBE_RUNS = 8
+_SHORT = 1e-4
 _SCALE_RUNS = 4
 # The share of their weight that earlier probes keep at a new one in the same place.
 _PROBE_MEMORY = 0.8
@@ -52,7 +53,7 @@ class StepTuner:
         self.scale = self.local.within(scale, x)
         stderr = np.sqrt(self.power / k) / self.stiffness if k > 1 else self.scale / 8
         # The bias of a difference should move the solution by less than its noise does.
-        one_sided = self.estimator.method in ("forward", "backward")
+        one_sided = self.estimator.method in ("forward", "backward") or self.estimator.is_inset
         wanted = stderr / 2 if one_sided else np.sqrt(0.3 * self.scale * stderr)
         self.widths = np.clip(wanted, np.maximum(self.widths / 2, 1e-5 * self.scale), self.scale / 4)
         if k >= self.next_probe:
@@ -72,10 +73,17 @@ class StepTuner:
         self.curvature = self.curvature + (measured - self.curvature) / self.probes
         self.probed_at = x
 
+    def unopposed(self, x: Array, gradient: Array) -> Array:
+        """Less what linear constraints hold back. That part keeps its sign, and would hide the turns."""
+        if self.sim.region.linear is None:
+            return gradient
+        # The gradient mapping, for a step so short that it meets only the constraints that x lies on.
+        short = _SHORT / max(np.abs(gradient * self.scale).max(), 1e-300) * self.scale**2
+        move = x - self.sim.region.project(x - short * gradient, self.scale)
+        return np.asarray(np.where(np.abs(move) > 1e-6 * _SHORT * self.scale, move / short, 0))
+
     def observe(self, gradient: Array, restart: bool) -> None:
         agreement = gradient * self.last
-        if self.sim.region.shape != "box":  # a simplex couples the coordinates, so they share one gain
-            agreement = np.full(len(gradient), agreement.sum())
         held_back = np.sqrt(self.power) / self.radius > np.abs(self.curvature)
         on_the_way = (agreement > 0) & held_back & (self.turns == 1)
         self.radius = np.minimum(
@@ -88,11 +96,7 @@ class StepTuner:
 
     @property
     def gains(self) -> Array:
-        gains = 1 / (self.stiffness * self.turns**_DECAY)
-        return np.asarray(gains if self.sim.region.shape == "box" else np.full(len(gains), gains.min()))
-
-    def move(self, gradient: Array) -> Array:
-        return np.asarray(np.clip(self.gains * gradient, -self.radius, self.radius))
+        return np.asarray(1 / (self.stiffness * self.turns**_DECAY))
 
     def record(self, k: int, step: bool, perturbation: bool) -> None:
         """The nearest sequences that a user could write, which have one constant for all coordinates."""

@@ -48,12 +48,15 @@ class LocalScale:
 
         Returns the bias that they had in the gradient or NaN if they were unsound.
         """
-        widths, path = share * scale, self.sim.new_path()
+        (x, widths), path = self.sim.view.inset(x, share * scale), self.sim.new_path()
+        runs = max(runs, self.sim.statement.criteria.block)
         sides = self._sides(x, widths)
         wide, bias = self._changes(x, widths, sides, runs, theta, path), np.zeros(len(x))
         for attempt in range(_MOST_NARROWINGS):
             narrow = self._changes(x, widths / _RATIO, sides, runs, theta, path)
-            scores, own_bias = _compare(wide, narrow, sides, self.clear)
+            scores, own_bias = np.max(
+                [_compare(*pair, sides, self.clear) for pair in zip(wide, narrow, strict=True)], 0
+            )
             misses = scores > np.where(np.isnan(bias), _SUSPECT, student(runs - 1, _FALSE_ALARM))
             is_cheap = runs < _SECOND_LOOK_RUNS and len(x) <= _SECOND_LOOK_DIMENSIONS
             if not attempt and is_cheap and (~misses & (scores > _SUSPECT)).any():
@@ -73,10 +76,11 @@ class LocalScale:
         return np.array([np.where(above, 1, -1), np.where(above & below, -1, np.where(above, 0.5, -0.5))])
 
     def _changes(self, x: Array, widths: Array, sides: Array, runs: int, theta: Theta | None, path: int) -> Array:
-        """From the output at x, of shape (2 sides, coordinates, runs)."""
+        """From the output at x, of shape (equations or 1, 2 sides, coordinates, runs)."""
         points = self.sim.region.clip(x + np.vstack([np.diag(side * widths) for side in sides]))
         here, *moved = self.sim.run_each([x, *points], runs, theta, path=path)
-        return np.array([one.values[0] - here.values[0] for one in moved]).reshape(2, len(x), runs)
+        changes = np.array([one.values[0] - here.values[0] for one in moved])
+        return np.moveaxis(changes.reshape(2, len(x), runs, -1), -1, 0)
 
 
 def _compare(wide: Array, narrow: Array, sides: Array, clear: float) -> tuple[Array, Array]:

@@ -35,7 +35,8 @@ def _matches_differences(sim: Simulator, theta: Theta | None) -> bool:
     """Run by run, and by a majority, since a run may have a kink right there. Narrower ones get a second chance."""
     path, scale = sim.new_path(), sim.region.scale(sim.x)
     for widths in (1e-4 * scale, 1e-7 * scale):
-        x = np.clip(sim.x, sim.region.low + 2 * widths, sim.region.high - 2 * widths)
+        x, widths = sim.view.inset(sim.x, widths)
+        x = np.clip(x, sim.region.low + 2 * widths, sim.region.high - 2 * widths)
         claimed = sim.run(x, _CHECKED_RUNS, theta, 1, path).gradients
         seen = simulated_quotients(sim, x, widths[None], "central", path, _CHECKED_RUNS, theta)[0]
         errors = np.abs((claimed - seen) * scale)[0].reshape(_CHECKED_RUNS, -1).max(axis=1)

@@ -63,6 +63,8 @@ class Estimator:
     latest: Array | None = None
     # What was taken off it as its inner bias.
     removed: Array | None = None
+    # Constraints moved its differences off x, which biases them as much as one-sided ones.
+    is_inset: bool = False
 
     def value(self, x: Array, sample: Sample) -> float:
         return float(self.values([x], sample)[0])
@@ -72,12 +74,12 @@ class Estimator:
         return np.array([self._reduce(side.values, None, sample)[0] for side in sides])
 
     def second_differences(self, x: Array, reach: Array, moves: Array, sample: Sample) -> Array:
-        """Of the loss along each move, on the same random numbers. Their centre keeps `reach` away from the bounds."""
-        region = self.sim.region
-        centre = np.clip(x, region.low + reach, region.high - reach)
-        sides = [region.clip(centre + side * move) for move in moves for side in (1, -1)]
+        """Of the loss along each move, on the same random numbers. Their centre keeps `reach` away from the edges."""
+        region, (centre, room) = self.sim.region, self.sim.view.inset(x, reach, int((moves[-1] != 0).sum()))
+        centre, share = np.clip(centre, region.low + room, region.high - room), room[0] / reach[0]
+        sides = [region.clip(centre + side * share * move) for move in moves for side in (1, -1)]
         values = self.values([centre, *sides], sample.pinned(self.sim))
-        return np.asarray(self.sim.sign * (values[1::2] + values[2::2] - 2 * values[0]))
+        return np.asarray(self.sim.sign * (values[1::2] + values[2::2] - 2 * values[0]) / share**2)
 
     def with_gradient(self, x: Array, sample: Sample, widths: Array) -> Array:
         """The objective, followed by its gradient."""
@@ -85,12 +87,21 @@ class Estimator:
             outputs = self.sim.run_each([x], sample.runs, sample.theta, 1, sample.path, rows_share=sample.rows_share)[0]
             return self._reduce(outputs.values, outputs.gradients, sample)
         sample = sample.pinned(self.sim) if self.common else sample
+        centre, widths = self.sim.view.inset(x, widths, len(x) if self.method == "spsa" else 1)
+        self.is_inset = not np.allclose(centre, x, rtol=1e-9, atol=0)
         if self.method == "spsa":
-            gradients, values = self._simultaneous(x, sample, widths)
+            gradients, values = self._simultaneous(centre, sample, widths)
         else:
             tiled = np.broadcast_to(widths, (sample.rows, len(x)))
             gradients, values = simulated_quotients(
-                self.sim, x, tiled, self.method, sample.path, sample.runs, sample.theta, rows_share=sample.rows_share
+                self.sim,
+                centre,
+                tiled,
+                self.method,
+                sample.path,
+                sample.runs,
+                sample.theta,
+                rows_share=sample.rows_share,
             )
         return self._reduce(values, gradients, sample)
 

@@ -14,12 +14,13 @@ import numpy as np
 
 from simopt_cli.algorithms.estimators.feature_size import LocalScale
 from simopt_cli.algorithms.estimators.gradient_audit import GradientAudit, choose_method
-from simopt_cli.algorithms.retrospective.interval import Interval
+from simopt_cli.algorithms.retrospective.interval import Interval, for_problem
 from simopt_cli.algorithms.retrospective.sample_path import SamplePath, width_share
 from simopt_cli.algorithms.retrospective.solvers import SOLVERS, Solution, solve, unfinished
 from simopt_cli.core.algorithm import Algorithm, Answer, Setup
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.errors import BudgetSpent, SettingError
+from simopt_cli.objective.statement import LINEAR, Statement
 from simopt_cli.settings.budget import Budget
 from simopt_cli.settings.fields import Count, setting
 from simopt_cli.settings.sequences import PositiveSequence, SizeSequence
@@ -33,6 +34,7 @@ _TUNED_SIZES = {"start": 8, "next": "ceil(1.5 * previous)"}
 _FEWEST_VISITS = 30
 # The runs on which the width of the differences is tested.
 _FEWEST_EXAMINED, _EXAMINED_ONE_IN = 4, 8
+_UNFINISHED = "the budget ended inside a solve, so x may be far from a solution; raise it, or use auto"
 _LAST_FAILED = (
     "the last inner solve failed, so x may not be a solution and has no interval; see `failed_solves`, and try auto"
 )
@@ -46,6 +48,7 @@ class Retrospective(Algorithm):
 
     default_budget: ClassVar[Any] = [5, 10, 15, 20]
     promises: ClassVar[frozenset[str]] = frozenset({"x"})
+    honours: ClassVar[frozenset[str]] = frozenset({LINEAR, "statistics"})
 
     solver: Literal["newton", "gradient_descent", "diminishing"] = setting(
         "newton", "The inner solver: of polynomial, linear or sublinear convergence."
@@ -60,7 +63,7 @@ class Retrospective(Algorithm):
         return {"sample_size": _TUNED_SIZES}
 
     def needs(self) -> list[set[str]]:
-        return [{"outputs", "equations"}, {"box"}, *([{"gradients"}] if self.gradient == "pathwise" else [])]
+        return [{"outputs", "equations"}, *([{"gradients"}] if self.gradient == "pathwise" else [])]
 
     def run(self, sim: Simulator, budget: Budget) -> Iterator[Answer]:
         if "outputs" in sim.offers or self.gradient != "auto":
@@ -70,12 +73,14 @@ class Retrospective(Algorithm):
         x = trusted = sim.x
         failures, (divisor, thrifty) = 0, self._economies(sim, budget, method)
         audit, local, interval = GradientAudit(sim, x), LocalScale(sim, clear=0), Interval(sim)
-        examines = sim.is_foreign and "outputs" in sim.offers and not thrifty and divisor == 1
+        criteria, fewest = sim.statement.criteria, self._fewest(sim.statement)
+        examines = sim.is_foreign and ("outputs" in sim.offers or bool(criteria.equations)) and not thrifty
+        examines &= divisor == 1
         yield (answer := Answer(0, {"x": x, "sample_size": 0, "failed_solves": 0}))
         if examines:
             local.examine(x, sim.region.scale(x), width_share(self._size(1)), _FEWEST_EXAMINED)
         for k in count(1):
-            size, before = math.ceil(self._size(k) / divisor), sim.calls
+            size, before = math.ceil(self._size(k) * fewest / divisor), sim.calls
             if self.gradient == "auto" and method == "pathwise" and "outputs" in sim.offers:
                 method = audit.method_at(x)
                 x, trusted = (x, trusted) if method == "pathwise" else (sim.x, sim.x)
@@ -98,17 +103,19 @@ class Retrospective(Algorithm):
             except BudgetSpent:
                 if self._is_tuned and path.visits and (k == 1 or thrifty):
                     yield Answer(k, {"x": unfinished(path, reach), "sample_size": size, "failed_solves": failures + 1})
-                    sim.warn("the budget ended inside a solve, so x may be far from a solution; raise it, or use auto")
+                    sim.warn(for_problem(_UNFINISHED, sim))
                 elif x is not trusted:
-                    sim.warn(_LAST_FAILED)
+                    sim.warn(for_problem(_LAST_FAILED, sim))
                 elif examines and self._is_tuned and interval.is_stuck(before):
                     yield replace(answer, stderr={"x": np.full(len(x), np.nan)}, biases={})
                 interval.warn()
                 raise
             x = solution.visit.x
             trusted, failures = (x, failures) if solution.solved else (trusted, failures + 1)
+            if fewest > 1:
+                sim.choose("sample_size", _TUNED_SIZES | {"start": math.ceil(criteria.block / divisor)})
             if not solution.solved and k in budget.checkpoints[-1:]:
-                sim.warn(_LAST_FAILED)
+                sim.warn(for_problem(_LAST_FAILED, sim))
             answer = Answer(k, {"x": x, "sample_size": size, "failed_solves": failures})
             if not (self.tolerance.is_auto or sim.is_foreign):
                 answer.stderr["x"] = np.sqrt(np.abs(np.diag(solution.covariance())) / size)
@@ -121,6 +128,11 @@ class Retrospective(Algorithm):
     @property
     def _is_tuned(self) -> bool:
         return self.tolerance.is_auto and self.sample_size.dump() == _TUNED_SIZES
+
+    def _fewest(self, statement: Statement | None) -> float:
+        """The factor by which the tuned sizes start higher, since a statistic takes a block of runs."""
+        is_tuned = self.sample_size.dump() == _TUNED_SIZES
+        return max(statement.criteria.block / self._size(1), 1) if statement and is_tuned else 1
 
     def _economies(self, sim: Simulator, budget: Budget, method: str) -> tuple[int, bool]:
         """For a small budget: by how much the tuned sizes are cut, and whether cross derivatives are left out."""
@@ -167,9 +179,11 @@ class Retrospective(Algorithm):
 
     def calls(self, setup: Setup) -> float:
         d, own = setup.dimension, "gradients" in setup.offers and self.gradient != "central"
-        if "equations" in setup.offers:
+        if setup.statement and setup.statement.criteria.equations:
+            points = 2 * d + 1
+        elif "equations" in setup.offers:
             points = 1 if own else d + 1
         else:
             points = (1 if "hessians" in setup.offers else d + 1) if own else (d + 1) * (d + 2) // 2
         visits = 2.5 if self.solver == "newton" else 5
-        return self.sample_size.total(setup.budget.last) * points * visits
+        return self.sample_size.total(setup.budget.last) * self._fewest(setup.statement) * points * visits

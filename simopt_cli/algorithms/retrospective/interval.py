@@ -7,6 +7,7 @@ from simopt_cli.algorithms.retrospective.sample_path import Visit
 from simopt_cli.algorithms.retrospective.solvers import Solution, newton
 from simopt_cli.arrays import Array
 from simopt_cli.core.simulator import Simulator
+from simopt_cli.space.polytope import tangents
 from simopt_cli.stats.estimate import lengthening, mean_of, student
 
 # An earlier Jacobian that is off by more than this factor comes from another place.
@@ -27,8 +28,16 @@ _JUMPS = (
 _FAILING = "x has no interval, since many inner solves failed, as they do where the output jumps; use `algorithm: auto`"
 _SPARSE = "x has no interval, since hardly any run changes with x there; raise the budget, or use `algorithm: auto`"
 _TOO_WIDE = "x has no interval, since the last differences stepped over a narrow feature; raise the budget"
-_FLAT = "x has no interval, since it lies on a bound where the objective is flat within the noise; raise the budget"
+_FLAT = (
+    "x has no interval, since it lies on a constraint where the objective is flat within the noise; raise the budget"
+)
+_FOR_EQUATIONS = "; check that the equations have one root within the bounds, start nearer to it, or raise the budget"
 _UNSETTLED = "x has no interval, since the next solve used up the budget and did not settle; use `algorithm: auto`"
+
+
+def for_problem(warning: str, sim: Simulator) -> str:
+    """`auto` is no remedy for equations."""
+    return warning.rpartition(";")[0] + _FOR_EQUATIONS if "equations" in sim.offers else warning
 
 
 class Interval:
@@ -41,7 +50,8 @@ class Interval:
 
     def look_for_jumps(self, solution: Solution) -> None:
         """Again each time the calls have grown enough; sooner and harder if the solve looks like one among jumps."""
-        if self.has_jumps:
+        # A root's interval needs no continuous runs, since its differences are only behind the Jacobian.
+        if self.has_jumps or "equations" in self._sim.offers:
             return
         calls, visit = self._sim.calls, solution.visit
         deviations = np.abs(visit.runs - np.median(visit.runs, axis=0))
@@ -59,7 +69,7 @@ class Interval:
 
     def warn(self) -> None:
         if self._warning:
-            self._sim.warn(self._warning)
+            self._sim.warn(for_problem(self._warning, self._sim))
 
     def errors(self, solution: Solution, size: int, gradient_bias: Array) -> tuple[Array, Array]:
         """The noise, and the bias.
@@ -76,7 +86,7 @@ class Interval:
             _FAILING: sum(self._failed) >= _MANY_FAILED * len(self._failed),
             _SPARSE: is_sparse,
             _TOO_WIDE: np.isnan(gradient_bias).any(),
-            _FLAT: (free != solution.local.free).any() and np.linalg.eigvalsh(jacobian[np.ix_(free, free)])[0] <= 0,
+            _FLAT: free.size > solution.local.free.size and np.linalg.eigvalsh(free.T @ jacobian @ free)[0] <= 0,
         }
         self._warning = next((text for text, holds in reasons.items() if holds), None)
         if self._warning or not (solution.solved if self._sim.is_foreign else solution.local.regular):
@@ -88,7 +98,7 @@ class Interval:
         )
         inverse, runs = _inverse_within(self._jacobian, free), solution.visit.runs
         # So that 1.96 of them reach as far as the longer side of a mean's interval would.
-        skewness = np.where(free, mean_of(inverse @ runs.T).skewness, 0) * np.sqrt(len(runs) / size)
+        skewness = np.where(free.any(axis=1), mean_of(inverse @ runs.T).skewness, 0) * np.sqrt(len(runs) / size)
         # The pooled Jacobian's own error scales the standard error, and so costs degrees of freedom (Satterthwaite).
         relative_variance = _relative_variances(inverse, solution.visit, self._runs)
         freedom = np.maximum(1 / (1 / max(size - 1, 1) + 2 * relative_variance), 1)
@@ -109,17 +119,17 @@ def _less_size_bias(visit: Visit, free: Array, size: int) -> Array:
 
 
 def _not_surely_held(solution: Solution, size: int, gradient_bias: Array) -> Array:
-    """Noise may push x onto a bound that the true solution is clear of. The bound's multiplier then lies near 0."""
-    visit, free = solution.visit, solution.local.free
-    multipliers = np.eye(len(free)) - visit.jacobian @ _inverse_within(visit.jacobian, free)
+    """Directions, as columns. Noise may push x onto a constraint, whose multiplier then lies near 0."""
+    visit, local = solution.visit, solution.local
+    of_residual = np.linalg.pinv(local.held.T)
+    multipliers = of_residual - of_residual @ visit.jacobian @ _inverse_within(visit.jacobian, local.free)
     doubt = student(size - 1, _FALSELY_HELD) * np.sqrt(_variances(multipliers, solution) / size)
-    return np.asarray(free | (np.abs(visit.residual) < doubt + np.abs(multipliers) @ gradient_bias))
+    is_doubted = np.abs(of_residual @ visit.residual) < doubt + np.abs(multipliers) @ gradient_bias
+    return tangents(local.held[local.is_equality | ~is_doubted])
 
 
 def _inverse_within(jacobian: Array, free: Array) -> Array:
-    inverse, block = np.zeros_like(jacobian), np.ix_(free, free)
-    inverse[block] = np.linalg.pinv(jacobian[block])
-    return inverse
+    return np.asarray(free @ np.linalg.pinv(free.T @ jacobian @ free) @ free.T)
 
 
 def _variances(weights: Array, solution: Solution) -> Array:

@@ -1,16 +1,20 @@
 """One retrospective sample-path problem: the average of a fixed set of runs, as a deterministic function of x."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
 from simopt_cli.arrays import Array
+from simopt_cli.core.runs import Outputs
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.stats.moments import Moments
 
 # Numbers held at once. A larger sample is drawn again from its seed, piece by piece.
-_PIECE = 100_000
+_PIECE, _BLOCKS_IN_A_PIECE = 100_000, 200
 
 
 @dataclass
@@ -50,13 +54,13 @@ class SamplePath:
         # The runs of the latest piece that every difference left unchanged.
         self._still = 0
         self.widths = scale * width_share(size)
+        # Of each equation of `solve`, since they may have any units.
+        self._weights: Array | None = None
 
     def visit(self, x: Array) -> Visit:
-        piece = max(_PIECE // (self.sim.dimension + 1) ** 2, 1)
         residuals, loss, jacobian, scatter = None, 0.0, np.zeros((len(x), len(x))), np.zeros(len(x))
-        for index, done in enumerate(range(0, self.size, piece)):
-            runs = min(piece, self.size - done)
-            derive = self._equations if self.finds_root else self._objective
+        derive = self._equations if self.finds_root else self._objective
+        for index, runs in enumerate(self._pieces()):
             mean, each, slope, diagonals = derive(x, runs, self.path + index)
             residuals = Moments.of(each).after(residuals)
             loss, jacobian = loss + mean * runs / self.size, jacobian + slope * runs / self.size
@@ -70,19 +74,61 @@ class SamplePath:
         )
         return self.visits[-1]
 
-    def _shifts(self, x: Array) -> Array:
-        """One row for each coordinate, pointing to where there is room for two of them."""
-        return np.diag(np.where(x + 2 * self.widths <= self.sim.region.high, self.widths, -self.widths))
+    def _pieces(self) -> list[int]:
+        """A statistic is taken in each, so then they are large and equal."""
+        piece, block = max(_PIECE // (self.sim.dimension + 1) ** 2, 1), self.sim.statement.criteria.block
+        if block > 1:
+            piece = math.ceil(self.size / math.ceil(self.size / max(piece, _BLOCKS_IN_A_PIECE * block)))
+        return [min(piece, self.size - done) for done in range(0, self.size, piece)]
+
+    def _stencil(self, x: Array) -> tuple[Array, Array]:
+        """Its centre; and a shift for each coordinate, as a row, that points to where there is room for two."""
+        centre, widths = self.sim.view.inset(x, self.widths, 1 if self.order or self.finds_root else 2)
+        return centre, np.diag(np.where(centre + 2 * widths <= self.sim.region.high, widths, -widths))
+
+    def _run(self, x: Array, centre: Array, moves: Iterable[Array], runs: int, path: int) -> list[Outputs]:
+        """At x, at the centre, and at each move from that."""
+        points = [x, *[centre] * int((centre != x).any()), *(centre + move for move in moves)]
+        sides = self.sim.run_each(points, runs, order=self.order, path=path)
+        return sides if (centre != x).any() else [sides[0], *sides]
+
+    def _parabolas(self, x: Array, pairs: list[tuple[int, int]], runs: int, path: int) -> "_Parabolas":
+        """Through three points along each coordinate, and one more point for each pair."""
+        (centre, shifts), region = self._stencil(x), self.sim.region
+        steps = np.diag(shifts)
+        # The third point lies behind the centre or, where a bound is in the way, two steps ahead.
+        others = np.where((region.low <= centre - steps) & (centre - steps <= region.high), -1, 2)
+        moves = [*shifts, *(others[:, None] * shifts), *(shifts[i] + shifts[j] for i, j in pairs)]
+        here, middle, *moved = self._run(x, centre, moves, runs, path)
+        changes = np.array([side.values[0] - middle.values[0] for side in moved])
+        self._still = int((~changes.reshape(len(moves), runs, -1).any(axis=(0, 2))).sum())
+        ahead, third, diagonal = np.split(changes, [len(x), 2 * len(x)])
+        step, other = (one.reshape(-1, *[1] * (changes.ndim - 1)) for one in (steps, others))
+        bends, offset = (third / other - ahead) / ((other - 1) * step**2), x - centre
+        slopes, crosses = ahead / step - bends * step + 2 * bends * offset.reshape(step.shape), {}
+        for (i, j), both in zip(pairs, diagonal, strict=True):
+            crosses[i, j] = cross = (both - ahead[i] - ahead[j]) / (steps[i] * steps[j])
+            slopes[[i, j]] += np.outer(offset[[j, i]], cross)
+        return _Parabolas(here.values[0], np.moveaxis(slopes, 0, -1), np.moveaxis(2 * bends, 0, -1), crosses)
 
     def _equations(self, x: Array, runs: int, path: int) -> tuple[float, Array, Array, Array]:
         """The mean loss, each run's residual, the mean Jacobian, and the diagonal of each run's."""
-        shifts = self._shifts(x)
-        here, *moved = self.sim.run_each([x] if self.order else [x, *(x + shifts)], runs, order=self.order, path=path)
-        if self.order and here.gradients is not None:
-            return 0.0, here.values[0], here.gradients[0].mean(axis=0), _diagonals(here.gradients[0])
-        changes, steps = [side.values[0] - here.values[0] for side in moved], np.diag(shifts)
-        jacobian = np.column_stack([change.mean(axis=0) for change in changes]) / steps
-        return 0.0, here.values[0], jacobian, _diagonals(np.stack(changes, axis=1)) / steps
+        if self.order:
+            here = self.sim.run(x, runs, order=self.order, path=path)
+            assert here.gradients is not None
+            values, jacobians = here.values[0], here.gradients[0]
+        elif self.sim.statement.criteria.equations:
+            values, jacobians, *_ = self._parabolas(x, [], runs, path)
+            if self._weights is None:
+                sizes = np.linalg.norm(jacobians.mean(axis=0) * self.widths, axis=1)
+                self._weights = 1 / np.where(sizes > 0, sizes, 1)
+            values, jacobians = values * self._weights, jacobians * self._weights[:, None]
+        else:
+            centre, shifts = self._stencil(x)
+            here, middle, *moved = self._run(x, centre, shifts, runs, path)
+            changes = np.stack([side.values[0] - middle.values[0] for side in moved], axis=-1)
+            values, jacobians = here.values[0], changes / np.diag(shifts)
+        return 0.0, values, jacobians.mean(axis=0), _diagonals(jacobians)
 
     def _objective(self, x: Array, runs: int, path: int) -> tuple[float, Array, Array, Array]:
         values, gradients, hessian, diagonals = (self._derivatives if self.order else self._differences)(x, runs, path)
@@ -91,36 +137,30 @@ class SamplePath:
 
     def _derivatives(self, x: Array, runs: int, path: int) -> tuple[Array, Array, Array, Array]:
         """The simulator's own gradients, and their differences unless it has Hessians too."""
-        shifts = self._shifts(x)
-        points = [x] if self.order == 2 else [x, *(x + shifts)]
-        here, *moved = self.sim.run_each(points, runs, order=self.order, path=path)
-        assert here.gradients is not None
+        centre, shifts = (x, np.zeros(0)) if self.order == 2 else self._stencil(x)
+        here, middle, *moved = self._run(x, centre, shifts, runs, path)
+        assert here.gradients is not None and middle.gradients is not None
         if self.order == 2 and here.hessians is not None:
             return here.values[0], here.gradients[0], here.hessians[0].mean(axis=0), _diagonals(here.hessians[0])
-        changes = np.array([side.gradients for side in moved])[:, 0] - here.gradients[0]
+        changes = np.array([side.gradients for side in moved])[:, 0] - middle.gradients[0]
         slopes, steps = changes.swapaxes(0, 1), np.diag(shifts)
         return here.values[0], here.gradients[0], changes.mean(axis=1) / steps[:, None], _diagonals(slopes) / steps
 
     def _differences(self, x: Array, runs: int, path: int) -> tuple[Array, Array, Array, Array]:
-        """A parabola through three points along each coordinate, and one more point for each pair."""
-        shifts, region = self._shifts(x), self.sim.region
-        pairs = [] if self.thrifty else list(combinations(range(len(x)), 2))
-        steps = np.diag(shifts)
-        # The third point lies behind x or, where a bound is in the way, two steps ahead.
-        others = np.where((region.low <= x - steps) & (x - steps <= region.high), -1, 2)
-        moves = [*shifts, *(others[:, None] * shifts), *(shifts[i] + shifts[j] for i, j in pairs)]
-        here, *moved = self.sim.run_each([x, *(x + move for move in moves)], runs, path=path)
-        changes = np.array([side.values[0] - here.values[0] for side in moved])
-        self._still = int((~changes.any(axis=0)).sum())
-        ahead, third, diagonal = np.split(changes, [len(x), 2 * len(x)])
-        (gradients, diagonals), hessian = np.empty((2, runs, len(x))), np.zeros((len(x), len(x)))
-        for i, (step, other) in enumerate(zip(steps, others, strict=True)):
-            bend = (third[i] / other - ahead[i]) / ((other - 1) * step**2)
-            gradients[:, i], hessian[i, i] = ahead[i] / step - bend * step, 2 * bend.mean()
-            diagonals[:, i] = 2 * bend
-        for (i, j), both in zip(pairs, diagonal, strict=True):
-            hessian[i, j] = hessian[j, i] = (both - ahead[i] - ahead[j]).mean() / (steps[i] * steps[j])
-        return here.values[0], gradients, hessian, diagonals
+        found = self._parabolas(x, [] if self.thrifty else list(combinations(range(len(x)), 2)), runs, path)
+        hessian = np.diag(found.bends.mean(axis=0))
+        for (i, j), cross in found.crosses.items():
+            hessian[i, j] = hessian[j, i] = cross.mean()
+        return found.values, found.slopes, hessian, found.bends
+
+
+class _Parabolas(NamedTuple):
+    """Of each run, at x. The last axis of the derivatives is that of the coordinates."""
+
+    values: Array
+    slopes: Array
+    bends: Array
+    crosses: dict[tuple[int, int], Array]
 
 
 def _diagonals(matrices: Array) -> Array:

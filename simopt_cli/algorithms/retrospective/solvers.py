@@ -7,15 +7,21 @@ import numpy as np
 
 from simopt_cli.algorithms.retrospective.sample_path import SamplePath, Visit
 from simopt_cli.arrays import Array
+from simopt_cli.space.polytope import tangents
 from simopt_cli.space.region import Region
 
 _HALVINGS = 12
+# How freely a projection may move across a constraint that holds x, beside the least free other direction.
+_STIFF = 1e-3
 
 
 @dataclass
 class Local:
-    """A convex quadratic model of the merit in the coordinates that no bound holds."""
+    """A convex quadratic model of the merit in the directions that no constraint holds."""
 
+    # The normals of those that hold x, as rows; which of them are equalities; and the other directions, as columns.
+    held: Array
+    is_equality: Array
     free: Array
     slope: Array
     # The curvature's eigenvalues, and its eigenvectors as columns.
@@ -28,17 +34,24 @@ class Local:
     def at(cls, visit: Visit, region: Region, finds_root: bool, reach: float) -> "Local":
         slope = visit.jacobian.T @ visit.residual if finds_root else visit.residual
         curvature = visit.jacobian.T @ visit.jacobian if finds_root else visit.jacobian
-        free = ~(((visit.x <= region.low) & (slope > 0)) | ((visit.x >= region.high) & (slope < 0)))
-        values, vectors = np.linalg.eigh(curvature[free][:, free])
+        held, is_equality = region.holding(visit.x, slope)
+        free = tangents(held)
+        slope, (values, vectors) = slope @ free, np.linalg.eigh(free.T @ curvature @ free)
         regular = bool((values > 1e-14 * np.abs(values).max(initial=0)).all())
         # The guard: turn negative curvature round, and let no direction's step pass `reach`.
-        guarded = np.maximum(np.abs(values), np.abs(slope[free] @ vectors) / reach + 1e-300)
-        return cls(free, slope[free], guarded, vectors, regular and bool(free.all() or not finds_root))
+        guarded = np.maximum(np.abs(values), np.abs(slope @ vectors) / reach + 1e-300)
+        return cls(held, is_equality, free, slope, guarded, vectors, regular and not (len(held) and finds_root))
 
     def spread(self, step: Array) -> Array:
-        full = np.zeros(len(self.free))
-        full[self.free] = step
-        return full
+        return np.asarray(self.free @ step)
+
+    def moved(self, x: Array, step: Array, region: Region, is_newtons: bool) -> Array:
+        """Under linear constraints, only a projection in the step's own metric is sure to go downhill."""
+        if region.linear is None:
+            return region.clip(x + step)
+        root = self.free @ self.axes / (np.sqrt(self.bends) if is_newtons else 1)
+        stiff = _STIFF * np.linalg.norm(root, axis=0).min(initial=np.inf) if root.size else 1
+        return region.project(x + step, np.hstack([root, stiff * self.held.T]))
 
 
 def newton(local: Local, _iteration: int) -> Array:
@@ -73,14 +86,12 @@ class Solution:
     solved: bool
 
     def covariance(self) -> Array:
-        """Theorem 4: that of sqrt(m) (X - x*), as J^-1 noise J^-T. A coordinate held by a bound has none."""
-        free = np.ix_(self.local.free, self.local.free)
-        result = np.zeros_like(self.visit.jacobian)
+        """Theorem 4: that of sqrt(m) (X - x*), as J^-1 noise J^-T. A direction that a constraint holds has none."""
+        free, visit = self.local.free, self.visit
         if not self.local.regular:
-            return result + np.nan
-        inverse = np.linalg.inv(self.visit.jacobian[free])
-        result[free] = inverse @ self.visit.noise[free] @ inverse.T
-        return result
+            return np.full_like(visit.jacobian, np.nan)
+        inverse = free @ np.linalg.inv(free.T @ visit.jacobian @ free) @ free.T
+        return np.asarray(inverse @ visit.noise @ inverse.T)
 
 
 def solve(
@@ -94,9 +105,8 @@ def solve(
         distance = float(np.linalg.norm(newton(local, iteration)))
         if distance < 0.99 * reach and distance <= max(tolerance(solution), 1e-13 * reach):
             return solution
-        better = (
-            _backtrack(path, visit, local, SOLVERS[solver][0](local, iteration)) if iteration <= most_steps else None
-        )
+        direction, is_newtons = SOLVERS[solver][0](local, iteration), solver != "gradient_descent"
+        better = _backtrack(path, visit, local, direction, is_newtons) if iteration <= most_steps else None
         if better is None:
             break
         reach *= 2 if np.linalg.norm(better.x - visit.x) > 0.9 * reach else 1
@@ -110,24 +120,24 @@ def unfinished(path: SamplePath, reach: float) -> Array:
     if best is not path.visits[0]:
         return best.x
     local = Local.at(best, path.sim.region, path.finds_root, reach / 4)
-    return path.sim.region.clip(best.x + gradient_descent(local, 1) / (2 * len(path.visits)))
+    return local.moved(best.x, gradient_descent(local, 1) / (2 * len(path.visits)), path.sim.region, is_newtons=False)
 
 
-def _backtrack(path: SamplePath, visit: Visit, local: Local, direction: Array) -> Visit | None:
+def _backtrack(path: SamplePath, visit: Visit, local: Local, direction: Array, is_newtons: bool) -> Visit | None:
     """Armijo's rule along the projected direction.
 
     Close to the solution a decrease is lost in rounding, or in the error of differences. So a short step that
     halves the residual is taken too.
     """
     for halving in range(_HALVINGS):
-        x = path.sim.region.clip(visit.x + direction / 2**halving)
+        x = local.moved(visit.x, direction / 2**halving, path.sim.region, is_newtons)
         if np.array_equal(x, visit.x):
             return None
         trial = path.visit(x)
         expected = -float(local.spread(local.slope) @ (x - visit.x))
         if trial.merit < visit.merit - 1e-4 * max(expected, 0):
             return trial
-        flatter = np.linalg.norm(trial.residual[local.free]) <= np.linalg.norm(visit.residual[local.free]) / 2
+        flatter = np.linalg.norm(trial.residual @ local.free) <= np.linalg.norm(visit.residual @ local.free) / 2
         fine = np.abs(x - visit.x) <= (path.widths if not path.order else 1e-3 * path.widths)
         if flatter and local.regular and fine.all():
             return trial

@@ -57,9 +57,9 @@ def parameter_names(cell: Cell) -> list[str | None]:
 def context_of(cell: Cell) -> Context:
     assert cell.called_model is not None
     model, coordinates = cell.called_model, cell.called_model.problem_statement.space.coordinates
-    problem = {
-        key: value for key, value in cell.settings["problem"].items() if key not in ("timeout", "exact", "files")
-    }
+    # Without an empty `solve`, a question keeps the name that it has in stored journals.
+    left_out = ("timeout", "exact", "files", *["solve"] * (not model.equation_texts))
+    problem = {key: value for key, value in cell.settings["problem"].items() if key not in left_out}
     # A stream's earlier epochs stay as they are when it grows.
     fixed = {} if cell.algorithm.streams_data else cell.inputs
     inputs = {name: digest([str(one.true), one.data_digest()])[:8] for name, one in fixed.items()}

@@ -25,6 +25,10 @@ def answer_content(one: Recommendation, warnings: list[str]) -> dict[str, Any]:
         "feasible": one.flag("feasible"),
         "converged": one.flag("converged"),
     }
+    if one.intervals:
+        content["intervals"] = {name: as_interval(estimate) for name, estimate in one.intervals.items()}
+    if one.residuals:
+        content["equations"] = [{"text": text, "residual": interval(name)} for name, text in one.residuals.items()]
     if "runners_up" in one.diagnosis:
         content["runners_up"] = one.runners_up
     if settled := warm_ups(one.record.get("series", {})):

@@ -37,7 +37,14 @@ def brief(one: Recommendation, is_alone: bool) -> Brief:
         runs = ", on new runs" if "confirmation" in one.record else ""
         title += f" (replication {one.record['replication']} of {one.candidates}{runs})"
     decisions = {name: _shown(value) for name, value in one.diagnosis["decisions"].items()}
-    facts = [*_objective(one), *_constraints(one), ("Diagnosis", _diagnosis(one)), *_runners_up(one), *_data(one)]
+    facts = [
+        *_objective(one),
+        *_solution(one),
+        *_constraints(one),
+        ("Diagnosis", _diagnosis(one)),
+        *_runners_up(one),
+        *_data(one),
+    ]
     is_sound = bool(one.flag("converged") and one.flag("feasible"))
     return Brief(title, decisions, facts, one.warnings, is_sound, _outputs(one))
 
@@ -71,6 +78,13 @@ def _objective(one: Recommendation) -> list[tuple[str, str]]:
     return facts
 
 
+def _solution(one: Recommendation) -> list[tuple[str, str]]:
+    ranges = [f"{name} = {_with_interval(estimate)}" for name, estimate in one.intervals.items()]
+    facts = [("The exact solution", listing(ranges, _RUNNERS_UP_SHOWN, "; "))] if ranges else []
+    residuals = [(equation, one.estimate(name)) for name, equation in one.residuals.items()]
+    return facts + [(equation, f"off by {_with_interval(own)} on fresh runs") for equation, own in residuals if own]
+
+
 def _constraints(one: Recommendation) -> list[tuple[str, str]]:
     facts = [(constraint, "holds") for constraint in one.entry.get("decision_constraints", ())]
     for number, constraint in enumerate(one.entry.get("constraints", ()), 1):
@@ -89,9 +103,11 @@ def _diagnosis(one: Recommendation) -> str:
         return "fresh runs do not show it to be feasible; see the warnings"
     if converged is None:
         return "none, since there were no fresh runs"
+    if one.residuals and converged:
+        return "converged: fresh runs agree with the equations"
     if converged:
         return "converged: little is left to gain nearby"
-    if one.diagnosis.get("is_warned_of", True):
+    if one.diagnosis.get("is_warned_of", True) or one.residuals:
         return "not converged, or not shown to be; see the warnings"
     guess = f" Perhaps {text.number(left, digits=2)} is left to gain." if left else ""
     return f"not shown to have converged, though no point nearby is clearly better.{guess} More runs would tell"

@@ -52,9 +52,21 @@ class Recommendation:
         return self.diagnosis.get("runners_up") or self.record.get("details", {}).get("runners_up", [])
 
     @property
+    def residuals(self) -> dict[str, str]:
+        """The equation behind each of these quantities."""
+        return {f"residual_{number}": text for number, text in enumerate(self.entry.get("equations", ()), 1)}
+
+    @property
+    def intervals(self) -> dict[str, Estimate]:
+        """Of the decisions, where the method states how far they may be from the exact solution."""
+        names = [one["name"] for one in self.entry["coordinates"]]
+        return {name: estimate_in_row(self.row, name) for name in names if self.row["stderr"].get(name)}
+
+    @property
     def outputs(self) -> list[str]:
         own = [*self.row.get("shares", {}), *self.start]
-        return [name for name in dict.fromkeys(own) if not name.startswith("slack_") and name not in _NO_OUTPUTS]
+        others = {*_NO_OUTPUTS, *self.residuals}
+        return [name for name in dict.fromkeys(own) if not name.startswith("slack_") and name not in others]
 
     @property
     def warnings(self) -> list[str]:

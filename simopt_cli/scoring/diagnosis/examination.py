@@ -11,7 +11,7 @@ from simopt_cli.algorithms.reliability.scenarios import Scenarios, with_scenario
 from simopt_cli.algorithms.search.auto import Auto
 from simopt_cli.algorithms.selection.runners_up import runners_up
 from simopt_cli.arrays import Array, for_all_rows
-from simopt_cli.core.algorithm import Answer, estimate_in
+from simopt_cli.core.algorithm import Answer, add_estimates, estimate_in
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.errors import SimulatorError
 from simopt_cli.scoring.diagnosis.convergence import (
@@ -33,6 +33,8 @@ _ON_THE_WAY = (0.06, 0.15, 0.3, 0.5, 0.75)
 _FEWEST_OBSERVATIONS, _ENOUGH_FOR_WIDE = 2, 6
 _UNSURVEYED = "the fresh runs are too few to tell whether the search has converged; raise `post_replications`"
 _FAILED_NEARBY = "the model failed close to the solution, so its convergence is unknown; see runs.csv"
+_FALSE_ALARM, _ROUNDING = 1e-3, 1e-3  # of a residual; the share of its outputs' size that is no miss
+_UNSOLVED = "fresh runs do not meet {}; check that there is a root within the bounds, or raise the budget"
 _NO_ROOT = "the equations do not hold at the solution; widen the bounds, or raise the budget"
 # A root is found if its residual is within this share of the start's, noise included.
 _RESIDUAL_LEFT = 0.05
@@ -56,6 +58,8 @@ class Examination:
 
     def convergence(self, plan: ScoringPlan) -> Convergence:
         quantities, x = self.answer.quantities, self.answer.quantities["x"]
+        if self.sim.statement.criteria.equations:
+            return self._of_equations(x, plan.survey_calls)
         if self.goal.problem.sense == "root":
             return self._of_root(x, plan.survey_calls // 2)
         gain = Gain(estimate_in(self.answer, "improvement"), self.diagnosis.get("start_is_feasible", True))
@@ -133,6 +137,25 @@ class Examination:
             coordinates[place].name: curve(lines[place].points[:, place].tolist(), lines[place].points)
             for place in sorted(lines)
         }
+
+    def _of_equations(self, x: Array, runs: int) -> Convergence:
+        """Their residuals on fresh runs, beside the noise of those and of the sample that was solved."""
+        equations, quantities = self.sim.statement.criteria.equations, self.answer.quantities
+        side = self.sim.run(x, runs := max(runs, 2), for_all_rows(self.goal.theta))
+        values = {name: own[0] for name, own in side.named.items()} | self.sim.statement.space.quantities(x)
+        found = [one.estimate(values, runs) for one in equations]
+        add_estimates(self.answer, {f"residual_{number}": one for number, one in enumerate(found, 1)})
+        sizes, missed = [np.abs(values[name]).mean() for name in side.named], []
+        widening = math.sqrt(1 + runs / max(quantities.get("sample_size", runs), 1))
+        for equation, residual in zip(equations, found, strict=True):
+            ends = np.subtract(residual.interval(_FALSE_ALARM / len(found)), residual.value) * widening + residual.value
+            rounding = _ROUNDING * max(
+                [own for name, own in zip(side.named, sizes, strict=True) if name in equation.names], default=1
+            )
+            missed += [] if ends[0] - rounding <= 0 <= ends[1] + rounding else [f"'{equation.text}'"]
+        if missed:
+            return Convergence(warnings=[_UNSOLVED.format(" and ".join(dict.fromkeys(missed)))])
+        return Convergence(converged=bool(np.isfinite(self.answer.stderr.get("x", np.nan)).all()))
 
     def _of_root(self, x: Array, runs: int) -> Convergence:
         theta = for_all_rows(self.goal.theta)

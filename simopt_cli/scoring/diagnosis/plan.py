@@ -46,8 +46,8 @@ class ScoringPlan:
     def of(cls, cell: Cell, problem: Model, runs: int, is_last: bool, solved: bool, is_exact: bool) -> "ScoringPlan":
         """For an answer that has a solution if `solved`, whose objective may be known exactly."""
         algorithm, criteria, is_risky = cell.algorithm, problem.problem_statement.criteria, bool(risk_of(cell, problem))
-        has_runs = runs >= _FEWEST and problem.sense != "root"
-        needs_objective = has_runs and solved and not is_exact
+        has_runs = runs >= _FEWEST and not problem.returns_equations
+        needs_objective = has_runs and solved and not is_exact and not criteria.equations
         has_outputs = "named_outputs" in cell.offers or bool(criteria.outputs)
         # A method that averages runs at the start has all the outputs already.
         needs_outputs = has_runs and has_outputs and (algorithm.solves or not algorithm.sees_all_decisions)
@@ -57,9 +57,9 @@ class ScoringPlan:
             averaged=(needs_outputs or (needs_objective and not is_risky)) * (1 + algorithm.solves),
             mean_objective=needs_objective and not is_risky,
             risk_objective=needs_objective and is_risky,
-            data_share=has_runs and is_last and _has_data_share(cell),
+            data_share=has_runs and is_last and not criteria.equations and _has_data_share(cell),
             survey=is_last and solved and cell.is_users_model and (runs >= _FEWEST or is_exact),
-            is_survey_exact=is_exact and not criteria.constraints,
+            is_survey_exact=is_exact and not (criteria.constraints or criteria.equations),
             rare=_rare_limits(cell, problem) if solved and _STEERED * runs >= _FEWEST_STEERED else {},
         )
 
