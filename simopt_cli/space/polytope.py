@@ -30,6 +30,8 @@ class Linear:
         # Against rounding: just inside an inequality, and with a little room between the two halves of an equality.
         sizes = np.abs(matrix) @ np.abs(x) + np.abs(matrix) @ (root if is_diagonal else np.abs(root).sum(axis=1))
         margins, kept = np.tile(np.where(self.low == self.high, -1e-14, 1e-12) * sizes, 2), np.isfinite(offsets)
+        if not is_diagonal:  # a constraint that no move can change is left as it is
+            kept &= np.tile(np.abs(rows).sum(axis=1) > 1e-9 * (np.abs(matrix) @ np.abs(root)).sum(axis=1), 2)
         with suppress(RuntimeError):  # its iterations ran out
             if (z := nearest_point(np.vstack([rows, -rows])[kept], (offsets + margins)[kept])) is not None:
                 return np.asarray(x + (root * z if is_diagonal else root @ z))

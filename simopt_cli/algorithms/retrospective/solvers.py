@@ -11,8 +11,6 @@ from simopt_cli.space.polytope import tangents
 from simopt_cli.space.region import Region
 
 _HALVINGS = 12
-# How freely a projection may move across a constraint that holds x, beside the least free other direction.
-_STIFF = 1e-3
 
 
 @dataclass
@@ -47,11 +45,11 @@ class Local:
 
     def moved(self, x: Array, step: Array, region: Region, is_newtons: bool) -> Array:
         """Under linear constraints, only a projection in the step's own metric is sure to go downhill."""
-        if region.linear is None:
+        if region.linear is None or not self.free.size:
             return region.clip(x + step)
         root = self.free @ self.axes / (np.sqrt(self.bends) if is_newtons else 1)
-        stiff = _STIFF * np.linalg.norm(root, axis=0).min(initial=np.inf) if root.size else 1
-        return region.project(x + step, np.hstack([root, stiff * self.held.T]))
+        found = region.sides.nearest(x + step, root / np.abs(root).max() * np.abs(step).max())
+        return region.project(x + step if found is None else found)
 
 
 def newton(local: Local, _iteration: int) -> Array:
