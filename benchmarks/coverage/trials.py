@@ -44,7 +44,7 @@ def prepared(config: dict) -> Cell:
 
 
 def record_of(cell: Cell) -> dict:
-    return Replication(cell, 1, Channel(), Past(), Executor(cell.called_model)).run()
+    return Replication(cell, 1, Channel(), Past(), cell.called_model and Executor(cell.called_model)).run()
 
 
 def outcome(record: dict, judge: Judge) -> Outcome:

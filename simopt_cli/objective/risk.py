@@ -94,6 +94,16 @@ class Risk:
             excess * (total / total[0] - np.append(signal, (total - noise)[1:]) / np.sqrt(signal * total[0]))
         )
 
+    def excess_on_common_runs(self, values: Array, gradients: Array) -> Array:
+        """Of a tail measure over the mean, less the inner bias and the bias of order 1 / outer."""
+
+        def excess(rows: slice) -> Array:
+            own = values[rows], gradients[rows]
+            return np.asarray(self.estimate(*own) - self.inner_bias(*own) - Risk("expectation").estimate(*own))
+
+        whole, half = excess(slice(None)), len(values) // 2
+        return whole if half < 2 else 2 * whole - (excess(slice(half)) + excess(slice(half, None))) / 2
+
     def jackknifed(self, values: Array, gradients: Array | None) -> Array:
         """`estimate` without the bias of order 1 / outer + 1 / inner, which halving both sample sizes doubles."""
         if self.tail is None or min(values.shape) < 2:

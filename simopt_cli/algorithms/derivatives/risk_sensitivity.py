@@ -49,10 +49,12 @@ class RiskSensitivity(NestedSettings, GradientSettings):
         # Equal sizes, since the estimates get equal weights.
         return {"outer": f"100 * {self.draws_per_tail_point:g}"}
 
+    def tuned_inner(self, k: Array) -> Array:
+        return np.full(k.shape, _INNER)
+
     def run(self, sim: Simulator, budget: Budget) -> Iterator[Answer]:
         risk = Risk(self.risk, self.level, self.weight, sim.sign)
-        estimator, samples = self.estimator(sim, risk), NestedSamples(self, sim, _INNER)
-        corrects = self.inner.is_auto and self.jackknife is None and bool(risk.tail) and self.batches.at(1) == 1
+        estimator, samples = self.estimator(sim, risk), NestedSamples(self, sim)
         moments, steps, by_run = None, WholeSteps(), RunningMean()
         for k in count(1):
             sample = samples.draw(k)
@@ -61,7 +63,7 @@ class RiskSensitivity(NestedSettings, GradientSettings):
                 estimator.method = choose_method(sim, estimator.method, sample.first_row(), followed_for(runs))
                 widths, bias = self._tuned_widths(sim, estimator.method, runs, sample.first_row())
                 estimator.method = keeping_order(estimator.method, sim.x, widths, sim.region)
-            if corrects and estimator.method != "spsa" and estimator.common:
+            if self.shares_rows(estimator.method, estimator.common):
                 sample = replace(sample.pinned(sim), rows_share=True)
             own = widths / k ** (1 / 6) if self.perturbation.is_auto else self.widths_at(k, sim.dimension)
             estimate = estimator.with_gradient(sim.x, sample, own)
@@ -102,6 +104,4 @@ class RiskSensitivity(NestedSettings, GradientSettings):
         return share * local.within(scale, sim.x), bias
 
     def calls(self, setup: Setup) -> float | None:
-        steps = setup.budget.last
-        runs = self.nested_calls(steps) or _INNER * self.outer.total(steps, self.batches)
-        return runs * self.calls_per_run(setup)
+        return self.nested_calls(setup.budget.last) * self.calls_per_run(setup)

@@ -58,7 +58,7 @@ class StepTuner:
         self.widths = np.clip(wanted, np.maximum(self.widths / 2, 1e-5 * self.scale), self.scale / 4)
         if k >= self.next_probe:
             self.next_probe = np.array(max(k + 1, k * _PROBE_SPACING))
-            if sample.path is None:  # a fixed sample keeps its size
+            if sample.path is None:  # a fixed sample keeps its size, and a shared one is large enough
                 enough = math.ceil(min(k + 1, _PROBE_RUNS) / sample.rows)
                 sample = replace(sample, runs=max(sample.runs, enough))
             reach = np.clip(2 * stderr, self.scale / 16, self.scale / 4)

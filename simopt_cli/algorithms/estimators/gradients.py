@@ -33,6 +33,8 @@ class Sample:
     jackknife: bool = False
     # Every row meets the same random numbers, and the bias that is left is measured and removed.
     rows_share: bool = False
+    # Then the rows give only the measure's excess over their mean. The mean comes from these independent runs.
+    for_mean: "Sample | None" = None
 
     @property
     def rows(self) -> int:
@@ -83,6 +85,12 @@ class Estimator:
 
     def with_gradient(self, x: Array, sample: Sample, widths: Array) -> Array:
         """The objective, followed by its gradient."""
+        own = self._with_gradient(x, sample, widths)
+        if sample.for_mean is None:
+            return own
+        return np.asarray(own + replace(self, risk=Risk("expectation"))._with_gradient(x, sample.for_mean, widths))
+
+    def _with_gradient(self, x: Array, sample: Sample, widths: Array) -> Array:
         if self.method == "pathwise":
             outputs = self.sim.run_each([x], sample.runs, sample.theta, 1, sample.path, rows_share=sample.rows_share)[0]
             return self._reduce(outputs.values, outputs.gradients, sample)
@@ -116,6 +124,8 @@ class Estimator:
 
     def _reduce(self, values: Array, gradients: Array | None, sample: Sample) -> Array:
         self.latest = values
+        if sample.for_mean and gradients is not None:
+            return self.risk.excess_on_common_runs(values, gradients)
         if sample.rows_share:
             self.removed = self.risk.inner_bias(values, gradients)
             return np.asarray(self.risk.estimate(values, gradients) - self.removed)

@@ -1,7 +1,8 @@
 """The keys and sample sizes of a nested estimate: `outer` draws from the posterior, `inner` runs for each."""
 
-import math
 from typing import Any, Literal
+
+import numpy as np
 
 from simopt_cli import limits
 from simopt_cli.algorithms.estimators.gradients import Sample
@@ -13,6 +14,8 @@ from simopt_cli.inputs.input_data import as_quantities
 from simopt_cli.objective.risk import Risk, RiskName
 from simopt_cli.settings.fields import NonNegative, Number, setting
 from simopt_cli.settings.sequences import SizeSequence
+
+_STEPS_COUNTED = 10_000
 
 
 class RiskSettings(Algorithm):
@@ -40,7 +43,7 @@ class NestedSettings(RiskSettings):
     inner: SizeSequence = setting("auto", "m_k, the runs for each draw.")
     batches: SizeSequence = setting(1, "Independent nested estimates to average, as in the batched VaR estimator.")
     jackknife: bool | None = setting(
-        None, "Remove the leading bias of VaR and CVaR; by default, for CVaR if `inner` is auto."
+        None, "Remove the leading bias of VaR and CVaR by halving; `inner: auto` has its own way."
     )
     sample: Literal["fresh", "fixed"] = setting(
         "fresh", "New random numbers for each estimate, or one set for all (SAA)."
@@ -52,80 +55,53 @@ class NestedSettings(RiskSettings):
         measure = self.measure(1)
         return round(1 / (1 - self.level), 6) if measure and measure.tail else 4
 
-    def fixed_auto(self) -> dict[str, Any]:
-        return {"outer": f"ceil(2.5 + k / 4) * 2 * {self.draws_per_tail_point:g}"}
-
     def check(self, setup: Setup) -> None:
         super().check(setup)
         for sequence in (self.outer, self.inner):
             if self.risk == "mean_variance" and not sequence.is_auto and sequence.at(1) < 2:
                 raise SettingError(sequence.key, "mean_variance needs at least 2")
-        last = 1 if self.sample == "fixed" else min(setup.steps, 10_000)
+        last = 1 if self.sample == "fixed" else min(setup.steps, _STEPS_COUNTED)
         size = self.outer.at(last) * self.batches.at(last) * (1 if self.inner.is_auto else self.inner.at(last))
         if size > limits.BATCH:
             raise SettingError(
                 "outer", f"{size:,.0f} runs in one estimate at k = {last} pass the limit of {limits.BATCH:,}"
             )
 
-    def nested_calls(self, steps: int) -> float | None:
-        if self.inner.is_auto:
-            return None
-        if self.sample == "fixed":
-            return steps * self.outer.at(1) * self.inner.at(1) * self.batches.at(1)
-        return self.outer.total(steps, self.inner, self.batches)
+    def tuned_inner(self, k: Array) -> Array:
+        """What `inner: auto` means at each step."""
+        raise NotImplementedError
+
+    def nested_calls(self, steps: int) -> float:
+        """Of a very long run, roughly."""
+        seen = 1 if self.sample == "fixed" else min(steps, _STEPS_COUNTED)
+        inner = self.tuned_inner(np.arange(1, seen + 1)) if self.inner.is_auto else self.inner.terms(1, seen)
+        sizes = self.outer.terms(1, seen) * inner * self.batches.terms(1, seen)
+        return float(sizes.sum() + (steps - seen) * sizes[-1])
+
+    def shares_rows(self, method: str, is_common: bool) -> bool:
+        """Whether the draws meet the same random numbers, by which a tail measure's inner bias can be removed."""
+        is_tuned = self.inner.is_auto and self.jackknife is None and self.batches.at(1) == 1
+        return is_tuned and bool(Risk(self.risk or "expectation").tail) and method != "spsa" and is_common
 
 
 class NestedSamples:
-    """`inner: auto` keeps the noise of an inner mean a shrinking share of the spread that the posterior causes."""
-
-    def __init__(self, settings: NestedSettings, sim: Simulator, usual_inner: int | None = None) -> None:
-        """With a `usual_inner`, that is what `auto` means."""
-        self.settings, self.sim, self.usual_inner = settings, sim, usual_inner
+    def __init__(self, settings: NestedSettings, sim: Simulator) -> None:
+        self.settings, self.sim = settings, sim
         self.fixed: Sample | None = None
-        self.within = self.between = 0.0
 
     def draw(self, k: int) -> Sample:
         if self.fixed:
             return self.fixed
         settings, sim = self.settings, self.sim
         outer, batches = int(settings.outer.at(k)), int(settings.batches.at(k))
-        inner = self._inner(k, outer * batches) if settings.inner.is_auto else int(settings.inner.at(k))
+        inner = int(settings.tuned_inner(np.array(k)) if settings.inner.is_auto else settings.inner.at(k))
         if settings.risk == "plug_in":
             sample = Sample(outer * inner * batches, for_all_rows(sim.data.estimate))
         else:
-            sample = Sample(inner, sim.data.draw(outer * batches, sim.rng), None, batches, self._jackknife())
+            sample = Sample(inner, sim.data.draw(outer * batches, sim.rng), None, batches, bool(settings.jackknife))
         if settings.sample == "fixed":
             self.fixed = sample = sample.pinned(sim)
         return sample
-
-    def _jackknife(self) -> bool:
-        settings = self.settings
-        is_tuned = settings.jackknife is None and settings.inner.is_auto and not self.usual_inner
-        if is_tuned and settings.risk in ("cvar", "mean_cvar"):
-            self.sim.choose("jackknife", True)
-            return True
-        return bool(settings.jackknife)
-
-    def _inner(self, k: int, rows: int) -> int:
-        if self.usual_inner:
-            return self.usual_inner
-        if self.settings.risk in ("plug_in", "expectation"):  # unbiased for any inner size
-            return 1
-        ratio = self.within / self.between if self.between > 0 else math.inf
-        wanted = 2 * ratio * math.sqrt(k)
-        fewest, most = 1 + k**0.25, min(10 + 4 * k, max(limits.BATCH // rows, 2))
-        inner = math.ceil(min(max(wanted, fewest), most))
-        self.sim.choose("inner", f"ceil({inner / math.sqrt(k):.3g} * sqrt(k))")
-        return inner
-
-    def observe(self, values: Array | None, k: int) -> None:
-        if values is not None and self.settings.inner.is_auto and min(values.shape) > 1:
-            within = float(values.var(axis=1, ddof=1).mean())
-            between = float(values.mean(axis=1).var(ddof=1)) - within / values.shape[1]
-            # In shares of the total, which changes by orders of magnitude on the way to the optimum.
-            total, weight = within + abs(between) or 1.0, 4 / (k + 3)
-            self.within += weight * (within / total - self.within)
-            self.between += weight * (between / total - self.between)
 
     def summary(self) -> dict[str, Any]:
         """What the answer says of the inputs: the MLE that it used, or the diagnostics of the posterior's chains."""

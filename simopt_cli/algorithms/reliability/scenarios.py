@@ -25,7 +25,7 @@ EDGE = 0.4  # the share of the tail that is nearest to its threshold
 ALIKE = 4.0  # the range of two runs' differences in depth, within which one can stand for the other
 DECAY_ERROR = 0.1  # relative, for the tail's rate of decay
 # The margin on the probability's logarithm: in standard errors, and the least, which fresh runs can mostly confirm.
-SAFE, LEAST_MARGIN = 1.7, 0.2
+SAFE, LEAST_MARGIN = 1.7, 0.25
 
 
 def steered_limits(rare: Mapping[int, RareLimit], calls: float) -> dict[int, RareLimit]:
