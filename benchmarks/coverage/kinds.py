@@ -54,7 +54,7 @@ def _weights(kind, v):
     return WEIGHT + 0 * v if kind == "constant" else -WEIGHT * np.log(v)
 
 
-def model(x, kind, rng, size, theta=None, plan=0, rivalry="common", with_weight=False):
+def model(x, kind, rng, size, theta=None, plan=0, rivalry="common", with_weight=False, spare=0):
     """Plans after the first are rivals. They lie a step away on common numbers, or else the first is steady."""
     if rivalry == "steady" and not plan:
         return model_without_noise(x, kind, size, theta, plan, rivalry, with_weight)
@@ -62,7 +62,7 @@ def model(x, kind, rng, size, theta=None, plan=0, rivalry="common", with_weight=
     return {"y": _output(x, kind, u, theta, plan, rivalry)} | ({"w": _weights(kind, v)} if with_weight else {})
 
 
-def model_without_noise(x, kind, size, theta=None, plan=0, rivalry="common", with_weight=False):
+def model_without_noise(x, kind, size, theta=None, plan=0, rivalry="common", with_weight=False, spare=0):
     y = _output(x, kind, np.full(size, 0.5), theta, plan, rivalry)
     return {"y": y} | ({"w": np.full(size, WEIGHT)} if with_weight else {})
 

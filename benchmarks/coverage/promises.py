@@ -11,12 +11,13 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 from benchmarks.coverage.kinds import KINDS, PLANS, WEIGHT, on_grid
 from benchmarks.coverage.trials import Judge, Outcome, covers, outcome, prepared, record_of
 from simopt_cli import ConfigError
 from simopt_cli.experiment import registry
+from simopt_cli.objective.statement import LINEAR
 from simopt_cli.stats.statistics import STATISTICS
 
 MODELS = Path(__file__).with_name("kinds.py")
@@ -28,10 +29,16 @@ FRESH_RUNS = 200
 GAP, POOLED_GAP, PRECISION = 0.3, 0.08, 0.1
 # A constraint is broken by this many standard errors of the fresh runs.
 BROKEN_BY = 0.2
-BUDGETS = {"value": 500, "gradient": 1000, "x": 6000, "selection": 100_000}
+BUDGETS = {"value": 500, "gradient": 1000, "x": 6000, "selection": 100_000, "risk": 200_000, "event": 10_000}
 # Settings beside the defaults, each of which gets rows of its own.
-VARIANTS = {"iterative_fd": [{}, {"random_numbers": "common"}], "risk_sensitivity": [{"outer": 50}]}
+VARIANTS = {
+    "iterative_fd": [{}, {"random_numbers": "common"}],
+    "risk_sensitivity": [{"outer": 50}],
+    "select_best": [{}, {"risk": "cvar"}],
+}
 ESTIMATES_OF_RISK = 5
+# The probability of the rare event, where the kind of output has a tail that is so thin.
+RARE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -101,7 +108,7 @@ def _threshold(kind: str) -> float:
 
 
 # A config, and what judges one of its runs.
-Question = Callable[[Subject], tuple[dict, Judge]]
+Question = Callable[[Subject], tuple[dict, Judge] | None]
 
 
 def _value(algorithm: dict, subject: Subject) -> tuple[dict, Judge]:
@@ -119,28 +126,99 @@ def _gradient(algorithm: dict, subject: Subject) -> tuple[dict, Judge]:
     return config | {"post_replications": 0}, covers("gradient_x", slope)
 
 
-def _solution(algorithm: dict, subject: Subject) -> tuple[dict, Judge]:
+@cache
+def _curve(subject: Subject) -> tuple[np.ndarray, np.ndarray]:
+    points = np.linspace(0, KINDS[subject.kind].upper_bound, 1001)
+    return points, np.array([subject.truth(x, 2**14) for x in points])
+
+
+def _least(subject: Subject) -> np.ndarray:
     """Where the objective is flat at its least, an interval is right if it meets that stretch."""
-    kind = KINDS[subject.kind]
-    points = np.linspace(0, kind.upper_bound, 1001)
-    values = np.array([subject.truth(x, 2**14) for x in points])
+    kind, (points, values) = KINDS[subject.kind], _curve(subject)
     least = points[values <= values.min() + 1e-12]
     if np.ptp(least) < 0.2:  # a polynomial smooths the steps that the grid of runs makes
         near = np.median(least) + np.linspace(-1, 1, 21) * max(0.2 * kind.step, points[1])
         fit = np.polynomial.Polynomial.fit(near, [subject.truth(x) for x in near], 4)
         least = np.clip([optimize.minimize_scalar(fit, bounds=near[[0, -1]], options={"xatol": 1e-10}).x], 0, None)
+    return least
+
+
+def _solution(algorithm: dict, subject: Subject) -> tuple[dict, Judge]:
+    least = _least(subject)
     config = {"problem": subject.problem(1 + 3 * KINDS["normal"].step), "budget": {"simulations": BUDGETS["x"]}}
     return config | {"algorithm": algorithm}, covers("x", least[0], least[-1])
 
 
-def _risk(quantity: str, algorithm: dict, subject: Subject) -> tuple[dict, Judge]:
-    """The input's mean shifts x. Its posterior is Student's."""
-    step, x = KINDS[subject.kind].step, subject.point
+def _constrained(algorithm: dict, subject: Subject) -> tuple[dict, Judge]:
+    """A second decision would gain by passing x. The constraint holds it, where its cost is the objective's own."""
+    config, judge = _solution(algorithm, subject)
+    problem, pull = config["problem"], subject.spread / KINDS[subject.kind].upper_bound
+    problem["decisions"] |= {"spare": {"bounds": [-1, 11], "start": 0}}
+    problem |= {"minimize": f"{subject.formula} + {pull:.12f} * (x - spare)", "subject_to": ["spare <= x"]}
+    return config | {"budget": {"simulations": 2 * BUDGETS["x"]}}, judge
+
+
+def _root(algorithm: dict, subject: Subject) -> tuple[dict, Judge] | None:
+    """Of the statistic's value at a point, on the side where it rises. Where it has steps, the root is a stretch."""
+    (points, values), step = _curve(subject), KINDS[subject.kind].step
+    lowest, highest = max(1, float(_least(subject)[0])), KINDS[subject.kind].upper_bound
+    x, start = (min(lowest + steps * step, lowest + steps * (highest - lowest) / 4) for steps in (2, 3))
+    target = subject.truth(x)
+    flat = points[(points >= lowest) & (np.abs(values - target) < 1e-9)]
+    if x == lowest:  # it only falls
+        return None
+    problem = subject.problem(start) | {"minimize": None, "solve": [f"{subject.formula} == {target:.12f}"]}
+    problem["decisions"]["x"]["bounds"][0] = lowest
+    config = {"problem": problem, "algorithm": algorithm, "budget": {"simulations": BUDGETS["x"]}}
+    return config, covers("x", flat.min(initial=x), flat.max(initial=x), slack=1e-3 * step)
+
+
+def _event(quantity: str, algorithm: dict, subject: Subject) -> tuple[dict, Judge] | None:
+    """That the output passes its own far quantile. An output with an upper end has that end for its event."""
+    if subject.statistic != "probability":
+        return None
+    x, width, output = subject.point, KINDS[subject.kind].step / 1000, KINDS[subject.kind].output
+    z = np.linspace(-7, 7, 2**21)
+    uniforms, masses = special.ndtr(z), stats.norm.pdf(z) * (z[1] - z[0])
+    order = (runs := output(x, uniforms)).argsort()[::-1]
+    edge = float(runs[order][masses[order].cumsum().searchsorted(RARE)]) - 1e-7
+    below, here, above = (masses @ (output(x + side * width, uniforms) > edge) for side in (-1, 0, 1))
+    if quantity != "probability" and here > 0.5:  # it then jumps with x
+        return None
+    config = {"problem": subject.problem(x, "y"), "algorithm": algorithm | {"event": f"y > {edge:.12f}"}}
+    config |= {"budget": {"simulations": BUDGETS["event"]}, "post_replications": 0}
+    truth = here if quantity == "probability" else (above - below) / (2 * width)
+    return config, covers(quantity + "_x" * (quantity != "probability"), truth, slack=1e-4 * abs(truth))
+
+
+def _worst_shifts(subject: Subject, x: float) -> tuple[np.ndarray, np.polynomial.Chebyshev, np.ndarray]:
+    """The input's mean shifts x, and its posterior is Student's. Its data; the mean output; and the tail's points."""
+    step = KINDS[subject.kind].step
     data = step * stats.norm.ppf((np.arange(30) + 0.5) / 30)[np.arange(30) * 7 % 30]
     shifts = stats.t(len(data) - 1, 0, stats.sem(data)).ppf((np.arange(20_000) + 0.5) / 20_000)
     points = x + np.linspace(-1, 1, 41) * step
     mean = np.polynomial.Chebyshev.fit(points, [subject.truth(point) for point in points], 8)
-    worst = (x + shifts)[np.argsort(mean(x + shifts))[round(LEVEL * len(shifts)) :]]
+    return data, mean, (x + shifts)[np.argsort(mean(x + shifts))[round(LEVEL * len(shifts)) :]]
+
+
+def _selection_by_risk(algorithm: dict, subject: Subject) -> tuple[dict, Judge]:
+    """As `_selection` on common numbers, with the CVaR over the posterior in the objective's place."""
+    found = [_worst_shifts(subject, x) for x in (1.0, subject.point)]
+    own, rivals = (float(mean(worst).mean()) for _, mean, worst in found)
+    gap = GAP * max(subject.spread, subject.spread_at(1))
+    problem = subject.problem(1, f"{subject.formula} + ({rivals - gap - own:.12f}) * (plan < 1)", rivalry="common")
+    problem["decisions"] = {"x": 1, "plan": {"type": "integer", "bounds": [0, 1]}}
+    config = {"problem": problem, "algorithm": algorithm | {"indifference": 0.999 * gap}, "post_replications": 0}
+    config["inputs"] = {"d": {"family": "normal", "data": found[0][0].tolist()}}
+    return config | {"budget": {"simulations": BUDGETS["risk"]}}, _selects_the_first
+
+
+def _selects_the_first(row: dict) -> bool | None:
+    return row["values"]["plan"] == 0 if row["values"]["converged"] else None
+
+
+def _risk(quantity: str, algorithm: dict, subject: Subject) -> tuple[dict, Judge]:
+    data, mean, worst = _worst_shifts(subject, x := subject.point)
     config = {"problem": subject.problem(x), "algorithm": algorithm, "budget": ESTIMATES_OF_RISK}
     config |= {"inputs": {"d": {"family": "normal", "data": data.tolist()}}, "post_replications": 0}
     truth = (mean if quantity == "value" else mean.deriv())(worst).mean()
@@ -157,11 +235,7 @@ def _selection(rivalry: str, algorithm: dict, subject: Subject) -> tuple[dict, J
     problem = subject.problem(x, f"{subject.formula} + ({cost:.12f}) * (plan < 1)", rivalry=rivalry)
     problem["decisions"] = {"x": x, "plan": {"type": "integer", "bounds": [0, PLANS - 1]}}
     config = {"problem": problem, "algorithm": algorithm | {"indifference": 0.999 * gap}, "post_replications": 0}
-
-    def judge(row: dict) -> bool | None:
-        return row["values"]["plan"] == 0 if row["values"]["converged"] else None
-
-    return config | {"budget": {"simulations": BUDGETS["selection"]}}, judge
+    return config | {"budget": {"simulations": BUDGETS["selection"]}}, _selects_the_first
 
 
 def _scored(quantity: str, subject: Subject) -> tuple[dict, Judge]:
@@ -183,13 +257,21 @@ def _questions_of(name: str) -> Iterator[tuple[str, Question]]:
     for promise, keys in product(sorted(method.promises), variants):
         algorithm = {"name": name} | keys
         label = ", ".join([f"{name}: {promise}", *(f"{key}: {value}" for key, value in keys.items())])
-        if promise == "selection":
+        if promise.startswith("probability"):
+            yield label, partial(_event, promise, algorithm)
+        elif promise == "selection" and "risk" in keys:
+            yield label, partial(_selection_by_risk, algorithm)
+        elif promise == "selection":
             yield f"{label}, a steady best", partial(_selection, "steady", algorithm)
             yield f"{label}, common numbers", partial(_selection, "common", algorithm)
         elif method.model_fields.get("risk") and method.model_fields["risk"].default:
             yield label, partial(_risk, promise, algorithm)
         else:
             yield label, partial({"value": _value, "gradient": _gradient, "x": _solution}[promise], algorithm)
+        if promise == "x" and LINEAR in method.honours:
+            yield f"{label}, on a linear constraint", partial(_constrained, algorithm)
+        if promise == "x" and any("equations" in one for one in method.model_validate({}).needs()):
+            yield f"{label}, solve", partial(_root, algorithm)
 
 
 @cache
@@ -203,8 +285,10 @@ def cells() -> list[tuple[str, str, str]]:
 
 
 def outcomes(question: str, statistic: str, kind: str, seeds: range) -> list[Outcome] | None:
-    """None if the method refuses the problem, and so promises nothing."""
-    config, judge = questions()[question](Subject(statistic, kind))
+    """None if the method refuses the problem or takes no such statistic, and so promises nothing."""
+    if not (asked := questions()[question](Subject(statistic, kind))):
+        return None
+    config, judge = asked
     records = _records(json.dumps(config), seeds)
     return records and [outcome(record, judge) for record in records]
 

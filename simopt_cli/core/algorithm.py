@@ -86,7 +86,7 @@ class Algorithm(Settings):
     default_budget: ClassVar[Any] = 1000
     # It answers with a solution `x`; otherwise with estimates at the problem's x.
     solves: ClassVar[bool] = True
-    # What it can do beyond real decisions in a box, out of DEMANDS in objective/statement.py.
+    # What it can do beyond real decisions in a box, out of DEMANDS and LINEAR in objective/statement.py.
     honours: ClassVar[frozenset[str]] = frozenset()
     # It works on the problem's own x, with the fixed decisions in it and no logarithms taken.
     sees_all_decisions: ClassVar[bool] = False
@@ -94,7 +94,7 @@ class Algorithm(Settings):
     asks_for_runs: ClassVar[bool] = True
     # It reads its data epoch by epoch, and can continue from an answer's `state`.
     streams_data: ClassVar[bool] = False
-    # What it states a probability of, out of `value`, `gradient`, `x` and `selection`. `make coverage` tests each.
+    # The quantities of which it states a probability, or `selection`. `make coverage` tests each.
     promises: ClassVar[frozenset[str]] = frozenset()
     # These have no effect, but plug-ins may set them.
     may_use_gradients: ClassVar[bool] = True

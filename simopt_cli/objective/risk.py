@@ -94,11 +94,11 @@ class Risk:
             excess * (total / total[0] - np.append(signal, (total - noise)[1:]) / np.sqrt(signal * total[0]))
         )
 
-    def excess_on_common_runs(self, values: Array, gradients: Array) -> Array:
+    def excess_on_common_runs(self, values: Array, gradients: Array | None) -> Array:
         """Of a tail measure over the mean, less the inner bias and the bias of order 1 / outer."""
 
         def excess(rows: slice) -> Array:
-            own = values[rows], gradients[rows]
+            own = values[rows], None if gradients is None else gradients[rows]
             return np.asarray(self.estimate(*own) - self.inner_bias(*own) - Risk("expectation").estimate(*own))
 
         whole, half = excess(slice(None)), len(values) // 2

@@ -1,6 +1,7 @@
 """`select_best`: a race among the alternatives that a config lists, or among all that its decisions allow."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Iterator
 from itertools import compress
 from typing import Annotated, Any, ClassVar
@@ -9,13 +10,15 @@ import numpy as np
 from pydantic import PlainSerializer, WithJsonSchema, field_validator
 
 from simopt_cli import limits
-from simopt_cli.algorithms.estimators.pool import Pool
+from simopt_cli.algorithms.estimators.nested import RiskSettings
+from simopt_cli.algorithms.selection.evidence import NestedEstimates, PlainRuns, nested_sizes
 from simopt_cli.algorithms.selection.race import Race
 from simopt_cli.algorithms.selection.runners_up import runners_up
-from simopt_cli.arrays import Array
-from simopt_cli.core.algorithm import Algorithm, Answer, Setup
+from simopt_cli.arrays import Array, for_all_rows
+from simopt_cli.core.algorithm import Answer, Setup
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.errors import SettingError, blamed, listing
+from simopt_cli.objective.risk import Risk
 from simopt_cli.objective.statement import DEMANDS, Statement
 from simopt_cli.settings.budget import Budget
 from simopt_cli.settings.fields import Count, Number, Positive, setting
@@ -35,11 +38,11 @@ def next_round(done: int) -> int:
     return max(int(_GROWTH * done), 1)
 
 
-class SelectBest(Algorithm):
+class SelectBest(RiskSettings):
     """Runs the alternatives on common random numbers, and drops those that are clearly worse or infeasible.
 
     With probability `confidence` it ends on the best, or on one within `indifference` of it. If the budget ends first,
-    it says which it cannot tell from its choice.
+    it says which it cannot tell from its choice. With `risk`, the best is that of a measure over the inputs' posterior.
     """
 
     unit: ClassVar[str] = "simulations"
@@ -53,7 +56,7 @@ class SelectBest(Algorithm):
     )
     indifference: Positive | None = setting(None, "The smallest difference in the objective that is worth finding.")
     confidence: Number = setting(0.95, "The probability of a correct selection.", gt=0.5, lt=1)
-    first_stage: Count = setting(10, "The runs of each alternative before any is dropped.", ge=3)
+    first_stage: Count = setting(10, "The runs, or nested estimates, of each alternative before any is dropped.", ge=3)
 
     @field_validator("indifference", mode="before")
     @classmethod
@@ -65,13 +68,19 @@ class SelectBest(Algorithm):
 
     def check(self, setup: Setup) -> None:
         assert setup.statement is not None
-        needed = len(self._listed(setup.statement)) * self.first_stage * setup.statement.criteria.block
+        super().check(setup)
+        block, risk = setup.statement.criteria.block, self._over_posterior(1)
+        each = math.prod(nested_sizes(risk, block, 1)) if risk else block
+        needed = len(self._listed(setup.statement)) * self.first_stage * each
         if needed > setup.budget.last:
             remedy = "raise the budget, lower `first_stage`, or list fewer `alternatives`"
             raise SettingError((), f"the first stage alone takes {needed:,} runs, more than the budget; {remedy}")
 
     def calls(self, setup: Setup) -> float:
         return setup.budget.last
+
+    def _over_posterior(self, sign: float) -> Risk | None:
+        return None if self.risk == "plug_in" else self.measure(sign)
 
     def _listed(self, statement: Statement) -> dict[str, Array]:
         """By label."""
@@ -102,31 +111,36 @@ class SelectBest(Algorithm):
         listed = self._listed(sim.statement)
         points = np.array(list(listed.values()))
         race = Race(len(points), len(sim.statement.criteria.constraints), self.confidence, self.indifference)
-        pools = [Pool(sim, x, "objective", most_kept=math.inf) for x in points]
-        patience = min(_EQUAL_RUNS, budget.last // 4 // len(points)) * sim.may_hide_noise
-        count = self.first_stage * sim.statement.criteria.block
+        evidence: PlainRuns
+        if risk := self._over_posterior(sim.sign):
+            evidence, count = NestedEstimates(sim, points, risk, self.first_stage), self.first_stage
+        else:
+            evidence = PlainRuns(sim, points, for_all_rows(sim.data.estimate) if self.risk else None)
+            count = self.first_stage * sim.statement.criteria.block
+        done, patience = 0, min(_EQUAL_RUNS, budget.last // 4 // len(points)) * (sim.may_hide_noise and not risk)
         while count:
-            running = [pools[place] for place in race.contenders]
-            sides = sim.run_each(points[race.contenders], count, path=sim.new_path())
-            done = max(pool.add(side).runs for pool, side in zip(running, sides, strict=True))
-            if not race.count and done < patience and all(pool.shows_no_noise for pool in pools):
+            evidence.add(race.contenders, count)
+            done += count
+            if not race.count and done < patience and all(pool.shows_no_noise for pool in evidence.pools):
                 count = min(done, patience - done)
                 continue
             tails = race.tails(done)
-            observations, margins = zip(*(_observed(sim, pool, tails) for pool in running), strict=True)
+            observations, margins = zip(*(evidence.of(place, tails) for place in race.contenders), strict=True)
             race.review(np.array(observations), np.array(margins))
-            affordable = (budget.last - sim.calls) // max(len(race.contenders), 1)
-            count = 0 if race.is_decided else min(next_round(done), affordable)
+            affordable = (budget.last - sim.calls) // max(len(race.contenders), 1) + evidence.runs_behind(done)
+            further = range(done + 1, done + 1 + next_round(done))
+            count = 0 if race.is_decided else bisect_right(further, affordable, key=evidence.runs_behind)
             leader = race.leader()
             quantities: dict[str, Any] = {"x": points[leader], "contenders": len(race.contenders)}
             quantities["converged"] = race.is_decided and bool(len(race.contenders))
             if isinstance(self.alternatives, dict):
                 quantities |= {f"alternative={label}": place == leader for place, label in enumerate(listed)}
             if not count:
-                self._report(sim, race, listed, leader)
+                self._report(evidence, race, listed, leader)
             yield Answer(sim.calls, quantities, final=not count)
 
-    def _report(self, sim: Simulator, race: Race, listed: dict[str, Array], leader: int) -> None:
+    def _report(self, evidence: PlainRuns, race: Race, listed: dict[str, Array], leader: int) -> None:
+        sim = evidence.sim
         constraints, labels = sim.statement.criteria.constraints, list(listed)
         if race.failed.all():
             sim.warn("every alternative had a run that failed")
@@ -135,7 +149,8 @@ class SelectBest(Algorithm):
         rows = []
         for place, label in enumerate(labels):
             broken = [one.text for one in compress(constraints, race.broken[place])]
-            row: dict[str, Any] = {"label": label, "observations": len(race.observed(place)), "verdict": "failed"}
+            runs = evidence.runs_behind(len(race.observed(place)))
+            row: dict[str, Any] = {"label": label, "observations": runs, "verdict": "failed"}
             if not race.failed[place]:
                 excess = race.difference(place, leader)
                 verdict = _TIED if place in tied else "worse"
@@ -158,19 +173,6 @@ class SelectBest(Algorithm):
             )
             remedy = "Raise the budget, or set `indifference`"
             sim.warn(f"the budget ended before the selection was sure; {cause}. {remedy}")
-
-
-def _observed(sim: Simulator, pool: Pool, tails: list[float]) -> tuple[Array, Array]:
-    """What a race reviews of one alternative: its loss and its constraints, and their margins."""
-    if pool.failed:
-        return np.full((pool.runs, len(tails)), np.inf), np.zeros((len(tails), 2))
-    signs = {"objective": sim.sign} | {f"slack_{number}": -1.0 for number in range(1, len(tails))}
-    columns, margins = [], []
-    for (name, sign), tail in zip(signs.items(), tails, strict=True):
-        runs, own = pool.each(name, tail)
-        columns.append(sign * runs)
-        margins.append(own[:: int(sign)])
-    return np.column_stack(columns), np.array(margins)
 
 
 def _rank(row: dict[str, Any]) -> tuple[int, float]:
