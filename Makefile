@@ -9,7 +9,7 @@ ARGS ?=
 TEST_PROCESSES ?= 3
 PYTEST := $(BIN)/pytest -q -rfEs -n $(TEST_PROCESSES) --dist loadgroup
 
-.PHONY: demo test test-long reproduce-all reproduce-quick beyond bench compare ablate start-from coverage power
+.PHONY: demo test test-long reproduce-all reproduce-quick beyond bench compare ablate start-from coverage rare power
 
 demo: $(VENV)/.base
 	$(BIN)/simopt run configs/icfd.yaml $(ARGS)
@@ -49,6 +49,9 @@ start-from: $(VENV)/.peers
 
 coverage: $(VENV)/.peers
 	$(BIN)/python -m benchmarks.coverage $(ARGS)
+
+rare: $(VENV)/.peers
+	$(BIN)/python -m benchmarks.rare $(ARGS)
 
 power: reproduce-all
 	$(BIN)/python -m benchmarks.power

@@ -23,6 +23,7 @@ from simopt_cli.settings.fields import Scope
 from simopt_cli.settings.steps import is_range
 
 DEFAULT_ALGORITHM, DEFAULT_FOR_EQUATIONS = "auto", "retrospective"
+_CALLS_FOR_EQUATIONS = 10_000
 
 _TOO_FEW = "the data do not fill the first batch"
 
@@ -35,6 +36,7 @@ class Entry:
     label: str
     path: KeyPath
     raw: dict[str, Any]
+    is_named: bool = True
 
 
 def _implied_name(kind: str, label: str | None, raw: dict[str, Any], default: str) -> str | None:
@@ -103,6 +105,7 @@ class Expansion:
             raw = {"name": raw or label} if raw is None or isinstance(raw, str) else raw
             if not isinstance(raw, dict):
                 raise self.document.error(path, f"expected a name, or keys and values; several go under `{kind}s`")
+            is_named = (one or many) is not None and ("name" in raw or label in registry.entries(kind))
             raw = raw if "name" in raw else {"name": _implied_name(kind, label, raw, default)} | raw
             if not isinstance(raw["name"], str):
                 hint = f"; the entries of `{kind}s` are label: {{name: ...}}" * ("name" in path)
@@ -112,7 +115,7 @@ class Expansion:
                 raise self.document.error(
                     path, f"'{label}' comes twice; give each a label, as in `{kind}s: {{a: ...}}`"
                 )
-            entries[label] = Entry(kind, label, path, raw)
+            entries[label] = Entry(kind, label, path, raw, is_named)
         return list(entries.values())
 
     def _swept(self, entry: Entry, point: dict[str, Choice]) -> tuple[str, Any, dict[str, Any]]:
@@ -198,8 +201,12 @@ class Expansion:
         name, model, raw = self._swept(method, point)
         budget_path = (*method.path, "budget") if "budget" in raw else ("budget",)
         asked = raw.pop("budget", self.document.content.get("budget"))
+        has_equations = isinstance(problem, Model) and bool(problem.equation_texts)
         with self.document.blame(budget_path):
-            budget = read_budget(model.default_budget if asked is None else asked, self._scope(point))
+            usual = {"simulations": _CALLS_FOR_EQUATIONS} if has_equations else model.default_budget
+            budget = read_budget(usual if asked is None else asked, self._scope(point))
+        if has_equations and not method.is_named:  # with no method named, a budget always counts calls
+            budget = replace(budget, in_simulations=True)
 
         def planned_for(checkpoint: int) -> tuple[Algorithm, bool]:
             scope = Scope(self.document.folder, self._scope(point).variables | {"budget": checkpoint})

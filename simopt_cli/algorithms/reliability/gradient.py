@@ -16,7 +16,8 @@ from simopt_cli.arrays import Array
 from simopt_cli.stats.estimate import Estimate
 
 PILOT, LEAVING = 16, (0.35, 0.75)  # the runs that find the step, and the shares of them that may leave at it
-SHORTEST, LONGEST = 2**-7, 0.5  # in the decision's size: the first step tried, and the last
+SHORTEST, LONGEST = 2**-7, 0.25  # steps, in the decision's size; over a longer one the slope may turn unseen
+LEAST_SIZE = 0.2  # of the width of its bounds
 HALVINGS = 14  # of the step, until half of it has about half the effect
 BENT, CLEAR = 0.6, 0.75  # an extrapolation by this share errs by under 8%; one of two standard errors is no noise
 
@@ -107,7 +108,7 @@ def gradient(sampler: EventSampler, tail: Tail, place: int, calls: int) -> Estim
     sim, steps, end = sampler.sim, _Steps(sampler, tail, place), sampler.sim.calls + calls
     size, width = sim.region.scale(sampler.x)[place], sim.region.width[place]
     # Zero says nothing of a decision's size.
-    longest = LONGEST * (width if math.isfinite(width) else size if sampler.x[place] else size / SHORTEST**2)
+    longest = LONGEST * max(size, LEAST_SIZE * width if math.isfinite(width) else (not sampler.x[place]) / SHORTEST**2)
     if calls < 8 * PILOT or not (steps.allows(SHORTEST * size) or steps.allows(-SHORTEST * size)):
         return None
     step, leaving = steps.pilot(SHORTEST * size, longest, end - 2 * calls / 3)

@@ -28,7 +28,7 @@ class Tail:
 
     @property
     def probability(self) -> float:
-        return float(self.weights.sum())
+        return min(float(self.weights.sum()), 1)
 
     @property
     def lineages(self) -> Array:

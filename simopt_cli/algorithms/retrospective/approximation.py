@@ -102,7 +102,8 @@ class Retrospective(Algorithm):
                     bias = found if method != "pathwise" else 0 * found
             except BudgetSpent:
                 if self._is_tuned and path.visits and (k == 1 or thrifty):
-                    yield Answer(k, {"x": unfinished(path, reach), "sample_size": size, "failed_solves": failures + 1})
+                    quantities = {"x": unfinished(path, reach), "sample_size": size, "failed_solves": failures + 1}
+                    yield Answer(k, quantities, {"x": np.full(len(x), np.nan)})
                     sim.warn(for_problem(_UNFINISHED, sim))
                 elif x is not trusted:
                     sim.warn(for_problem(_LAST_FAILED, sim))

@@ -79,8 +79,9 @@ class Interval:
         free = _not_surely_held(solution, size, gradient_bias)
         jacobian = _less_size_bias(solution.visit, free, size)
         is_sparse = self._sim.is_foreign and solution.visit.moving < min(_FEWEST_MOVING, len(solution.visit.runs) / 2)
-        # A small sample with no event is flat, and its failure says nothing of later ones.
-        self._failed.append(self._sim.is_foreign and not (solution.solved or is_sparse))
+        # A small sample with no event is flat, or may have no root, and its failure says nothing of later ones.
+        is_excused = is_sparse or bool(self._sim.statement.criteria.equations)
+        self._failed.append(self._sim.is_foreign and not (solution.solved or is_excused))
         reasons = {
             _JUMPS: self.has_jumps,
             _FAILING: sum(self._failed) >= _MANY_FAILED * len(self._failed),
