@@ -31,11 +31,19 @@ def estimated(name: str) -> dict:
     rows = [record_of(prepared(case.config(CALLS) | {"seed": seed}))["rows"][-1] for seed in SEEDS]
     values = np.array([[row["values"].get(key) for key in exact] for row in rows], dtype=float)
     errors = np.nan_to_num(np.abs(values / [*exact.values()] - 1), nan=1)
-    covered = np.array([[key in row["values"] and bool(covers(key, own, slack=0)(row)) for key, own in exact.items()] for row in rows])
+    covered = np.array(
+        [[key in row["values"] and bool(covers(key, own, slack=0)(row)) for key, own in exact.items()] for row in rows]
+    )
     peers = np.array([[subset_sampling(case, CALLS, seed, one) for seed in SEEDS[::2]] for one in SHARES])
     peer = min(np.abs(peers / case.probability - 1), key=np.median)
     print(f"{name}: done", file=sys.stderr)
-    return {"error": errors[:, 0], "peer": peer, "covers": covered[:, 0], "slopes": errors[:, 1:], "slopes cover": covered[:, 1:]}
+    return {
+        "error": errors[:, 0],
+        "peer": peer,
+        "covers": covered[:, 0],
+        "slopes": errors[:, 1:],
+        "slopes cover": covered[:, 1:],
+    }
 
 
 def share(flags) -> str:
@@ -81,7 +89,9 @@ def of_probabilities(pool: ProcessPoolExecutor, names: list[str]) -> str:
     header = ["model", "probability", "error", "OpenTURNS", "intervals that cover", "errors of the gradient"]
     lead = f"{TRIALS} runs of {CALLS:,} calls on each model. An error is the median of its runs' relative errors."
     lead += " OpenTURNS makes half as many at each of two settings, and counts at the better one for each model."
-    return f"## Probabilities\n\n{lead}\n\n{totals}\n\n{tabulate(rows, header, tablefmt='github', disable_numparse=True)}"
+    return (
+        f"## Probabilities\n\n{lead}\n\n{totals}\n\n{tabulate(rows, header, tablefmt='github', disable_numparse=True)}"
+    )
 
 
 def designed(name: str, seed: int) -> tuple[float, float, bool]:
@@ -93,7 +103,10 @@ def designed(name: str, seed: int) -> tuple[float, float, bool]:
 
 
 def of_designs(pool: ProcessPoolExecutor, names: list[str]) -> str:
-    found = {name + "*" * DESIGNS[name].set_aside: np.array([*pool.map(designed, repeat(name), DESIGN_SEEDS)]) for name in names}
+    found = {
+        name + "*" * DESIGNS[name].set_aside: np.array([*pool.map(designed, repeat(name), DESIGN_SEEDS)])
+        for name in names
+    }
     if set_aside := [one for name, one in found.items() if "*" in name]:
         found |= {"all": np.vstack([*found.values()]), "set aside": np.vstack(set_aside)}
     rows = []

@@ -33,7 +33,9 @@ def subset_sampling(case: Case, calls: int, seed: int, share: float) -> float:
     ot.Log.Show(ot.Log.NONE)
     ot.RandomGenerator.SetSeed(seed)
     function = ot.PythonFunction(dimension, 1, func_sample=scores)
-    event = ot.ThresholdEvent(ot.CompositeRandomVector(function, ot.RandomVector(ot.Normal(dimension))), ot.Greater(), 0)
+    event = ot.ThresholdEvent(
+        ot.CompositeRandomVector(function, ot.RandomVector(ot.Normal(dimension))), ot.Greater(), 0
+    )
     method = ot.SubsetSampling(event)
     method.setConditionalProbability(share)
     method.setBlockSize(100)

@@ -65,7 +65,7 @@ class Cell:
             return View(problem.start, problem.feasible)
         linear = statement.feasible_set.linear if LINEAR in algorithm.honours else None
         space = None if problem.returns_equations else statement.space
-        return View(problem.start, problem.feasible, space, algorithm.solves, linear)
+        return View(problem.start, problem.feasible, space, algorithm.solves, linear, bool(problem.equation_texts))
 
     @property
     def likelihoods(self) -> list[Input]:

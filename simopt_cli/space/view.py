@@ -22,10 +22,12 @@ class View:
         space: Space | None = None,
         logarithms: bool = False,
         linear: Linear | None = None,
+        is_relative: bool = False,
     ) -> None:
         """Of the problem's own start and region. Without a `space` it changes nothing.
 
-        With `linear`, every point that it gives meets those constraints, and the region's own.
+        With `linear`, every point that it gives meets those constraints, and the region's own. If it `is_relative`, each
+        decision counts in units of its size at the start.
         """
         region = region.restricted(linear) if linear else region
         start, self._is_confined = region.clip(start) if linear else start, bool(linear and region.linear)
@@ -34,15 +36,18 @@ class View:
         log = np.array([bool(space and logarithms and space.coordinates[place].log) for place in self.free], dtype=bool)
         if self._is_confined and region.linear:  # a logarithm would bend the constraints
             log &= ~region.linear.matrix[:, self.free].any(axis=0)
-        self.transform = Transform(self.free, log, reference=start[self.free], offset=1)
-        self.is_whole = len(self.free) == len(start) and not log.any()
+        unit = np.where(log, 1, region.scale(start)[self.free]) if is_relative else 1.0
+        self.transform = Transform(self.free, log, reference=start[self.free], offset=1, unit=unit)
+        self.is_whole = len(self.free) == len(start) and not (log.any() or is_relative)
 
     @cached_property
     def region(self) -> Region:
         natural, numbers = self._natural_region, self.transform.numbers
         if self.is_whole:
             return natural
-        linear = natural.linear and replace(natural.linear, matrix=natural.linear.matrix[:, self.free])
+        linear = natural.linear and replace(
+            natural.linear, matrix=natural.linear.matrix[:, self.free] * self.transform.unit
+        )
         return Region(numbers(natural.low), numbers(natural.high), linear=linear)
 
     @cached_property

@@ -1,7 +1,7 @@
 """A weighted sample of the runs whose score passes a threshold, and the probability that it shows."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -10,6 +10,8 @@ from simopt_cli.algorithms.reliability.steered_runs import Runs
 from simopt_cli.arrays import Array
 from simopt_cli.stats.estimate import Estimate, student
 from simopt_cli.stats.events import chance_limits
+
+_FEWEST = 50
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,15 @@ class Tail:
     @property
     def probability(self) -> float:
         return min(float(self.weights.sum()), 1)
+
+    def within(self, probability: float) -> "Tail":
+        """Its part with the highest scores that has about this probability, unless that would leave too few runs."""
+        order = self.runs.scores.argsort()[::-1]
+        if (count := self.weights[order].cumsum().searchsorted(probability)) >= len(order):
+            return self
+        kept = self.runs.scores > (threshold := float(self.runs.scores[order[count]]))
+        is_enough = kept.sum() >= _FEWEST and self.weights[kept].sum() > probability / 2
+        return replace(self, threshold=threshold, runs=self.runs[kept], weights=self.weights[kept]) if is_enough else self
 
     @property
     def lineages(self) -> Array:

@@ -99,7 +99,7 @@ class Retrospective(Algorithm):
                     local = LocalScale(sim)
                 elif examines:  # the width matters to a pathwise Jacobian too
                     found = local.examine(solution.visit.x, scale, width_share(size), runs)
-                    bias = found if method != "pathwise" else 0 * found
+                    bias = found if method != "pathwise" and not criteria.equations else 0 * found
             except BudgetSpent:
                 if self._is_tuned and path.visits and (k == 1 or thrifty):
                     quantities = {"x": unfinished(path, reach), "sample_size": size, "failed_solves": failures + 1}

@@ -110,7 +110,7 @@ class Interval:
 
 def _relative_variances(inverse: Array, visit: Visit, runs: int) -> Array:
     """Of the diagonal of a Jacobian's inverse, if the Jacobian comes from this many runs."""
-    return np.asarray((np.diag(inverse) * np.sqrt(visit.jacobian_noise / runs)) ** 2)
+    return np.asarray(((1 if visit.is_relative else np.diag(inverse)) * np.sqrt(visit.jacobian_noise / runs)) ** 2)
 
 
 def _less_size_bias(visit: Visit, free: Array, size: int) -> Array:

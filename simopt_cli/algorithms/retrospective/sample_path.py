@@ -34,6 +34,10 @@ class Visit:
     runs: Array
     # How many of those runs change with x.
     moving: int
+    # Of each equation in the merit. Those of `solve` may have any units.
+    weights: Array
+    # They also come in any order, so `jacobian_noise` is then of one run's Jacobian over the mean one.
+    is_relative: bool
 
 
 def width_share(size: int) -> float:
@@ -54,8 +58,7 @@ class SamplePath:
         # The runs of the latest piece that every difference left unchanged.
         self._still = 0
         self.widths = scale * width_share(size)
-        # Of each equation of `solve`, since they may have any units.
-        self._weights: Array | None = None
+        self._has_formulas = bool(sim.statement.criteria.equations)
 
     def visit(self, x: Array) -> Visit:
         residuals, loss, jacobian, scatter = None, 0.0, np.zeros((len(x), len(x))), np.zeros(len(x))
@@ -66,12 +69,15 @@ class SamplePath:
             loss, jacobian = loss + mean * runs / self.size, jacobian + slope * runs / self.size
             scatter += diagonals.var(axis=0) * runs / self.size
         assert residuals is not None
-        merit = float(residuals.mean @ residuals.mean / 2) if self.finds_root else loss
+        weights = self.visits[0].weights if self.visits else np.ones(len(x))
+        if self._has_formulas and not self.visits:
+            sizes = np.linalg.norm(jacobian * self.widths, axis=1)
+            weights = 1 / np.where(sizes > 0, sizes, 1)
+        merit = float((weights * residuals.mean) @ (weights * residuals.mean) / 2) if self.finds_root else loss
         if self.thrifty and self.visits and not self.order:
             jacobian = _secant_update(self.visits[-1], x, residuals.mean, jacobian)
-        self.visits.append(
-            Visit(x, merit, residuals.mean, jacobian, residuals.covariance, scatter, each, len(each) - self._still)
-        )
+        spreads = residuals.covariance, scatter, each, len(each) - self._still
+        self.visits.append(Visit(x, merit, residuals.mean, jacobian, *spreads, weights, self._has_formulas))
         return self.visits[-1]
 
     def _pieces(self) -> list[int]:
@@ -117,12 +123,9 @@ class SamplePath:
             here = self.sim.run(x, runs, order=self.order, path=path)
             assert here.gradients is not None
             values, jacobians = here.values[0], here.gradients[0]
-        elif self.sim.statement.criteria.equations:
+        elif self._has_formulas:
             values, jacobians, *_ = self._parabolas(x, [], runs, path)
-            if self._weights is None:
-                sizes = np.linalg.norm(jacobians.mean(axis=0) * self.widths, axis=1)
-                self._weights = 1 / np.where(sizes > 0, sizes, 1)
-            values, jacobians = values * self._weights, jacobians * self._weights[:, None]
+            return 0.0, values, (mean := jacobians.mean(axis=0)), _diagonals(np.linalg.pinv(mean) @ jacobians)
         else:
             centre, shifts = self._stencil(x)
             here, middle, *moved = self._run(x, centre, shifts, runs, path)

@@ -30,8 +30,8 @@ class Local:
 
     @classmethod
     def at(cls, visit: Visit, region: Region, finds_root: bool, reach: float) -> "Local":
-        slope = visit.jacobian.T @ visit.residual if finds_root else visit.residual
-        curvature = visit.jacobian.T @ visit.jacobian if finds_root else visit.jacobian
+        residual, jacobian = visit.weights * visit.residual, visit.weights[:, None] * visit.jacobian
+        slope, curvature = (jacobian.T @ residual, jacobian.T @ jacobian) if finds_root else (residual, jacobian)
         held, is_equality = region.holding(visit.x, slope)
         free = tangents(held)
         slope, (values, vectors) = slope @ free, np.linalg.eigh(free.T @ curvature @ free)
@@ -135,8 +135,8 @@ def _backtrack(path: SamplePath, visit: Visit, local: Local, direction: Array, i
         expected = -float(local.spread(local.slope) @ (x - visit.x))
         if trial.merit < visit.merit - 1e-4 * max(expected, 0):
             return trial
-        flatter = np.linalg.norm(trial.residual @ local.free) <= np.linalg.norm(visit.residual @ local.free) / 2
+        after, before = (np.linalg.norm(one.weights * one.residual @ local.free) for one in (trial, visit))
         fine = np.abs(x - visit.x) <= (path.widths if not path.order else 1e-3 * path.widths)
-        if flatter and local.regular and fine.all():
+        if after <= before / 2 and local.regular and fine.all():
             return trial
     return None

@@ -69,6 +69,7 @@ class Auto(RiskSettings):
         for place in rare.keys() - steered.keys():
             warn_of_plain_runs(sim, rare[place], budget.last, has_risk=bool(measure))
         if steered:
+            yield Answer(sim.calls, {"x": search.x}, final=True)
             return
         sampler = Sampler(observer, layout, observations_of(sim.earlier, observer, layout), budget.last)
         for answer in Search(sampler).answers():

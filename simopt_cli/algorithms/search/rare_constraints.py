@@ -36,6 +36,7 @@ class Round(NamedTuple):
 ROUGH, PRECISE, LAST = Round(0.09, 0.37, 8), Round(0.36, 0.5, 12), Round(1, 0.6, 16)
 ROUGH_SHARE, FEWEST_ROUGH = 0.56, 700  # of the calls, for all rough rounds at most; the calls of one, for each limit
 FEWEST_HITS = 3  # expected among plain runs at the limit, below which they are warned of
+BEYOND = 1.5  # times the limit: the level that is sampled, so that the limit's own mostly lies within it
 SURPRISE = 2.0  # in the probability's logarithm; a round that misses its limit by more has met a new region
 
 
@@ -95,9 +96,9 @@ def _scenarios(sampler: EventSampler, limit: float, plan: Round) -> Scenarios | 
         size = max(int(sampler.left / (math.log(limit, SHARE) + 1)), SMALLEST)
         levels = subset_simulation(sampler, sampler.plain(min(size, sampler.most_at_once)), limit, math.inf)
         return Scenarios.of(sampler, levels[-1], levels, limit, plan.scenarios) if levels else None
-    (found,) = deque(assess(sampler, limit, math.inf), maxlen=1)
-    scenarios = Scenarios.of(sampler, found.tail, found.levels, limit, plan.scenarios)
-    return scenarios and replace(scenarios, variance=min(found.tail.variance, 1) if plan is LAST else None)
+    (found,) = deque(assess(sampler, BEYOND * limit, math.inf), maxlen=1)
+    scenarios = Scenarios.of(sampler, tail := found.tail.within(limit), found.levels, limit, plan.scenarios)
+    return scenarios and replace(scenarios, variance=min(tail.variance, 1) if plan is LAST else None)
 
 
 def warn_of_plain_runs(sim: Simulator, rare: RareLimit, calls: int, has_risk: bool) -> None:
