@@ -95,16 +95,21 @@ class Region:
     def clip(self, x: Array) -> Array:
         return np.asarray(np.minimum(np.maximum(x, self.low), self.high))
 
+    def _sizes(self, x: Array) -> Array:
+        return np.asarray(np.maximum(np.abs(x), np.minimum(self.width, 1)))
+
     def holds(self, x: Array) -> Array:
         """The linear constraints, but for rounding: at a point, or at each row."""
         if self.linear is None:
             return np.ones(x.shape[:-1], dtype=bool)
-        products, slack = x @ self.linear.matrix.T, _ROUNDING * np.abs(x) @ np.abs(self.linear.matrix.T)
+        products, slack = x @ self.linear.matrix.T, _ROUNDING * self._sizes(x) @ np.abs(self.linear.matrix.T)
         return np.asarray(((self.linear.low - slack <= products) & (products <= self.linear.high + slack)).all(axis=-1))
 
     def nearest(self, x: Array, root: Array | None = None) -> Array | None:
         """The nearest feasible point, in the metric of `Linear.nearest`. None if it finds none."""
-        root, linear, size = np.ones(len(x)) if root is None else root, self.linear, self.scale(x).min()
+        root, linear = np.ones(len(x)) if root is None else root, self.linear
+        # Its size sets the margins against rounding, which must stay within what `holds` allows.
+        root = root / np.abs(root).sum(axis=-1).max() * (self._sizes(0 * x).min() or 1e-6)
         # Far from the region, rounding leaves a miss that the next pass mends.
         for _ in range(_PASSES):
             point = self.clip(x)
@@ -113,7 +118,7 @@ class Region:
             if linear and len(linear.matrix) == 1 and root.ndim == 1:
                 total = np.clip(linear.matrix @ point, linear.low, linear.high).item()
                 x = nearest_on_plane(x, root, linear.matrix[0], total, self.low, self.high)
-            elif (found := self.sides.nearest(x, root / np.abs(root).max() * size)) is not None:
+            elif (found := self.sides.nearest(x, root)) is not None:
                 x = self.clip(found)
             else:
                 return None
@@ -136,7 +141,7 @@ class Region:
         from scipy.optimize import nnls
 
         sides, lengths = self.sides, np.linalg.norm(self.sides.matrix, axis=1, keepdims=True)
-        products, slack = sides.matrix @ x, _TOUCHING * np.abs(sides.matrix) @ np.maximum(np.abs(x), self.scale(0 * x))
+        products, slack = sides.matrix @ x, _TOUCHING * np.abs(sides.matrix) @ self._sizes(x)
         is_equality, units = sides.low == sides.high, sides.matrix / lengths
         touched = np.vstack([units[products >= sides.high - slack], -units[products <= sides.low + slack]])
         # Only what the slope does along the equalities presses on the others.

@@ -26,8 +26,8 @@ class View:
     ) -> None:
         """Of the problem's own start and region. Without a `space` it changes nothing.
 
-        With `linear`, every point that it gives meets those constraints, and the region's own. If it `is_relative`, each
-        decision counts in units of its size at the start.
+        With `linear`, every point that it gives meets those constraints, and the region's own. If it `is_relative`,
+        each decision counts in units of its size at the start.
         """
         region = region.restricted(linear) if linear else region
         start, self._is_confined = region.clip(start) if linear else start, bool(linear and region.linear)

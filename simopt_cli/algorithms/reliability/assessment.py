@@ -30,7 +30,9 @@ class Assessment:
         found = self.tail.estimate
         if self.tail.threshold >= 0:
             return found
-        return Estimate(0.0, math.nan).within(lambda tail: (0.0, found.interval(tail)[1]))
+        # The event lies within every level, and the last may rest on too few lineages to have a limit.
+        outer = [found, *(one.estimate for one in self.levels)]
+        return Estimate(0.0, math.nan).within(lambda tail: (0.0, min(one.interval(tail)[1] for one in outer)))
 
 
 def assess(sampler: EventSampler, least: float, goal: float = 0.0) -> Iterator[Assessment]:

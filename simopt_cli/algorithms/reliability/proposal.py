@@ -1,7 +1,7 @@
 """One mixture out of the ways to fit dominating points, weighted and judged on runs that they were not fitted to."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
@@ -15,6 +15,7 @@ from simopt_cli.arrays import Array
 
 CLUSTERS, FOLDS = (1, 2, 4, 8, 16), 4
 FITTED, MOST_NORMALS = 600, 3000  # the most runs in a fit, and normals in a run; more cost only time
+FEW_NORMALS = 12  # among so few, a chain soon forgets its ancestor, and each of its states counts as a lineage
 NEGLIGIBLE = 1e-3
 DEFENSIVE = 0.1  # the least weight of each of the two components that look for missed regions
 
@@ -32,6 +33,8 @@ def propose(sampler: EventSampler, tail: Tail, levels: list[Tail]) -> Proposal |
     """None if too few lineages are left to test a mixture on."""
     rng, sites, calls, probability = sampler.rng, sampler.sites, sampler.left, tail.probability
     runs = sampler.joined([tail.runs[evenly(tail.weights, min(len(tail.runs), FITTED), rng)]])
+    if len(np.unique(runs.ancestors)) < 2 * FOLDS and len(sites) <= FEW_NORMALS:
+        runs = replace(runs, ancestors=-1 - np.unique(runs.normals, axis=0, return_inverse=True)[1].ravel())
     lineages, counts = np.unique(runs.ancestors, return_counts=True)
     if len(lineages) < FOLDS or len(sites) > MOST_NORMALS:
         return None

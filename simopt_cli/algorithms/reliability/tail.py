@@ -39,7 +39,9 @@ class Tail:
             return self
         kept = self.runs.scores > (threshold := float(self.runs.scores[order[count]]))
         is_enough = kept.sum() >= _FEWEST and self.weights[kept].sum() > probability / 2
-        return replace(self, threshold=threshold, runs=self.runs[kept], weights=self.weights[kept]) if is_enough else self
+        return (
+            replace(self, threshold=threshold, runs=self.runs[kept], weights=self.weights[kept]) if is_enough else self
+        )
 
     @property
     def lineages(self) -> Array:
