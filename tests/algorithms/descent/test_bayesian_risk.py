@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from scipy.stats import norm
-from support import Z, assert_agrees, assert_mean, cell_of, last, rows, run, simulator_of
+from scipy.stats import gamma, norm
+from support import Z, assert_agrees, assert_mean, cell_of, last, rows, run, simulator_of, write
 
 from simopt_cli.objective.risk import Risk
 
@@ -131,3 +131,51 @@ def test_the_jackknife_removes_a_bias_that_the_plain_estimator_shows():
     plain, corrected = (row for _, row in rows(results, "value").iterrows())
     assert plain["value"] - (-5 + TAIL * 20**0.5) > Z * plain["stderr"]
     assert_agrees(corrected, -5 + TAIL * 20**0.5)
+
+
+USERS_MODELS = """
+    def bowl(a, b, theta, rng):
+        demand = theta["d"].sample(rng)
+        return (a - demand) ** 2 + (b - demand) ** 2
+
+    def stock(a, b, theta, rng):
+        return a - 4 * min(a, theta["d"].sample(rng))
+"""
+
+
+def on_data(model, decisions, family, data, more):
+    write("model.py", USERS_MODELS)
+    return f"""
+        problem: {{python: "model.py:{model}", decisions: {decisions}}}
+        inputs: {{d: {{family: {family}, data: {data.tolist()}}}}}
+        post_replications: 0
+        {more}
+    """
+
+
+@pytest.mark.parametrize("risk", ["cvar", "var", "mean_variance"])
+@pytest.mark.long
+def test_tuned_samples_reach_the_optimum_in_20000_calls(risk):
+    data = norm.ppf((np.arange(400) + 0.5) / 400, 4, 1)[np.arange(400) * 7 % 400]
+    more = f"algorithm: {{name: bayesian_risk, risk: {risk}, budget: {{simulations: 20000}}}}"
+    results = run(on_data("bowl", "{a: {start: 1}, b: {start: 1}}", "normal", data, more))
+    assert [last(results, name)["value"] for name in "ab"] == pytest.approx([4, 4], abs=0.3)
+
+
+@pytest.mark.long
+def test_the_simulators_noise_does_not_pass_for_the_posteriors_spread():
+    """With independent inner runs of this size, the order comes out 30% too low."""
+    data = np.random.default_rng(1).exponential(10, 400)
+    rates = gamma(400, scale=1 / data.sum()).ppf(0.9 + (np.arange(100) + 0.5) / 1000)
+    orders = np.linspace(5, 25, 2001)
+    best = orders[(orders[:, None] + 4 * np.expm1(-np.outer(orders, rates)) / rates).mean(axis=1).argmin()]
+    more = "algorithm: {name: bayesian_risk, budget: {simulations: 20000}}\n        replications: 12"
+    found = last(run(on_data("stock", "{a: {bounds: [0, 100], start: 3}, b: 0}", "exponential", data, more)), "a")
+    assert abs(found["value"] - best) < Z * found["stderr"] < 0.15 * best
+
+
+@pytest.mark.parametrize("risk", ["cvar", "mean_variance", "expectation"])
+def test_the_calls_of_tuned_samples_are_foreseen(risk):
+    text = f"problem: quadratic\nalgorithm: {{name: bayesian_risk, risk: {risk}}}\nbudget: 100"
+    cell, made = cell_of(text), last(run(text), "simulations")["value"]
+    assert cell.algorithm.calls(cell.setup) == pytest.approx(made, rel=0.2)
