@@ -1,4 +1,7 @@
-"""Writes results/coverage.md. Words on the command line pick studies by name instead, and write nothing."""
+"""Writes results/coverage.md. Words on the command line pick studies by name instead, and write nothing.
+
+The word `slow` alone writes the section of the slow cells anew, and keeps the others.
+"""
 
 import os
 import pickle
@@ -25,6 +28,7 @@ CACHE = FILE.with_suffix("") / "replications"
 TRIALS, FIRST_SEED = int(os.environ.get("TRIALS", "400")), int(os.environ.get("FIRST_SEED", "10001"))
 # The studies of single models cost more, and get half as many seeds.
 SEEDS, STUDY_SEEDS = (range(FIRST_SEED, FIRST_SEED + count) for count in (TRIALS, TRIALS // 2))
+SLOW_SEEDS, SLOW = SEEDS[: TRIALS // 5], "Promises that take longer to test"
 
 
 @cache
@@ -46,20 +50,22 @@ def is_chosen(name: str, words: list[str]) -> bool:
 
 
 def promise_cells(cells: list[tuple[str, str, str]]) -> promise_table.Table:
-    found = {cell: promises.outcomes(*cell, SEEDS) for cell in cells}
+    found = {cell: promises.outcomes(*cell, SLOW_SEEDS if promises.is_slow(cell) else SEEDS) for cell in cells}
     print(f"{', '.join(cells[0][1:])}: done", file=sys.stderr)
     return found
 
 
-def of_promises(pool: ProcessPoolExecutor, words: list[str]) -> str:
-    cells = [cell for cell in promises.cells() if is_chosen(", ".join(cell), words)]
+def of_promises(pool: ProcessPoolExecutor, words: list[str], slow: bool) -> str:
+    cells = [cell for cell in promises.cells() if is_chosen(", ".join(cell), words) and promises.is_slow(cell) == slow]
     subjects = dict.fromkeys(cell[1:] for cell in cells)
     parts = pool.map(
         partial(stored, promise_cells), [[cell for cell in cells if cell[1:] == subject] for subject in subjects]
     )
     found = ChainMap(*parts)
     table = {cell: found[cell] for cell in cells if found[cell]}
-    return promise_table.markdown(table, TRIALS) if table else ""
+    return (
+        promise_table.markdown(table, len(SLOW_SEEDS if slow else SEEDS), SLOW if slow else "Promises") if table else ""
+    )
 
 
 def study_row(place: int) -> list:
@@ -98,13 +104,26 @@ def of_diagnoses(pool: ProcessPoolExecutor, cases: list[str]) -> str:
     )
 
 
-if __name__ == "__main__":
-    words = sys.argv[1:]
+def rewrite_slow() -> None:
+    with ProcessPoolExecutor() as pool:
+        print(section := of_promises(pool, [], slow=True))
+    kept = [one for one in FILE.read_text(encoding="utf-8").split("\n\n## ") if not one.startswith(SLOW)]
+    FILE.write_text("\n\n## ".join([*kept[:2], section.removeprefix("## "), *kept[2:]]), encoding="utf-8")
+
+
+def main(words: list[str]) -> None:
     exact = [name for name, case in CASES.items() if case.exact and not (case.set_aside and "tuning" in words)]
     with ProcessPoolExecutor() as pool:
-        parts = [of_promises(pool, words), of_studies(pool, words)]
+        parts = [of_promises(pool, words, slow=False), of_promises(pool, words, slow=True), of_studies(pool, words)]
         parts += [of_diagnoses(pool, exact)] if not words or {"diagnoses", "tuning"} & {*words} else []
     print("\n\n".join(filter(None, parts)))
     if not words:
         lead = "# Coverage\n\nWritten by `make coverage`. [The method](../docs/promises.md#how-far-this-holds)."
         FILE.write_text("\n\n".join([lead, *parts]) + "\n", encoding="utf-8")
+
+
+if __name__ == "__main__":
+    if sys.argv[1:] == ["slow"]:
+        rewrite_slow()
+    else:
+        main(sys.argv[1:])

@@ -61,10 +61,11 @@ def _targets(table: Table) -> str:
          f"{len(withheld)} of {len(intervals)}"],
         ["a run that withholds it says so", f"all but {silent}"],
     ]  # fmt: skip
+    rows = rows if false else [rows[0], *rows[2:]]
     return tabulate(rows, ["target", "measured"], tablefmt="github")
 
 
-def markdown(table: Table, seeds: int) -> str:
+def markdown(table: Table, seeds: int, heading: str) -> str:
     rows = [
         [*row, *(_shown((*row, kind), table[*row, kind]) if (*row, kind) in table else "" for kind in KINDS)]
         for row, _ in groupby(table, lambda cell: cell[:2])
@@ -75,4 +76,4 @@ def markdown(table: Table, seeds: int) -> str:
         "warned. A method has no row for a statistic that it refuses."
     )
     cells = tabulate(rows, ["promise", "statistic", *KINDS], tablefmt="github", disable_numparse=True)
-    return f"## Promises\n\n{_targets(table)}\n\n{lead}\n\n{cells}"
+    return f"## {heading}\n\n{_targets(table)}\n\n{lead}\n\n{cells}"

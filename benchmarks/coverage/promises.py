@@ -165,7 +165,7 @@ def _root(algorithm: dict, subject: Subject) -> tuple[dict, Judge] | None:
     x, start = (min(lowest + steps * step, lowest + steps * (highest - lowest) / 4) for steps in (2, 3))
     target = subject.truth(x)
     flat = points[(points >= lowest) & (np.abs(values - target) < 1e-9)]
-    if x == lowest:  # it only falls
+    if lowest >= highest:  # it only falls
         return None
     problem = subject.problem(start) | {"minimize": None, "solve": [f"{subject.formula} == {target:.12f}"]}
     problem["decisions"]["x"]["bounds"][0] = lowest
@@ -191,26 +191,28 @@ def _event(quantity: str, algorithm: dict, subject: Subject) -> tuple[dict, Judg
     return config, covers(quantity + "_x" * (quantity != "probability"), truth, slack=1e-4 * abs(truth))
 
 
-def _worst_shifts(subject: Subject, x: float) -> tuple[np.ndarray, np.polynomial.Chebyshev, np.ndarray]:
-    """The input's mean shifts x, and its posterior is Student's. Its data; the mean output; and the tail's points."""
-    step = KINDS[subject.kind].step
-    data = step * stats.norm.ppf((np.arange(30) + 0.5) / 30)[np.arange(30) * 7 % 30]
+def _posterior(subject: Subject) -> tuple[dict, np.ndarray]:
+    """An input whose mean shifts x, and points that stand for that mean's posterior, which is Student's."""
+    data = KINDS[subject.kind].step * stats.norm.ppf((np.arange(30) + 0.5) / 30)[np.arange(30) * 7 % 30]
     shifts = stats.t(len(data) - 1, 0, stats.sem(data)).ppf((np.arange(20_000) + 0.5) / 20_000)
-    points = x + np.linspace(-1, 1, 41) * step
-    mean = np.polynomial.Chebyshev.fit(points, [subject.truth(point) for point in points], 8)
-    return data, mean, (x + shifts)[np.argsort(mean(x + shifts))[round(LEVEL * len(shifts)) :]]
+    return {"d": {"family": "normal", "data": data.tolist()}}, shifts
+
+
+def _about(subject: Subject, x: float) -> tuple[np.ndarray, list[float]]:
+    points = x + np.linspace(-1, 1, 41) * KINDS[subject.kind].step
+    return points, [subject.truth(point) for point in points]
 
 
 def _selection_by_risk(algorithm: dict, subject: Subject) -> tuple[dict, Judge]:
     """As `_selection` on common numbers, with the CVaR over the posterior in the objective's place."""
-    found = [_worst_shifts(subject, x) for x in (1.0, subject.point)]
-    own, rivals = (float(mean(worst).mean()) for _, mean, worst in found)
+    inputs, shifts = _posterior(subject)
+    means = np.sort([np.interp(x + shifts, *_about(subject, x)) for x in (1.0, subject.point)])
+    own, rivals = means[:, round(LEVEL * len(shifts)) :].mean(axis=1)
     gap = GAP * max(subject.spread, subject.spread_at(1))
     problem = subject.problem(1, f"{subject.formula} + ({rivals - gap - own:.12f}) * (plan < 1)", rivalry="common")
     problem["decisions"] = {"x": 1, "plan": {"type": "integer", "bounds": [0, 1]}}
     config = {"problem": problem, "algorithm": algorithm | {"indifference": 0.999 * gap}, "post_replications": 0}
-    config["inputs"] = {"d": {"family": "normal", "data": found[0][0].tolist()}}
-    return config | {"budget": {"simulations": BUDGETS["risk"]}}, _selects_the_first
+    return config | {"inputs": inputs, "budget": {"simulations": BUDGETS["risk"]}}, _selects_the_first
 
 
 def _selects_the_first(row: dict) -> bool | None:
@@ -218,9 +220,11 @@ def _selects_the_first(row: dict) -> bool | None:
 
 
 def _risk(quantity: str, algorithm: dict, subject: Subject) -> tuple[dict, Judge]:
-    data, mean, worst = _worst_shifts(subject, x := subject.point)
+    x, (inputs, shifts) = subject.point, _posterior(subject)
+    mean = np.polynomial.Chebyshev.fit(*_about(subject, x), 8)
+    worst = (x + shifts)[np.argsort(mean(x + shifts))[round(LEVEL * len(shifts)) :]]
     config = {"problem": subject.problem(x), "algorithm": algorithm, "budget": ESTIMATES_OF_RISK}
-    config |= {"inputs": {"d": {"family": "normal", "data": data.tolist()}}, "post_replications": 0}
+    config |= {"inputs": inputs, "post_replications": 0}
     truth = (mean if quantity == "value" else mean.deriv())(worst).mean()
     return config, covers(quantity if quantity == "value" else "gradient_x", truth, slack=1e-4 * abs(truth))
 
@@ -282,6 +286,14 @@ def questions() -> dict[str, Question]:
 
 def cells() -> list[tuple[str, str, str]]:
     return list(product(questions(), COLUMNS, KINDS))
+
+
+def is_slow(cell: tuple[str, str, str]) -> bool:
+    """Such a cell gets fewer seeds."""
+    question, statistic, _ = cell
+    if question == "retrospective: x":
+        return Subject(statistic, "normal").block > 1
+    return question.startswith(("retrospective", "rare_event")) or "risk: " in question
 
 
 def outcomes(question: str, statistic: str, kind: str, seeds: range) -> list[Outcome] | None:

@@ -21,7 +21,7 @@ from benchmarks.rare.peer import SHARES, subset_sampling  # noqa: E402
 FILE = Path(__file__).parents[2] / "results/rare.md"
 CALLS, DESIGN_CALLS, NEAR = 20_000, 30_000, 0.03
 TRIALS, FIRST_SEED = int(os.environ.get("TRIALS", "20")), int(os.environ.get("FIRST_SEED", "1001"))
-SEEDS, DESIGN_SEEDS = (range(FIRST_SEED, FIRST_SEED + count) for count in (TRIALS, TRIALS * 3 // 5))
+SEEDS, DESIGN_SEEDS = (range(FIRST_SEED, FIRST_SEED + count) for count in (TRIALS, TRIALS // 2))
 
 
 def estimated(name: str) -> dict:

@@ -8,6 +8,10 @@ import pytest
 from scipy import integrate, optimize, stats
 from support import ROOT, Z, assert_agrees, code_blocks, run, simopt, write
 
+from simopt_cli import ConfigError
+from simopt_cli.experiment import registry
+from simopt_cli.experiment.config import load
+
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("experiments/*/README.md"))]
 CONFIGS = [
     pytest.param(text, id=page.stem)
@@ -146,10 +150,70 @@ def test_the_maintenance_example(examples):
 
 
 @pytest.mark.long
+def test_the_dam_examples(examples):
+    def overflow(height, pumps):
+        return -np.expm1(12 * stats.gumbel_r.logcdf(height * (1 + pumps / 600), 6, 0.7))
+
+    simopt("run", "examples/dam/overflow.yaml", "examples/dam/design.yaml", "--set", "figures={}")
+    assert_agrees(final("overflow", "probability"), overflow(14, 50))
+    slope = (overflow(14, 50.01) - overflow(14, 49.99)) / 0.02
+    assert_agrees(final("overflow", "probability_gradient_pumps"), slope)
+    assert 0.5e-5 < overflow(final("design", "height").value, final("design", "pumps").value) <= 1e-5
+
+
+@pytest.mark.long
+def test_the_calibration_example(examples):
+    """The queue's exact figures in the long run, by the birth-and-death chain, are those that it was asked for."""
+    simopt("run", "examples/calibration/calibration.yaml")
+    length, patience = (final("calibration", name).value for name in ("call_length", "patience"))
+    waiting = np.arange(100)
+    busy = np.cumprod(0.2 / (1 / length + waiting / patience))
+    wait = busy @ waiting / (1 + busy.sum()) / 0.2
+    # A day starts empty, which lowers both by a few percent.
+    assert [wait, wait / patience] == pytest.approx([2.5, 0.2], rel=0.06)
+
+
+KINDS_OF_PROBLEM = {
+    "whole or listed decisions": {"decisions": {"a": {"type": "integer", "bounds": [0, 3]}, "b": {"values": [1, 2]}}},
+    "a simplex": {"decisions": None, "x": [0.2, 0.2], "region": "simplex"},
+    "linear constraints": {"subject_to": "a + b <= 5"},
+    "other constraints on decisions": {"subject_to": "a * b <= 5"},
+    "constraints on outputs": {"subject_to": "y <= 5"},
+    "statistics": {"minimize": "quantile(y, 0.9)"},
+    "`solve`": {"minimize": None, "solve": ["y == 1", "z == 1"]},
+    "`risk`": {},
+}
+OWN_KEYS = {"rare_event": {"event": "y > 1"}, "select_best": {"alternatives": [{}]}}
+
+
+def takes(method, kind):
+    problem = {"python": "model.py:run", "decisions": {name: {"bounds": [0, 3]} for name in "ab"}, "minimize": "y"}
+    algorithm = {"name": method} | OWN_KEYS.get(method, {}) | ({"risk": "cvar"} if kind == "`risk`" else {})
+    inputs = {"d": {"family": "normal", "data": [1, 2, 4, 3], "batch": 2}}
+    try:
+        load({"problem": problem | KINDS_OF_PROBLEM[kind], "algorithm": algorithm, "inputs": inputs})
+    except ConfigError as error:
+        assert re.search("cannot honour|cannot `solve`| needs |risk: unknown key", str(error)), error
+        return False
+    return True
+
+
+def test_the_table_of_methods_is_what_the_code_takes():
+    write("model.py", "def run(**decisions): ...")
+    section = (ROOT / "docs/methods.md").read_text(encoding="utf-8").split("## Which method")[1].split("\n#")[0]
+    header, _, *rows = ([one.strip() for one in line.split("|")[1:-1]] for line in re.findall(r"(?m)^\|.*", section))
+    assert header[1:] == list(KINDS_OF_PROBLEM)
+    shown = {name: [one == "yes" for one in row[1:]] for row in rows for name in re.findall(r"`(\w+)`", row[0])}
+    methods = registry.entries("algorithm").keys() - {"importance_sampling", "testbed_solver"}
+    assert shown == {method: [takes(method, kind) for kind in KINDS_OF_PROBLEM] for method in methods}
+
+
+@pytest.mark.long
 @pytest.mark.parametrize("config", CONFIGS)
 def test_every_config_in_the_docs_runs(config):
     write("model.py", next(text for _, language, text in code_blocks("docs/models.md") if language == "python"))
     write("clinic.py", next(text for _, language, text in code_blocks("docs/decisions.md") if language == "python"))
+    save_files("docs/rare-events.md")
     write("program.py", "import sys\nprint(sys.argv[2])")
     write("arrivals.csv", "gap\n" + "1.5\n" * 100)
     smaller = ["budget=2"] * ("command" in config) + ["budget=50"] * ("model.py" in config)

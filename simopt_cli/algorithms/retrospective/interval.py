@@ -27,6 +27,7 @@ _JUMPS = (
 )
 _FAILING = "x has no interval, since many inner solves failed, as they do where the output jumps; use `algorithm: auto`"
 _SPARSE = "x has no interval, since hardly any run changes with x there; raise the budget, or use `algorithm: auto`"
+_ALIKE_RUNS = "x has no interval, since nearly all runs gave the same there; raise the budget"
 _TOO_WIDE = "x has no interval, since the last differences stepped over a narrow feature; raise the budget"
 _FLAT = (
     "x has no interval, since it lies on a constraint where the objective is flat within the noise; raise the budget"
@@ -79,13 +80,17 @@ class Interval:
         free = _not_surely_held(solution, size, gradient_bias)
         jacobian = _less_size_bias(solution.visit, free, size)
         is_sparse = self._sim.is_foreign and solution.visit.moving < min(_FEWEST_MOVING, len(solution.visit.runs) / 2)
+        criteria = self._sim.statement.criteria
+        # A rare event may decide a statistic or an equation, and the few runs that met it do not tell its noise.
+        is_decided_by_few = (criteria.block > 1 or bool(criteria.equations)) and solution.visit.varying < _FEWEST_MOVING
         # A small sample with no event is flat, or may have no root, and its failure says nothing of later ones.
-        is_excused = is_sparse or bool(self._sim.statement.criteria.equations)
+        is_excused = is_sparse or bool(criteria.equations)
         self._failed.append(self._sim.is_foreign and not (solution.solved or is_excused))
         reasons = {
             _JUMPS: self.has_jumps,
             _FAILING: sum(self._failed) >= _MANY_FAILED * len(self._failed),
             _SPARSE: is_sparse,
+            _ALIKE_RUNS: is_decided_by_few and self._sim.may_hide_noise,
             _TOO_WIDE: np.isnan(gradient_bias).any(),
             _FLAT: free.size > solution.local.free.size and np.linalg.eigvalsh(free.T @ jacobian @ free)[0] <= 0,
         }

@@ -32,8 +32,9 @@ class Visit:
     jacobian_noise: Array
     # The residuals of the last piece's runs.
     runs: Array
-    # How many of those runs change with x.
+    # How many of those runs change with x; and how many differ from the usual one, in the output where fewest do.
     moving: int
+    varying: int
     # Of each equation in the merit. Those of `solve` may have any units.
     weights: Array
     # They also come in any order, so `jacobian_noise` is then of one run's Jacobian over the mean one.
@@ -56,7 +57,7 @@ class SamplePath:
         self.finds_root = "equations" in sim.offers
         self.order = 0 if method != "pathwise" else 2 if "hessians" in sim.offers else 1
         # The runs of the latest piece that every difference left unchanged.
-        self._still = 0
+        self._still = self._varying = 0
         self.widths = scale * width_share(size)
         self._has_formulas = bool(sim.statement.criteria.equations)
 
@@ -76,7 +77,7 @@ class SamplePath:
         merit = float((weights * residuals.mean) @ (weights * residuals.mean) / 2) if self.finds_root else loss
         if self.thrifty and self.visits and not self.order:
             jacobian = _secant_update(self.visits[-1], x, residuals.mean, jacobian)
-        spreads = residuals.covariance, scatter, each, len(each) - self._still
+        spreads = residuals.covariance, scatter, each, len(each) - self._still, self._varying
         self.visits.append(Visit(x, merit, residuals.mean, jacobian, *spreads, weights, self._has_formulas))
         return self.visits[-1]
 
@@ -108,6 +109,8 @@ class SamplePath:
         here, middle, *moved = self._run(x, centre, moves, runs, path)
         changes = np.array([side.values[0] - middle.values[0] for side in moved])
         self._still = int((~changes.reshape(len(moves), runs, -1).any(axis=(0, 2))).sum())
+        counts = np.atleast_1d((here.values[0] != np.median(here.values[0], axis=0)).sum(axis=0))
+        self._varying = int(counts[counts > 0].min(initial=runs)) if counts.any() else 0
         ahead, third, diagonal = np.split(changes, [len(x), 2 * len(x)])
         step, other = (one.reshape(-1, *[1] * (changes.ndim - 1)) for one in (steps, others))
         bends, offset = (third / other - ahead) / ((other - 1) * step**2), x - centre

@@ -6,7 +6,7 @@ import numpy as np
 
 from simopt_cli.algorithms.estimators.pool import Pool
 from simopt_cli.arrays import Array, Theta
-from simopt_cli.core.runs import Outputs
+from simopt_cli.core.runs import Outputs, by_name
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.objective.risk import Risk
 
@@ -14,6 +14,8 @@ from simopt_cli.objective.risk import Risk
 _TAIL_DRAWS, _DRAWS = 2, 6
 # The share of a removed bias that may be left.
 _BIAS_LEFT = 0.5
+# A statistic's bias, over what halving its runs adds to it, if it falls only as their root.
+_HALVING = 1 / (2**0.5 - 1)
 
 
 class PlainRuns:
@@ -57,7 +59,6 @@ class NestedEstimates(PlainRuns):
     def __init__(self, sim: Simulator, points: Array, risk: Risk, first_stage: int) -> None:
         super().__init__(sim, points, None)
         self.risk, self.first_stage = risk, first_stage
-        # Of each estimate: the loss, the constraints, and the bias that was removed.
         self._rows = [list[Array]() for _ in points]
 
     def _sizes(self, number: int) -> tuple[int, int]:
@@ -73,19 +74,29 @@ class NestedEstimates(PlainRuns):
             theta, shares = sim.data.draw(draws, sim.rng), self.risk.name != "expectation"
             sides = sim.run_each(self.points[contenders], runs, theta, path=sim.new_path(), rows_share=shares)
             for place, side in zip(contenders, sides, strict=True):
-                self._rows[place].append(self._row(side))
+                self._rows[place].append(self._row(side, self.points[place]))
                 # One draw's runs are independent, and so tell what may not have happened yet.
                 self.pools[place].add(side.changed(lambda array: array[:1]))
 
-    def _row(self, side: Outputs) -> Array:
-        values, risk = side.values, self.risk
-        constraints = np.zeros(0) if side.constraints is None else side.constraints.mean(axis=(0, 1))
+    def _row(self, side: Outputs, x: Array) -> Array:
+        """The loss and the constraints; the inner bias that was removed from the loss; what halving does to each."""
+        values, risk, means = side.values, self.risk, _means(side.values, side.constraints)
+        value, removed, halved = risk.estimate_on_common_runs(values), 0.0, means
         if risk.tail and np.isfinite(values).all():
-            value = values.mean() + risk.excess_on_common_runs(values, None)[0]
-            return np.array([self.sim.sign * value, *constraints, risk.inner_bias(values, None)[0]])
-        return np.array([self.sim.sign * risk.estimate_on_common_runs(values), *constraints, 0])
+            value, removed = means[0] + risk.excess_on_common_runs(values, None)[0], risk.inner_bias(values, None)[0]
+        if self.sim.statement.criteria.block > 1:
+            size, x = values.shape[1] // 2, np.tile(x, (2 * len(values), 1))
+            halves = {name: runs[:, : 2 * size].reshape(-1, size) for name, runs in by_name(side).items()}
+            objective, constraints = self.sim.statement.judged(halves, x)
+            halved = _means(values if objective is None else objective, constraints)
+        return np.array([[self.sim.sign * value, *means[1:]], removed * np.eye(len(means))[0], halved - means])
 
     def of(self, place: int, tails: list[float]) -> tuple[Array, Array]:
-        rows, margins = np.array(self._rows[place]), super().of(place, tails)[1]
-        margins[0] += _BIAS_LEFT * abs(np.nan_to_num(rows[:, -1].mean()))
-        return np.where(np.isfinite(rows).all(), rows[:, :-1], np.inf), margins
+        found, *biases = np.array(self._rows[place]).swapaxes(0, 1)
+        sizes = np.abs(np.mean(biases, axis=1)) + np.std(biases, axis=1, ddof=1) / math.sqrt(len(found))
+        left = [_BIAS_LEFT, _HALVING] @ np.nan_to_num(sizes)
+        return np.where(np.isfinite(found).all(), found, np.inf), super().of(place, tails)[1] + left[:, None]
+
+
+def _means(objective: Array, constraints: Array | None) -> Array:
+    return np.append(objective.mean(), [] if constraints is None else constraints.mean(axis=(0, 1)))
