@@ -61,7 +61,9 @@ class FeasibleSet:
         low, high = self.box(base)
         # Listed values are moved only among themselves; a formula takes any number for the rest.
         steps = np.array([float(one.kind != "listed" or one.middle < one.high) for one in space.coordinates])
-        slopes = (self.values(base + np.diag(steps)) - self.values(base)).T
+        # A step as long as a large decision loses no digits of its slope.
+        lengths = np.where(space.discrete, 1, 2 ** np.ceil(np.log2(np.maximum(np.abs(base), 1))))
+        slopes = (self.values(base + np.diag(steps * lengths)) - self.values(base)).T / lengths
         offsets = self.values(base) - slopes @ base
         points = space.rounded(np.vstack([rng.uniform(low, high, (200, len(base))), low, high]))
         with np.errstate(all="ignore"):

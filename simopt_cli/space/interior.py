@@ -29,10 +29,10 @@ class Interior:
             self.carried[np.abs(self.carried) * self._root < 1e-13 * self._root[:, None]] = 0
 
     def admitted(self, points: Array) -> Array:
-        """The points that are run in their place. One that is feasible stays as it is."""
+        """The points that are run in their place. One that is feasible stays, but for rounding."""
         region, rows = self.region, np.array(points, dtype=float, ndmin=2)
-        if (is_out := ~region.holds(rows)).any() and self._equalities:
-            rows[is_out] -= (rows[is_out] @ self._equalities.matrix.T - self._equalities.low) @ self._mending.T
+        if self._equalities:
+            rows -= (rows @ self._equalities.matrix.T - self._equalities.low) @ self._mending.T
         for row in np.flatnonzero(~region.holds(rows) | (region.clip(rows) != rows).any(axis=1)):
             rows[row] = region.project(rows[row], self._root)
         return rows.reshape(points.shape)

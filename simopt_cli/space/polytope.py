@@ -22,6 +22,21 @@ class Linear:
     def with_bounds(self, low: Array, high: Array) -> "Linear":
         return Linear(np.vstack([self.matrix, np.eye(len(low))]), np.append(self.low, low), np.append(self.high, high))
 
+    def merged(self) -> "Linear":
+        """Parallel rows become one, so that two inequalities which leave no room are an equality."""
+        leading = self.matrix[np.arange(len(self.matrix)), np.abs(self.matrix).argmax(axis=1)]
+        matrix, (low, high) = self.matrix / leading[:, None], np.sort([self.low / leading, self.high / leading], axis=0)
+        _, first, groups = np.unique(matrix.round(12) + 0.0, axis=0, return_index=True, return_inverse=True)
+        members = groups.ravel() == np.arange(len(first))[:, None]
+        low, high = np.where(members, low, -np.inf).max(axis=1), np.where(members, high, np.inf).min(axis=1)
+        return Linear(matrix[first], np.where(np.isclose(low, high, rtol=1e-10, atol=0), high, low), high)
+
+    def inside(self, x: Array) -> "Linear":
+        """Its inequalities drawn in by what rounding may add to large terms, at points of the size of x."""
+        ends = np.abs(np.nan_to_num([self.low, self.high], posinf=0, neginf=0)).max(axis=0)
+        margins = np.maximum(1e-12 * (ends + np.abs(self.matrix) @ np.abs(x)) - 1e-10, 0) * (self.low < self.high)
+        return Linear(self.matrix, self.low + margins, self.high - margins)
+
     def nearest(self, x: Array, root: Array) -> Array | None:
         """By the shortest z of a move root @ z; a vector stands for a diagonal root. None if it finds no point."""
         matrix, is_diagonal = self.matrix, root.ndim == 1

@@ -61,10 +61,14 @@ class Region:
         high = [math.inf if pair[1] is None else pair[1] for pair in pairs]
         return cls(np.broadcast_to(low, dimension).astype(float), np.broadcast_to(high, dimension).astype(float))
 
-    def restricted(self, linear: Linear) -> "Region":
+    def restricted(self, linear: Linear, start: Array) -> "Region":
         """Fixed decisions drop out of the constraints, and one that is left with a single decision becomes a bound."""
+        if not (linear := linear[linear.matrix.any(axis=1)]).matrix.size:
+            return self
         both = [vars(one).values() for one in (linear, self.linear) if one]
-        matrix, least, most = map(np.concatenate, zip(*both, strict=True))
+        matrix, least, most = vars(
+            Linear(*map(np.concatenate, zip(*both, strict=True))).merged().inside(start)
+        ).values()
         low, high = self.low.copy(), self.high.copy()
         while True:
             fixed = matrix @ np.where(low == high, low, 0)

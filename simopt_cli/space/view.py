@@ -29,7 +29,7 @@ class View:
         With `linear`, every point that it gives meets those constraints, and the region's own. If it `is_relative`,
         each decision counts in units of its size at the start.
         """
-        region = region.restricted(linear) if linear else region
+        region = region.restricted(linear, start) if linear else region
         start, self._is_confined = region.clip(start) if linear else start, bool(linear and region.linear)
         self.start, self._natural_region = start, region
         self.free = np.flatnonzero((region.width > 0) | (space is None))

@@ -23,6 +23,9 @@ MODELS = """
         assert abs(x.sum() - 1) < 1e-9 and x.min() >= 0
         return miss**2 @ [1, 3, 1], 2 * miss * [1, 3, 1]
 
+    def spend(a, b, rng):
+        return -np.log([a, b]) @ rng.normal([1, 3], 0.2)
+
     def plane(a, b, rng):
         assert 2 * a + b <= 5 + 1e-9 and a + 3 * b <= 6 + 1e-9
         return -np.dot([a, b], rng.normal(1, 0.5, 2))
@@ -76,6 +79,13 @@ class TestKindsOfConstraint:
         results = solved(model, f"x: [0, 0, 1], {keys}", algorithm)
         assert [last(results, f"x_{place}")["value"] for place in (1, 2, 3)] == pytest.approx(BEST_SHARES, abs=0.04)
         assert not any("gradient" in warning for warning in results.warnings)
+
+    @pytest.mark.parametrize("constraint", ["{} <= 7e5", "{} == 7e5", "7e5 <= {} <= 7e5"])
+    def test_large_terms_round_to_the_feasible_side(self, algorithm, constraint):
+        keys = "decisions: {a: {bounds: [1e4, 1e7], start: 2e5}, b: {bounds: [1e4, 1e7], start: 2e5}}"
+        results = solved("spend", f"{keys}, subject_to: {constraint.format('0.1 * a + 0.7 * b')}", algorithm)
+        assert [last(results, name)["value"] for name in "ab"] == pytest.approx([1.75e6, 7.5e5], rel=0.1)
+        assert last(results, "feasible")["value"] == 1
 
     def test_a_vertex(self, algorithm):
         results = solved("plane", f"{DECISIONS}, subject_to: [2 * a + b <= 5, a + 3 * b <= 6]", algorithm)

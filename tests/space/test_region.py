@@ -60,6 +60,6 @@ def test_a_difference_about_the_inset_point_needs_no_projection(seed, rows, with
 
 def test_a_constraint_on_one_free_decision_becomes_a_bound():
     linear = Linear(np.array([[2.0, 0, 1], [1, 1, 0], [0, -4, 0]]), np.full(3, -np.inf), np.array([8.0, 9, -2]))
-    region = Region(np.array([0.0, 0, 3]), np.array([10.0, 10, 3])).restricted(linear)
+    region = Region(np.array([0.0, 0, 3]), np.array([10.0, 10, 3])).restricted(linear, np.ones(3))
     assert [region.low.tolist(), region.high.tolist()] == [[0, 0.5, 3], [2.5, 10, 3]]
     assert region.linear.matrix.tolist() == [[1, 1, 0]]

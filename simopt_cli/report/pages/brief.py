@@ -80,7 +80,7 @@ def _objective(one: Recommendation) -> list[tuple[str, str]]:
 
 def _solution(one: Recommendation) -> list[tuple[str, str]]:
     ranges = [f"{name} = {_with_interval(estimate)}" for name, estimate in one.intervals.items()]
-    facts = [("The exact solution", listing(ranges, _RUNNERS_UP_SHOWN, "; "))] if ranges else []
+    facts = [("The true solution", listing(ranges, _RUNNERS_UP_SHOWN, "; "))] if ranges else []
     residuals = [(equation, one.estimate(name)) for name, equation in one.residuals.items()]
     return facts + [(equation, f"off by {_with_interval(own)} on fresh runs") for equation, own in residuals if own]
 

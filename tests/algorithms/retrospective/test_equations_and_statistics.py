@@ -58,7 +58,7 @@ def test_equations_and_decisions_may_have_any_units_and_order():
 def test_the_answer_has_its_interval_and_a_plain_budget_counts_calls():
     keys = "decisions: {service: {bounds: [0.1, 10], start: 1}, extra: 1}, solve: wait == 5"
     write("root.yaml", config("queue", keys, "budget: 3000"))
-    assert "The exact solution: service = " in simopt("run", "root.yaml").output
+    assert "The true solution: service = " in simopt("run", "root.yaml").output
     (answer,) = json.loads(Path("results/root/answers.json").read_text(encoding="utf-8"))
     assert 1000 < answer["simulations"] <= 3000
     assert answer["intervals"]["service"]["value"] == pytest.approx(2, abs=4 * answer["intervals"]["service"]["stderr"])
