@@ -25,25 +25,17 @@ SEEDS, DESIGN_SEEDS = (range(FIRST_SEED, FIRST_SEED + count) for count in (TRIAL
 
 
 def estimated(name: str) -> dict:
-    """By run: the relative errors, ours and the peer's, and whether the intervals cover."""
+    """By run: the relative errors, ours and the peer's, and whether our interval covers."""
     case, slopes = CASES[name], {one: CASES[name].slope(one) for one in CASES[name].decisions}
     exact = {"probability": case.probability} | {f"probability_gradient_{one}": own for one, own in slopes.items()}
     rows = [record_of(prepared(case.config(CALLS) | {"seed": seed}))["rows"][-1] for seed in SEEDS]
     values = np.array([[row["values"].get(key) for key in exact] for row in rows], dtype=float)
     errors = np.nan_to_num(np.abs(values / [*exact.values()] - 1), nan=1)
-    covered = np.array(
-        [[key in row["values"] and bool(covers(key, own, slack=0)(row)) for key, own in exact.items()] for row in rows]
-    )
+    covered = np.array([bool(covers("probability", case.probability, slack=0)(row)) for row in rows])
     peers = np.array([[subset_sampling(case, CALLS, seed, one) for seed in SEEDS[::2]] for one in SHARES])
     peer = min(np.abs(peers / case.probability - 1), key=np.median)
     print(f"{name}: done", file=sys.stderr)
-    return {
-        "error": errors[:, 0],
-        "peer": peer,
-        "covers": covered[:, 0],
-        "slopes": errors[:, 1:],
-        "slopes cover": covered[:, 1:],
-    }
+    return {"error": errors[:, 0], "peer": peer, "covers": covered, "slopes": errors[:, 1:]}
 
 
 def share(flags) -> str:
@@ -59,9 +51,8 @@ def summary(found: list[dict]) -> list[str]:
         f"{np.median(ours):.1%}",
         f"{ours.max():.1%}",
         share(np.concatenate([one["covers"] for one in found])),
-        f"{np.median(slopes):.1%}",
-        f"{slopes.max():.1%}",
-        share(np.concatenate([one["slopes cover"].ravel() for one in found])),
+        f"{np.median(slopes):.0%}",
+        f"{slopes.max():.0%}",
         f"{np.median(peer):.1%}",
         f"{stats.gmean(ours / peer):.2f} ({low:.2f} to {high:.2f})",
         f"{(ours < peer).sum()} of {len(found)}",
@@ -73,7 +64,7 @@ def of_probabilities(pool: ProcessPoolExecutor, names: list[str]) -> str:
     groups = {"all": [*found.values()], "set aside": [found[name] for name in names if CASES[name].set_aside]}
     groups = {f"{label} ({len(group)})": group for label, group in groups.items() if len(group) > 1}
     labels = ["error, typical", "error, worst", "intervals that cover", "gradient's error, typical"]
-    labels += ["gradient's error, worst", "gradient's intervals that cover", "OpenTURNS's error, typical"]
+    labels += ["gradient's error, worst", "OpenTURNS's error, typical"]
     labels += ["our error over OpenTURNS's", "models where ours is less"]
     totals = tabulate(zip(labels, *map(summary, groups.values()), strict=True), ["", *groups], tablefmt="github")
     rows = [

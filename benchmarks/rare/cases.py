@@ -135,6 +135,15 @@ def _standby(limit, life):
     return stats.gamma.cdf(-limit, 6, scale=life)
 
 
+def _shipments(limit, step=0.05):
+    """By convolving the densities of the five sizes' totals."""
+    totals = np.arange(0, 1200, step)
+    density = stats.gamma.pdf(totals, 30)
+    for size in range(2, 6):
+        density = step * signal.fftconvolve(density, stats.gamma.pdf(totals, 30, scale=size))[: len(totals)]
+    return np.interp(limit, totals, step * (density[::-1].cumsum()[::-1] - density / 2))
+
+
 def _project(limit):
     return _any_of(*stats.gamma.sf(limit, [5, 12, 25], scale=[2, 1.5, 1]))
 
@@ -155,8 +164,9 @@ _CASES = [
     Case("unequal_regions", lambda limit: _any_of(norm.sf(limit), norm.sf(limit + 0.45)), {"limit": 4.8}),
     Case("yes_or_no", lambda limit, load: norm.sf((2 - load) / 0.18**0.5), {"load": 0.1}, {"limit": 0}),
     Case("half_steered", lambda limit: norm.sf(limit / 1.25**0.5), {"limit": 4.6}),
+    Case("reservoir", _reservoir, {"limit": 57.5, "inflow": 1}),
     Case("portfolio", _portfolio, {}, {"limit": 45}, True),
-    Case("reservoir", _reservoir, {"limit": 57.5, "inflow": 1}, set_aside=True),
+    Case("shipments", _shipments, {"limit": 690}, set_aside=True),
     Case("floods", _floods, {"limit": 22, "scale": 1}, set_aside=True),
     Case("standby", _standby, {"limit": -1.5, "life": 10}, set_aside=True),
     Case("orders", lambda limit, rate: stats.poisson.sf(limit, 12 * rate), {"rate": 3}, {"limit": 66}, True),

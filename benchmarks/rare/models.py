@@ -88,6 +88,14 @@ def half_steered(limit, rng, seed):
     return {"y": rng.normal() + 0.5 * np.random.default_rng(seed).normal()}
 
 
+WEIGHTS = 0.97 ** np.arange(200)
+
+
+def reservoir(limit, inflow, rng):
+    """The level after 200 days, each of which keeps 97% of it."""
+    return {"y": WEIGHTS @ rng.normal(inflow, 1, 200)}
+
+
 # Set aside.
 
 
@@ -96,12 +104,12 @@ def portfolio(limit, rng):
     return {"y": (0.5 * rng.normal() + 0.75**0.5 * rng.normal(size=100) < -2.5).sum()}
 
 
-WEIGHTS = 0.97 ** np.arange(200)
+SIZES = 1 + np.arange(150) % 5
 
 
-def reservoir(limit, inflow, rng):
-    """The level after 200 days, each of which keeps 97% of it."""
-    return {"y": WEIGHTS @ rng.normal(inflow, 1, 200)}
+def shipments(limit, rng):
+    """The weight of 150 shipments of five sizes."""
+    return {"y": rng.exponential(SIZES).sum()}
 
 
 def floods(limit, scale, rng):

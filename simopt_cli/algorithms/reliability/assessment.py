@@ -53,7 +53,7 @@ def assess(sampler: EventSampler, least: float, goal: float = 0.0) -> Iterator[A
     yield (found := Assessment(levels[-1], "subset simulation", usual, levels))
     cost, threshold = (before - sampler.left) / len(usual), found.tail.threshold
     while sampler.left >= SMALLEST:
-        proposal = propose(sampler, found.tail, levels[1:-1] or levels)
+        proposal = propose(sampler, found.tail, levels[1:-1] or levels, usual)
         if proposal and proposal.variance < found.tail.variance * (1 - sampler.left / before):
             yield from (
                 replace(found, tail=one, method="importance sampling") for one in _sampled(sampler, proposal, threshold)

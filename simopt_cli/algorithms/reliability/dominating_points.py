@@ -15,6 +15,7 @@ from simopt_cli.algorithms.reliability.steered_runs import Runs
 from simopt_cli.arrays import Array
 
 LONG = 8  # the draws of a site that are taken to be alike until they show otherwise
+MANY = 64  # draws in a run, from which the noise in a cluster's centre matters
 MOST_ENTRIES = 4e6  # of all the centres together, which decide the time and the memory
 WIDEST = 2.5  # spread; a model may fail on draws that are wider still
 LENGTHS, PER_LENGTH = 1.5 ** np.arange(-4, 3), 6  # of a burst, in usual ones; its starts within one length
@@ -96,6 +97,22 @@ def bursts(runs: Runs, sites: Array, radius: float) -> Component:
     centres[:, columns] = windows * (means[kinds] @ of_site.T)
     spreads[:, columns] = (variances[kinds] @ of_site.T) ** (windows / 2)
     return Component(centres, weights, spreads)
+
+
+def steepest(plain: Runs) -> Array | None:
+    """The direction in which the score rises, by least squares. Among many draws, a mean of runs is far noisier."""
+    plain = plain[np.isfinite(plain.scores)]
+    if not len(plain) or not MANY <= plain.used.sum(axis=1).mean() <= plain.used.shape[1] < 0.8 * len(plain):
+        return None
+    normals = plain.normals * plain.used
+    slopes = np.linalg.lstsq(normals - normals.mean(axis=0), plain.scores - plain.scores.mean())[0]
+    return slopes / length if (length := np.linalg.norm(slopes)) > 0 else None
+
+
+def along(runs: Runs, direction: Array) -> Component:
+    """For a score that is nearly linear in its draws, each with a weight of its own."""
+    direction = np.pad(direction, (0, runs.used.shape[1] - len(direction)))
+    return Component(((runs.normals * runs.used) @ direction).mean() * direction[None], np.ones(1))
 
 
 def onward(earlier: Runs, count: int, sites: Array, radius: float, rng: Generator) -> Component:

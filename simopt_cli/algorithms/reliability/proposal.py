@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import compress
 
 import numpy as np
@@ -29,7 +30,7 @@ class Proposal:
     variance: float
 
 
-def propose(sampler: EventSampler, tail: Tail, levels: list[Tail]) -> Proposal | None:
+def propose(sampler: EventSampler, tail: Tail, levels: list[Tail], plain: Runs) -> Proposal | None:
     """None if too few lineages are left to test a mixture on."""
     rng, sites, calls, probability = sampler.rng, sampler.sites, sampler.left, tail.probability
     runs = sampler.joined([tail.runs[evenly(tail.weights, min(len(tail.runs), FITTED), rng)]])
@@ -39,26 +40,30 @@ def propose(sampler: EventSampler, tail: Tail, levels: list[Tail]) -> Proposal |
     if len(lineages) < FOLDS or len(sites) > MOST_NORMALS:
         return None
     earlier = sampler.joined([one.runs[:: -(-len(one.runs) * len(levels) // FITTED)] for one in levels])
-    logs = np.empty((len(CLUSTERS) + 4, len(runs)))
+    fitted_to = partial(_fits, sites=sites, probability=probability, direction=(rise := fits.steepest(plain)), rng=rng)
+    logs = np.empty((len(CLUSTERS) + 4 + (rise is not None), len(runs)))
     for fold in range(FOLDS):
         left_out = lineages[np.argsort(-counts, kind="stable")[fold::FOLDS]]
         is_out, others = np.isin(runs.ancestors, left_out), earlier[~np.isin(earlier.ancestors, left_out)]
-        logs[:, is_out] = [one.log_ratio(runs[is_out]) for one in _fits(runs[~is_out], others, sites, probability, rng)]
+        logs[:, is_out] = [one.log_ratio(runs[is_out]) for one in fitted_to(runs[~is_out], others)]
     densities = np.exp(np.minimum(logs + math.log(probability), 300))
     weights = _stacked(densities, calls)
-    weights, fitted = weights * (weights > NEGLIGIBLE), _fits(runs, earlier, sites, probability, rng)
+    weights, fitted = weights * (weights > NEGLIGIBLE), fitted_to(runs, earlier)
     weights /= weights.sum()
     mixture, mixed = Mixture([*compress(fitted, weights)], weights[weights > 0]), weights @ densities + 1e-300
     return Proposal(mixture, probability / mixed, float(np.minimum(1 / mixed, calls).mean() / calls))
 
 
-def _fits(runs: Runs, earlier: Runs, sites: Array, probability: float, rng: Generator) -> list[Component]:
+def _fits(
+    runs: Runs, earlier: Runs, sites: Array, probability: float, direction: Array | None, rng: Generator
+) -> list[Component]:
     """The last two are the defensive ones."""
     from scipy.special import ndtri
 
     radius = max(-ndtri(probability), 1)
     found = [fits.clustered(runs, count, sites, rng) for count in CLUSTERS]
     found += [fits.alike(runs, sites), fits.bursts(runs, sites, radius)]
+    found += [] if direction is None else [fits.along(runs, direction)]
     return [*found, fits.onward(earlier if len(earlier) else runs, CLUSTERS[-1], sites, radius, rng), fits.wide(runs)]
 
 
