@@ -31,11 +31,12 @@ def estimated(name: str) -> dict:
     rows = [record_of(prepared(case.config(CALLS) | {"seed": seed}))["rows"][-1] for seed in SEEDS]
     values = np.array([[row["values"].get(key) for key in exact] for row in rows], dtype=float)
     errors = np.nan_to_num(np.abs(values / [*exact.values()] - 1), nan=1)
-    covered = np.array([bool(covers("probability", case.probability, slack=0)(row)) for row in rows])
+    covered = np.array([[bool(covers(key, own, slack=0)(row)) for key, own in exact.items()] for row in rows])
     peers = np.array([[subset_sampling(case, CALLS, seed, one) for seed in SEEDS[::2]] for one in SHARES])
     peer = min(np.abs(peers / case.probability - 1), key=np.median)
     print(f"{name}: done", file=sys.stderr)
-    return {"error": errors[:, 0], "peer": peer, "covers": covered, "slopes": errors[:, 1:]}
+    gradient = {"slopes": errors[:, 1:], "slopes cover": covered[:, 1:].ravel()}
+    return {"error": errors[:, 0], "peer": peer, "covers": covered[:, 0]} | gradient
 
 
 def share(flags) -> str:
@@ -53,6 +54,7 @@ def summary(found: list[dict]) -> list[str]:
         share(np.concatenate([one["covers"] for one in found])),
         f"{np.median(slopes):.0%}",
         f"{slopes.max():.0%}",
+        share(np.concatenate([one["slopes cover"] for one in found])),
         f"{np.median(peer):.1%}",
         f"{stats.gmean(ours / peer):.2f} ({low:.2f} to {high:.2f})",
         f"{(ours < peer).sum()} of {len(found)}",
@@ -64,7 +66,7 @@ def of_probabilities(pool: ProcessPoolExecutor, names: list[str]) -> str:
     groups = {"all": [*found.values()], "set aside": [found[name] for name in names if CASES[name].set_aside]}
     groups = {f"{label} ({len(group)})": group for label, group in groups.items() if len(group) > 1}
     labels = ["error, typical", "error, worst", "intervals that cover", "gradient's error, typical"]
-    labels += ["gradient's error, worst", "OpenTURNS's error, typical"]
+    labels += ["gradient's error, worst", "gradient's intervals that cover", "OpenTURNS's error, typical"]
     labels += ["our error over OpenTURNS's", "models where ours is less"]
     totals = tabulate(zip(labels, *map(summary, groups.values()), strict=True), ["", *groups], tablefmt="github")
     rows = [
@@ -102,12 +104,14 @@ def of_designs(pool: ProcessPoolExecutor, names: list[str]) -> str:
         found |= {"all": np.vstack([*found.values()]), "set aside": np.vstack(set_aside)}
     rows = []
     for name, (excess, ratio, confirmed) in ((name, one.T) for name, one in found.items()):
+        typical = np.median(np.median(excess.reshape(-1, len(DESIGN_SEEDS)), axis=1))
         counts = [int(confirmed[part].sum()) for part in (ratio <= 1, ratio > 1)]
         said = f"{counts[0]} of {(ratio <= 1).sum()}", f"{counts[1]} of {(ratio > 1).sum()}"
-        rows.append([name, share(ratio <= 1), f"{np.median(excess):.1%}", f"{(excess <= NEAR).mean():.0%}", *said])
+        rows.append([name, share(ratio <= 1), f"{typical:.1%}", f"{(excess <= NEAR).mean():.0%}", *said])
     header = ["design", "truly feasible", "cost over the least, median", f"within {NEAR:.0%}"]
     header += ["feasible, and confirmed", "infeasible, but confirmed"]
     lead = f"{len(DESIGN_SEEDS)} runs of `auto` with {DESIGN_CALLS:,} calls on each, under a limit of {LIMIT:g}."
+    lead += " The cost of a group is the median of its designs' medians."
     return f"## Designs\n\n{lead}\n\n{tabulate(rows, header, tablefmt='github', disable_numparse=True)}"
 
 

@@ -34,7 +34,7 @@ class Design:
 
     @cached_property
     def least_cost(self) -> float:
-        """By SLSQP in the real decisions, for each value of the others."""
+        """By SLSQP in the real decisions, for each value of the others. From one start alone it may stall."""
         coordinates = load(self.config(1000)).cells[0].space.coordinates
         ranges = [
             [(one.low, one.high)]
@@ -44,8 +44,9 @@ class Design:
         ]
         safe = {"type": "ineq", "fun": lambda x: -np.log(max(self.probability(*x), 1e-300) / LIMIT)}
         found = [
-            optimize.minimize(lambda x: self.cost(*x), np.mean(bounds, axis=1), bounds=bounds, constraints=safe)
+            optimize.minimize(lambda x: self.cost(*x), start, bounds=bounds, constraints=safe)
             for bounds in product(*ranges)
+            for start in np.quantile(bounds, [0.1, 0.5], axis=1)
         ]
         return min(one.fun for one in found if self.probability(*one.x) <= 1.001 * LIMIT)
 
