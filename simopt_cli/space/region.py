@@ -63,7 +63,7 @@ class Region:
 
     def restricted(self, linear: Linear, start: Array) -> "Region":
         """Fixed decisions drop out of the constraints, and one that is left with a single decision becomes a bound."""
-        if not (linear := linear[linear.matrix.any(axis=1)]).matrix.size:
+        if not (linear := linear[np.asarray(linear.matrix.any(axis=1))]).matrix.size:
             return self
         both = [vars(one).values() for one in (linear, self.linear) if one]
         matrix, least, most = vars(
