@@ -144,6 +144,13 @@ def _shipments(limit, step=0.05):
     return np.interp(limit, totals, step * (density[::-1].cumsum()[::-1] - density / 2))
 
 
+def _outages(limit, chance):
+    lost = np.ones(1)
+    for power in models.POWERS:
+        lost = np.convolve(lost, [1 - chance, *np.zeros(power - 1), chance])
+    return lost[int(limit) + 1 :].sum()
+
+
 def _project(limit):
     return _any_of(*stats.gamma.sf(limit, [5, 12, 25], scale=[2, 1.5, 1]))
 
@@ -165,8 +172,12 @@ _CASES = [
     Case("yes_or_no", lambda limit, load: norm.sf((2 - load) / 0.18**0.5), {"load": 0.1}, {"limit": 0}),
     Case("half_steered", lambda limit: norm.sf(limit / 1.25**0.5), {"limit": 4.6}),
     Case("reservoir", _reservoir, {"limit": 57.5, "inflow": 1}),
+    Case("shipments", _shipments, {"limit": 690}),
     Case("portfolio", _portfolio, {}, {"limit": 45}, True),
-    Case("shipments", _shipments, {"limit": 690}, set_aside=True),
+    Case("outages", _outages, {"chance": 0.04}, {"limit": 44}, True),
+    Case(
+        "pumps", lambda limit, life: stats.weibull_min.cdf(-limit / life, 2) ** 3, {"limit": -1, "life": 20}, {}, True
+    ),
     Case("floods", _floods, {"limit": 22, "scale": 1}, set_aside=True),
     Case("standby", _standby, {"limit": -1.5, "life": 10}, set_aside=True),
     Case("orders", lambda limit, rate: stats.poisson.sf(limit, 12 * rate), {"rate": 3}, {"limit": 66}, True),

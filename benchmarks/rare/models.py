@@ -96,6 +96,14 @@ def reservoir(limit, inflow, rng):
     return {"y": WEIGHTS @ rng.normal(inflow, 1, 200)}
 
 
+SIZES = 1 + np.arange(150) % 5
+
+
+def shipments(limit, rng):
+    """The weight of 150 shipments of five sizes."""
+    return {"y": rng.exponential(SIZES).sum()}
+
+
 # Set aside.
 
 
@@ -104,12 +112,17 @@ def portfolio(limit, rng):
     return {"y": (0.5 * rng.normal() + 0.75**0.5 * rng.normal(size=100) < -2.5).sum()}
 
 
-SIZES = 1 + np.arange(150) % 5
+POWERS = 1 + np.arange(80) % 4
 
 
-def shipments(limit, rng):
-    """The weight of 150 shipments of five sizes."""
-    return {"y": rng.exponential(SIZES).sum()}
+def outages(limit, chance, rng):
+    """The power that is lost among 80 generators of four sizes."""
+    return {"y": POWERS @ (rng.random(80) < chance)}
+
+
+def pumps(limit, life, rng):
+    """Three pumps side by side, which all wear out early."""
+    return {"y": -life * rng.weibull(2, 3).max()}
 
 
 def floods(limit, scale, rng):

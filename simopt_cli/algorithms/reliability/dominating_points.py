@@ -110,9 +110,20 @@ def steepest(plain: Runs) -> Array | None:
 
 
 def along(runs: Runs, direction: Array) -> Component:
-    """For a score that is nearly linear in its draws, each with a weight of its own."""
+    """For a score that is nearly linear in its draws, each with a weight of its own.
+
+    A skewed draw is also spread wider in the event, so its mean and its variance are both polynomials in its weight.
+    """
     direction = np.pad(direction, (0, runs.used.shape[1] - len(direction)))
-    return Component(((runs.normals * runs.used) @ direction).mean() * direction[None], np.ones(1))
+    powers, counts = np.vander(np.abs(direction), 3), runs.used.sum(axis=0)
+
+    def fitted(values: Array, terms: Array) -> Array:
+        means, weights = (values * runs.used).sum(axis=0) / np.maximum(counts, 1), np.sqrt(counts)
+        return np.asarray(terms @ np.linalg.lstsq(terms * weights[:, None], means * weights)[0])
+
+    centre = fitted(runs.normals, direction[:, None] * powers[:, 1:])
+    spreads = np.sqrt(np.clip(fitted((runs.normals - centre) ** 2, powers), NARROWEST**2, WIDEST**2))
+    return Component(centre[None], np.ones(1), spreads[None])
 
 
 def onward(earlier: Runs, count: int, sites: Array, radius: float, rng: Generator) -> Component:

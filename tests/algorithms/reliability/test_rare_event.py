@@ -156,7 +156,7 @@ def test_the_studys_exact_answers_are_the_published_ones(case):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", ["four_regions", "unequal_regions", "claims", "long_sum", "yes_or_no"])
+@pytest.mark.parametrize("name", ["four_regions", "unequal_regions", "claims", "long_sum", "shipments", "yes_or_no"])
 def test_regions_counts_and_hundreds_of_draws(name):
     case, seeds = CASES[name], range(4)
     rows = [record_of(prepared(case.config(20_000) | {"seed": seed}))["rows"][-1] for seed in seeds]
