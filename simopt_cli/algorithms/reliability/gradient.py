@@ -16,6 +16,7 @@ from simopt_cli.arrays import Array
 from simopt_cli.stats.estimate import Estimate
 
 PILOT, LEAVING = 16, (0.35, 0.75)  # the runs that find the step, and the shares of them that may leave at it
+FEWEST_CALLS = 8 * PILOT
 SHORTEST, LONGEST = 2**-7, 0.25  # steps, in the decision's size; over a longer one the slope may turn unseen
 LEAST_SIZE = 0.2  # of the width of its bounds
 HALVINGS = 14  # of the step, until half of it has about half the effect
@@ -109,7 +110,7 @@ def gradient(sampler: EventSampler, tail: Tail, place: int, calls: int) -> Estim
     size, width = sim.region.scale(sampler.x)[place], sim.region.width[place]
     # Zero says nothing of a decision's size.
     longest = LONGEST * max(size, LEAST_SIZE * width if math.isfinite(width) else (not sampler.x[place]) / SHORTEST**2)
-    if calls < 8 * PILOT or not (steps.allows(SHORTEST * size) or steps.allows(-SHORTEST * size)):
+    if calls < FEWEST_CALLS or not (steps.allows(SHORTEST * size) or steps.allows(-SHORTEST * size)):
         return None
     step, leaving = steps.pilot(SHORTEST * size, longest, end - 2 * calls / 3)
     # A side on which none leaves needs few runs. Those that leave are made again.

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, TypedDict
 import numpy as np
 
 from simopt_cli.algorithms.reliability.assessment import SMALLEST, Assessment, assess
-from simopt_cli.algorithms.reliability.gradient import gradient
+from simopt_cli.algorithms.reliability.gradient import FEWEST_CALLS, gradient
 from simopt_cli.algorithms.reliability.steered_runs import TO_GUIDE, TO_STEER, EventSampler
 from simopt_cli.algorithms.sampling.monte_carlo import require_feasible_start
 from simopt_cli.arrays import Array
@@ -98,7 +98,7 @@ class RareEventSampling(Algorithm):
             if one.kind == "real" and not one.is_fixed
         }
         reserve = int(min(_FOR_EACH * len(real), _FOR_GRADIENTS) * budget.last)
-        sampler = EventSampler(sim, event, sim.x, budget.last - reserve)
+        sampler = EventSampler(sim, event, sim.x, budget.last - (reserve if reserve >= FEWEST_CALLS else 0))
         for found in assess(sampler, _LEAST):
             sim.details["event"] = _account(event.text, found)
             yield _answer(sim, found, {})

@@ -71,6 +71,7 @@ class Retrospective(Algorithm):
         else:  # the derivatives of equations are not checked
             method = "pathwise" if "gradients" in sim.offers else "central"
         x = trusted = sim.x
+        is_solved = True
         failures, (divisor, thrifty) = 0, self._economies(sim, budget, method)
         audit, local, interval = GradientAudit(sim, x), LocalScale(sim, clear=0), Interval(sim)
         criteria, fewest = sim.statement.criteria, self._fewest(sim.statement)
@@ -105,17 +106,17 @@ class Retrospective(Algorithm):
                     quantities = {"x": unfinished(path, reach), "sample_size": size, "failed_solves": failures + 1}
                     yield Answer(k, quantities, {"x": np.full(len(x), np.nan)})
                     sim.warn(for_problem(_UNFINISHED, sim))
-                elif x is not trusted:
+                elif not is_solved:
                     sim.warn(for_problem(_LAST_FAILED, sim))
                 elif examines and self._is_tuned and interval.is_stuck(before):
                     yield replace(answer, stderr={"x": np.full(len(x), np.nan)}, biases={})
                 interval.warn()
                 raise
-            x = solution.visit.x
-            trusted, failures = (x, failures) if solution.solved else (trusted, failures + 1)
+            x, is_solved = solution.visit.x, solution.solved
+            trusted, failures = (x, failures) if is_solved else (trusted, failures + 1)
             if fewest > 1:
                 sim.choose("sample_size", _TUNED_SIZES | {"start": math.ceil(criteria.block / divisor)})
-            if not solution.solved and k in budget.checkpoints[-1:]:
+            if not is_solved and k in budget.checkpoints[-1:]:
                 sim.warn(for_problem(_LAST_FAILED, sim))
             answer = Answer(k, {"x": x, "sample_size": size, "failed_solves": failures})
             if not (self.tolerance.is_auto or sim.is_foreign):
