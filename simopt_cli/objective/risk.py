@@ -74,10 +74,12 @@ class Risk:
         variance = (covariance.sum() - np.trace(covariance)) / (runs * (runs - 1))
         return float(values.mean() + self.sign * self.weight * variance)
 
-    def inner_bias(self, values: Array, gradients: Array | None) -> Array:
+    def inner_bias(self, values: Array, gradients: Array | None, of_ranking: bool = False) -> Array:
         """What the noise of the inner means adds to `estimate`, where every draw met the same random numbers.
 
         That noise widens their spread by a factor that can be measured, and the tail moves out by the same factor.
+        `of_ranking` leaves out the noise that only scales the spread, and so ranks no draw wrongly (Mandel,
+        "Non-additivity in two-way analysis of variance"). With very few runs, that part would be mistaken for bias.
         """
         columns = values[..., None] if gradients is None else np.concatenate([values[..., None], gradients], axis=-1)
         outer, inner = values.shape
@@ -85,9 +87,12 @@ class Risk:
         means = centred.mean(axis=1)
         residuals = centred - means[:, None]
         total = means[:, 0] @ means / (outer - 1)
-        noise = np.einsum("oi,oic->c", residuals[..., 0], residuals) / ((outer - 1) * (inner - 1) * inner)
         if self.tail is None or not total[0]:
             return np.zeros(len(total))
+        own, freedom = residuals[..., 0], outer - 1
+        if of_ranking:
+            own, freedom = own - np.outer(means[:, 0], means[:, 0] @ own) / (freedom * total[0]), max(outer - 2, 1)
+        noise = np.einsum("oi,oic->c", own, residuals) / (freedom * (inner - 1) * inner)
         signal = max(total[0] - noise[0], _LEAST_SIGNAL * total[0])
         excess = self.estimate(values, None)[0] - values.mean()
         return np.asarray(
@@ -99,7 +104,8 @@ class Risk:
 
         def excess(rows: slice) -> Array:
             own = values[rows], None if gradients is None else gradients[rows]
-            return np.asarray(self.estimate(*own) - self.inner_bias(*own) - Risk("expectation").estimate(*own))
+            bias = self.inner_bias(*own, of_ranking=True)
+            return np.asarray(self.estimate(*own) - bias - Risk("expectation").estimate(*own))
 
         whole, half = excess(slice(None)), len(values) // 2
         return whole if half < 2 else 2 * whole - (excess(slice(half)) + excess(slice(half, None))) / 2

@@ -179,3 +179,11 @@ def test_the_calls_of_tuned_samples_are_foreseen(risk):
     text = f"problem: quadratic\nalgorithm: {{name: bayesian_risk, risk: {risk}}}\nbudget: 100"
     cell, made = cell_of(text), last(run(text), "simulations")["value"]
     assert cell.algorithm.calls(cell.setup) == pytest.approx(made, rel=0.2)
+
+
+def test_runs_that_rank_the_draws_alike_leave_no_inner_bias():
+    """Each run scales the posterior's spread by its own factor, whose mean over the runs is unbiased."""
+    rng = np.random.default_rng(0)
+    values, risk = np.outer(rng.normal(size=40), rng.exponential(size=3)), Risk("cvar")
+    assert risk.inner_bias(values, None)[0] > 0.01
+    assert risk.inner_bias(values, None, of_ranking=True)[0] == pytest.approx(0, abs=1e-12)
