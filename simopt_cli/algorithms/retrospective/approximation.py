@@ -100,7 +100,7 @@ class Retrospective(Algorithm):
                     local = LocalScale(sim)
                 elif examines:  # the width matters to a pathwise Jacobian too
                     found = local.examine(solution.visit.x, scale, width_share(size), runs)
-                    bias = found if method != "pathwise" and not criteria.equations else 0 * found
+                    bias = found if method != "pathwise" else 0 * found
             except BudgetSpent:
                 if self._is_tuned and path.visits and (k == 1 or thrifty):
                     quantities = {"x": unfinished(path, reach), "sample_size": size, "failed_solves": failures + 1}
@@ -122,6 +122,7 @@ class Retrospective(Algorithm):
             if not (self.tolerance.is_auto or sim.is_foreign):
                 answer.stderr["x"] = np.sqrt(np.abs(np.diag(solution.covariance())) / size)
             elif not thrifty:
+                bias = bias + path.inset_bias(solution.visit, scale)
                 answer.stderr["x"], answer.biases["x"] = interval.errors(solution, size, bias)
             if k == budget.last and not budget.in_simulations:
                 interval.warn()

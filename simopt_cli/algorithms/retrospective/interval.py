@@ -13,6 +13,8 @@ from simopt_cli.stats.estimate import lengthening, mean_of, student
 # An earlier Jacobian that is off by more than this factor comes from another place.
 _ALIKE = 3.0
 _FEWEST_MOVING = 5
+# A measured error of a Jacobian beyond this share is noise, since the differences would have been narrowed.
+_MOST_SLOPE_ERROR = 0.25
 # A run's slope is this many times as far from the usual one as most are, if it spans a jump.
 _OUTLYING = 100.0
 # Failed solves are many if they are this share of all. Sound runs often have one.
@@ -77,6 +79,10 @@ class Interval:
 
         A Jacobian from differences rests on the few runs with a kink close by, so the iterations pool theirs.
         """
+        slope_error = 0.0
+        if "equations" in self._sim.offers:  # their differences are behind the Jacobian alone, which scales the error
+            slopes = np.maximum(np.abs(solution.visit.jacobian).max(axis=0), gradient_bias / _MOST_SLOPE_ERROR)
+            slope_error, gradient_bias = (gradient_bias / np.maximum(slopes, 1e-300)).max(), 0 * gradient_bias
         free = _not_surely_held(solution, size, gradient_bias)
         jacobian = _less_size_bias(solution.visit, free, size)
         is_sparse = self._sim.is_foreign and solution.visit.moving < min(_FEWEST_MOVING, len(solution.visit.runs) / 2)
@@ -108,7 +114,7 @@ class Interval:
         # The pooled Jacobian's own error scales the standard error, and so costs degrees of freedom (Satterthwaite).
         relative_variance = _relative_variances(inverse, solution.visit, self._runs)
         freedom = np.maximum(1 / (1 / max(size - 1, 1) + 2 * relative_variance), 1)
-        factor = lengthening(np.abs(skewness)) * student(freedom) / student(np.inf)
+        factor = lengthening(np.abs(skewness)) * student(freedom) / student(np.inf) / (1 - slope_error)
         variances = factor**2 * _variances(inverse, solution) / size + newton(solution.local, 1) ** 2
         return np.sqrt(variances), np.abs(inverse) @ gradient_bias
 

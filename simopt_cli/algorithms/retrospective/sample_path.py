@@ -81,6 +81,11 @@ class SamplePath:
         self.visits.append(Visit(x, merit, residuals.mean, jacobian, *spreads, weights, self._has_formulas))
         return self.visits[-1]
 
+    def inset_bias(self, visit: Visit, scale: Array) -> Array:
+        """Of slopes that were carried to x from inside a constraint, if the curvature changes over the scale."""
+        offset = np.zeros(len(scale)) if self.order else visit.x - self._stencil(visit.x)[0]
+        return np.asarray(np.abs(visit.jacobian) @ (offset**2 / scale))
+
     def _pieces(self) -> list[int]:
         """A statistic is taken in each, so then they are large and equal."""
         piece, block = max(_PIECE // (self.sim.dimension + 1) ** 2, 1), self.sim.statement.criteria.block
