@@ -72,3 +72,11 @@ def test_each_method_keeps_its_promise_across_the_table(question):
 def test_an_exponential_tail_draws_no_warning(statistic):
     outcomes = promises.outcomes("scoring: objective", statistic, "skewed", range(100))
     assert np.mean([not one.warnings for one in outcomes]) >= 0.95
+
+
+@pytest.mark.long
+def test_slopes_from_inside_a_constraint_leave_no_bias_outside_the_interval():
+    """Most runs of a rare loss withhold the interval. The others have so little noise that any bias shows."""
+    outcomes = promises.outcomes("retrospective: x, on a linear constraint", "ratio", "rare", range(80))
+    assert stated(outcomes) > 0
+    assert_kept(outcomes, 0.95)
