@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from simopt_cli.algorithms.descent.noise_ratio import NoiseRatio
 from simopt_cli.algorithms.descent.step import Descent, DescentSettings
 from simopt_cli.algorithms.estimators.gradients import Sample
 from simopt_cli.algorithms.estimators.nested import NestedSamples, NestedSettings
@@ -55,23 +56,30 @@ class BayesianRisk(NestedSettings, DescentSettings):
     def _shares_rows(self) -> bool:
         return self.sample == "fresh" and self.shares_rows(self.gradient, self.random_numbers == "common")
 
-    def _without_bias(self, sample: Sample, sim: Simulator) -> Sample:
-        """So few inner runs would show the simulator's noise, not the posterior's spread, unless the draws share it."""
-        if self._shares_rows:
-            for_mean = Sample(1, sim.data.draw(math.ceil(_FOR_MEAN * sample.rows * sample.runs), sim.rng))
-            return replace(sample.pinned(sim), rows_share=True, for_mean=for_mean)
-        is_tuned = self.jackknife is None and self.inner.is_auto and self.risk in ("cvar", "mean_cvar")
-        return replace(sample, jackknife=True) if is_tuned else sample
+    def _without_bias(self, sample: Sample, sim: Simulator, enough: float) -> Sample:
+        """So few inner runs would show the simulator's noise, not the posterior's spread, unless the draws share it.
+
+        Where far fewer independent runs are `enough`, the same calls buy several estimates on new draws.
+        """
+        has_jackknife = self.jackknife is None and self.inner.is_auto and self.risk in ("cvar", "mean_cvar")
+        if not self._shares_rows:
+            return replace(sample, jackknife=True) if has_jackknife else sample
+        if has_jackknife and (batches := (1 + _FOR_MEAN) * sample.runs / enough) >= 2:
+            theta = sim.data.draw(sample.rows * round(batches), sim.rng)
+            return Sample(int(enough), theta, batches=round(batches), jackknife=True)
+        for_mean = Sample(1, sim.data.draw(math.ceil(_FOR_MEAN * sample.rows * sample.runs), sim.rng))
+        return replace(sample.pinned(sim), rows_share=True, for_mean=for_mean)
 
     def run(self, sim: Simulator, budget: Budget) -> Iterator[Answer]:
         descent = Descent(self, sim, Risk(self.risk, self.level, self.weight, sim.sign))
-        samples = NestedSamples(self, sim)
+        samples, noise = NestedSamples(self, sim), NoiseRatio()
         inputs = samples.summary()
         if self.inner.is_auto and self.sample == "fresh" and self.tuned_inner(np.array(1)) > 1:
             sim.choose("inner", "ceil(1 + sqrt(k))")
         yield Answer(0, {"x": descent.solution} | inputs)
         for k in count(1):
-            descent.advance(self._without_bias(samples.draw(k), sim), k)
+            descent.advance(self._without_bias(samples.draw(k), sim, noise.independent_runs(k)), k)
+            noise.observe(descent.estimator.latest, k)
             yield Answer(k, {"x": descent.solution} | inputs)
 
     def advice(self, setup: Setup) -> list[Finding]:

@@ -3,6 +3,8 @@ import pytest
 from scipy.stats import gamma, norm
 from support import Z, assert_agrees, assert_mean, cell_of, last, rows, run, simulator_of, write
 
+from simopt_cli.algorithms.descent.noise_ratio import NoiseRatio
+from simopt_cli.algorithms.estimators.nested import NestedSamples
 from simopt_cli.objective.risk import Risk
 
 Q, TAIL = norm.ppf(0.75), norm.pdf(norm.ppf(0.75)) / 0.25
@@ -172,6 +174,20 @@ def test_the_simulators_noise_does_not_pass_for_the_posteriors_spread():
     more = "algorithm: {name: bayesian_risk, budget: {simulations: 20000}}\n        replications: 12"
     found = last(run(on_data("stock", "{a: {bounds: [0, 100], start: 3}, b: 0}", "exponential", data, more)), "a")
     assert abs(found["value"] - best) < Z * found["stderr"] < 0.15 * best
+
+
+@pytest.mark.parametrize(("noise", "is_spent_on_draws"), [(0.1, True), (10, False)])
+def test_calls_go_to_new_draws_where_the_posterior_outweighs_the_noise(noise, is_spent_on_draws):
+    rng, ratio = np.random.default_rng(0), NoiseRatio()
+    for k in range(1, 100):
+        ratio.observe(rng.normal(size=(40, 1)) + noise * rng.normal(size=(40, 5)), k)
+    cell = cell_of("problem: quadratic\nalgorithm: bayesian_risk")
+    sim = simulator_of(cell)
+    scheduled = NestedSamples(cell.algorithm, sim).draw(100)
+    sample = cell.algorithm._without_bias(scheduled, sim, ratio.independent_runs(100))
+    assert (sample.rows > scheduled.rows) == sample.jackknife == is_spent_on_draws != sample.rows_share
+    calls = sample.rows * sample.runs + (sample.for_mean.rows if sample.for_mean else 0)
+    assert calls == pytest.approx(1.5 * scheduled.rows * scheduled.runs, rel=0.2)
 
 
 @pytest.mark.parametrize("risk", ["cvar", "mean_variance", "expectation"])
