@@ -95,7 +95,7 @@ def test_a_model_that_cannot_be_steered_gets_an_exact_interval_and_advice(model)
     results = run(config(model, calls=1000))
     assert any("takes `rng`" in warning for warning in results.warnings)
     assert last(results, "probability")["value"] == 0
-    runs = 920  # the rest are kept for the gradient
+    runs = 1000  # a share of so few could give no gradient, so none are kept back
     upper = stats.binomtest(0, runs).proportion_ci().high
     assert last(results, "probability", "ci_high")["value"] == pytest.approx(upper, rel=0.01)
 
