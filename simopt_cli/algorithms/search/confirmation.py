@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from simopt_cli.algorithms.search.history import History
+from simopt_cli.algorithms.search.history import History, among, distinct
 from simopt_cli.algorithms.search.sampler import Sampler
 from simopt_cli.algorithms.search.subproblem import Subproblem
 from simopt_cli.arrays import Array
@@ -40,6 +40,8 @@ def confirm(sampler: Sampler, problem: Subproblem, point: Array) -> Iterator[Arr
         region, tried = replace(region, centre=point), np.vstack([tried, point])
         problem = Subproblem.fitted(region, sampler.history.nearby(region, sampler.memory), problem) or problem
         shortfalls = problem.shortfalls(tried, MARGIN).sum(axis=0)
+        if _has_exact_constraints(own := sampler.history[~sampler.history.is_earlier & ~sampler.history.failed]):
+            shortfalls[among(tried, own.points)] = 0  # its own run settles it, whatever the surrogates make of it
         # The surrogates say little of a far start, so one that has met the constraints is a standard error inside.
         shortfalls[0] = MARGIN - 1 if may_go_back else np.inf
         is_refuted = np.array([not _meets(one, sampler.history) for one in tried])
@@ -50,3 +52,10 @@ def _meets(point: Array, history: History) -> bool:
     """Whether its own runs meet the constraints on average, and none has failed."""
     own = history[(history.points == point).all(axis=1)]
     return bool((own.runs @ own.responses[:, 1:] <= 0).all())
+
+
+def _has_exact_constraints(history: History) -> bool:
+    """Whether they repeat at each point, and differ between most. A count may repeat by chance."""
+    points, limits = len(distinct(history.points)), history.responses[:, 1:]
+    repeats = len(distinct(np.c_[history.points, limits])) == points < len(history)
+    return repeats and all(len(np.unique(one)) > points / 2 for one in limits.T)

@@ -7,6 +7,8 @@ from scipy import stats
 from support import count, last, run, simopt, write
 
 from simopt_cli import ConfigError
+from simopt_cli.algorithms.search.confirmation import _has_exact_constraints
+from simopt_cli.algorithms.search.history import History
 
 MODELS = """
     import zlib
@@ -187,3 +189,18 @@ def test_progress_curves_and_solvability_profiles():
     assert found.shares.tolist() == [0, 0.25, 1]
     assert found.left[-1] == pytest.approx(gaps / (gaps + gains))
     assert found.solved(np.median(found.left[-1]))[[0, -1]].tolist() == [0, 0.5]
+
+
+@pytest.mark.parametrize(
+    ("points", "excess", "is_exact"),
+    [
+        ([1, 2, 3, 4, 4], [0.3, 0.1, -0.2, -0.4, -0.4], True),
+        ([1, 2, 3, 4, 4], [0.3, 0.1, -0.2, -0.4, -0.5], False),
+        ([1, 2, 3, 4, 4], [0.9, -0.1, -0.1, -0.1, -0.1], False),
+        ([1, 2, 3, 4, 5], [0.3, 0.1, -0.2, -0.4, -0.5], False),
+    ],
+    ids=["repeats", "noisy", "yes or no", "never repeated"],
+)
+def test_only_a_constraint_without_noise_is_settled_by_one_run(points, excess, is_exact):
+    history = History(np.c_[points] * 1.0, np.c_[np.zeros(5), excess], np.arange(5), np.ones(5), np.zeros(5, bool))
+    assert _has_exact_constraints(history) == is_exact
