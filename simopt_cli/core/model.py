@@ -12,10 +12,10 @@ from simopt_cli import limits
 from simopt_cli.arrays import Array
 from simopt_cli.core.calls import Calls, Returned
 from simopt_cli.core.problem import Problem
-from simopt_cli.core.runs import RESERVED, Outputs, Request, by_name, judged
+from simopt_cli.core.runs import RESERVED, Outputs, Request, by_name, judged, objectives_of
 from simopt_cli.errors import SettingError, SimulatorError, listing
 from simopt_cli.objective.statement import Statement
-from simopt_cli.settings.fields import Scope, Text, Texts, Vector, scope_of, setting
+from simopt_cli.settings.fields import Scope, TextOrTexts, Texts, Vector, listed, scope_of, setting
 from simopt_cli.space.decisions import Decisions
 from simopt_cli.space.region import Bounds, Region
 from simopt_cli.space.space import Space
@@ -45,8 +45,10 @@ class Model(Problem):
         "box", "The feasible set: the bounds; x >= 0 with a sum of at most 1; or with a sum of exactly 1."
     )
     sense: Literal["minimize", "maximize", "root"] = setting("minimize", "What solving the problem means.")
-    minimize: Text | None = setting(None, "A formula of outputs and decisions, whose mean should be small.")
-    maximize: Text | None = setting(None, "Or one whose mean should be large.")
+    minimize: TextOrTexts | None = setting(
+        None, "A formula of outputs and decisions, whose mean should be small; or a list, for their trade-off."
+    )
+    maximize: TextOrTexts | None = setting(None, "The same, for a mean that should be large.")
     subject_to: Texts = setting([], "Constraints on decisions, and on the means of outputs.")
     _statement: Statement = PrivateAttr()
 
@@ -197,9 +199,9 @@ class Model(Problem):
 
     def require_finite(self, outputs: Outputs, x: Array) -> None:
         """An output that no formula names may be missing."""
-        statement, value = self.problem_statement, outputs.values
+        statement, value = self.problem_statement, objectives_of(outputs)
         names = sorted(statement.criteria.needed(outputs.named)) if outputs.named else ()
-        pooled = [one for one in (statement.criteria.objective, *statement.criteria.equations) if one and one.terms]
+        pooled = [one for one in (*statement.criteria.objectives, *statement.criteria.equations) if one.terms]
         checked = {f"output {name}": outputs.named.get(name, np.full((1, 1), np.nan)) for name in names}
         if pooled and not np.isfinite(value).all():  # as a ratio may be, of a few runs alone
             known = by_name(outputs) | statement.space.quantities(x[:, None])
@@ -219,10 +221,10 @@ class Model(Problem):
     def _is_consistent(self, info: ValidationInfo) -> Self:
         space, start = self._named_space() if self.decisions else self._short_space()
         self.require("x", len(start) <= limits.DIMENSION, f"more than the limit of {limits.DIMENSION:,} coordinates")
-        goal = self._goal()
+        goals = self._goals()
         params, scope = self.formula_numbers(), scope_of(info)
         self._statement = Statement.read(
-            space, start, goal, self.subject_to, params, scope, self.returns_series, self.equation_texts
+            space, start, goals, self.subject_to, params, scope, self.returns_series, self.equation_texts
         )
         self._check_equations()
         # The short form is kept up to date, since that is what simulators read.
@@ -271,16 +273,19 @@ class Model(Problem):
         self.__dict__["bounds"] = [[float(end) if np.isfinite(end) else None for end in pair] for pair in ends]
         return space, start
 
-    def _goal(self) -> tuple[str, str] | None:
-        self.require("maximize", not (self.minimize and self.maximize), "give `minimize` or `maximize`, not both")
-        formula = self.minimize or self.maximize
-        self.require("solve", not (formula and self.equation_texts), "give equations or an objective, not both")
+    def _goals(self) -> list[tuple[str, str]]:
+        goals = [(key, text) for key in ("minimize", "maximize") for text in listed(getattr(self, key) or [])]
+        for place, (key, text) in enumerate(goals):
+            self.require(key, text not in [other for _, other in goals[:place]], f"'{text}' is an objective twice")
+            too_many = f"a trade-off has at most {limits.OBJECTIVES} objectives; put the others under `subject_to`"
+            self.require(key, place < limits.OBJECTIVES, too_many)
+        self.require("solve", not (goals and self.equation_texts), "give equations or an objective, not both")
         if self.has_formula:
             key = "minimize" if self.minimize else "maximize" if self.maximize else "solve"
             sense = "root" if self.equation_texts else key
             self.require("sense", "sense" not in self.model_fields_set or self.sense == sense, f"contradicts `{key}`")
             self.__dict__["sense"] = sense
-            return (sense, formula) if formula else None
+            return goals
         own = type(self).model_fields["sense"].default
         self.require("sense", self.runs_user_code or self.sense == own, f"this problem's sense is {own}")
-        return None
+        return []

@@ -53,6 +53,7 @@ class Outputs:
 
     A simulator with several outputs gives a mapping from their names to such arrays instead. An algorithm then finds
     those in `named`, the objective in `values`, and in `constraints` an axis of numbers whose means must not pass zero.
+    Several `objectives` lie along an axis too, and the first of them is in `values`.
     """
 
     values: Array
@@ -60,11 +61,12 @@ class Outputs:
     hessians: Array | None
     named: dict[str, Array]
     constraints: Array | None
+    objectives: Array | None
 
     def __init__(
         self, values: Array | Mapping[str, Array], gradients: Array | None = None, hessians: Array | None = None
     ) -> None:
-        self.gradients, self.hessians, self.constraints = gradients, hessians, None
+        self.gradients, self.hessians, self.constraints, self.objectives = gradients, hessians, None, None
         if isinstance(values, Mapping):
             arrays = np.broadcast_arrays(*(np.asarray(part, dtype=float) for part in values.values()))
             self.named = dict(zip(values, arrays, strict=True))
@@ -82,7 +84,7 @@ class Outputs:
 
         result = cls(joined("values"), joined("gradients"), joined("hessians"))
         result.named = {name: np.concatenate([part.named[name] for part in parts]) for name in parts[0].named}
-        result.constraints = joined("constraints")
+        result.constraints, result.objectives = joined("constraints"), joined("objectives")
         return result
 
     def changed(self, change: Callable[[Array], Array]) -> "Outputs":
@@ -90,6 +92,7 @@ class Outputs:
         result = Outputs(change(self.values), gradients, hessians)
         result.named = {name: change(part) for name, part in self.named.items()}
         result.constraints = None if self.constraints is None else change(self.constraints)
+        result.objectives = None if self.objectives is None else change(self.objectives)
         return result
 
 
@@ -98,13 +101,22 @@ def output_name(name: str) -> str:
     return f"output_{name}" if name in _OWN_NAMES else name
 
 
-def columns_of(outputs: Outputs, space: Space) -> dict[str, Array]:
-    """The outputs at one point, and each constraint's slack. An output that repeats a decision is left out."""
-    decisions = {one.name for one in space.coordinates}
-    columns = {output_name(name): values[0] for name, values in outputs.named.items() if name not in decisions}
+def columns_of(outputs: Outputs, statement: Statement) -> dict[str, Array]:
+    """Several objectives under their formulas, the outputs that repeat no decision, and each constraint's slack."""
+    columns = {
+        output_name(one.text): objectives_of(outputs)[..., at] for at, one in enumerate(statement.criteria.traded)
+    }
+    decisions = {one.name for one in statement.space.coordinates}
+    columns |= {output_name(name): values for name, values in outputs.named.items() if name not in decisions}
     if outputs.constraints is not None:
-        columns |= {f"slack_{number}": -values for number, values in enumerate(outputs.constraints[0].T, 1)}
+        slacks = -np.moveaxis(outputs.constraints, -1, 0)
+        columns |= {f"slack_{number}": values for number, values in enumerate(slacks, 1)}
     return columns
+
+
+def objectives_of(outputs: Outputs) -> Array:
+    """Along a last axis, however many there are."""
+    return outputs.values[..., None] if outputs.objectives is None else outputs.objectives
 
 
 def by_name(outputs: Outputs) -> dict[str, Array]:
@@ -113,13 +125,15 @@ def by_name(outputs: Outputs) -> dict[str, Array]:
 
 
 def has_objective(outputs: Outputs, statement: Statement) -> bool:
-    return len(outputs.named) < 2 or bool(statement.criteria.objective or statement.criteria.equations)
+    return len(outputs.named) < 2 or bool(statement.criteria.objectives or statement.criteria.equations)
 
 
 def judged(outputs: Outputs, statement: Statement, x: Array) -> Outputs:
     """Puts in the objective and the constraints."""
     if statement.criteria.every:
         objective, outputs.constraints = statement.judged(by_name(outputs), x)
+        if objective is not None and statement.criteria.traded:
+            outputs.objectives, objective = objective, objective[..., 0]
         if objective is not None:
             outputs.named, outputs.values = by_name(outputs), objective
     return outputs

@@ -72,6 +72,8 @@ class Simulator:
             if not self.view.is_whole or self.view.region.equalities:
                 self.offers -= {"hessians"}
             self.sign = problem.sign
+            # Of each objective.
+            self.signs = np.array([one.sign for one in self.statement.criteria.traded] or [self.sign])
             self._serve = serve or partial(_unsupervised, problem)
 
     def branch(self, purpose: str, *indices: int) -> None:

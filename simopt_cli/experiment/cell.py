@@ -111,14 +111,16 @@ class Cell:
             words["decision_constraints"] = f"constraints on decisions that are not linear ({', '.join(bent)})"
         if unmet:
             what = " or ".join(text for name, text in words.items() if name in unmet)
-            return f"{self.names['algorithm']} cannot honour {what}; {self._remedy()}"
+            return f"{self.names['algorithm']} cannot honour {what}; {self._remedy(unmet)}"
         if self.view is None or self.algorithm.sees_all_decisions:
             return None
         if not len(self.view.free):
             return f"{self.names['algorithm']} has nothing to vary, since every decision is fixed; use monte_carlo"
         return None if self.view.region.width.all() else "a root needs every decision free; move it to `params`"
 
-    def _remedy(self) -> str:
+    def _remedy(self, unmet: frozenset[str]) -> str:
+        if "several_objectives" in unmet:
+            return "auto finds their trade-off. For this method, keep one, or add them up in one formula"
         if not self.algorithm.solves:
             return "monte_carlo can, over a `sweep` of scenarios. A decision that is fixed at one value is no obstacle"
         return "auto can, and so can select_best among a finite set of alternatives"

@@ -26,7 +26,7 @@ def wanted_outputs(model: Model, present: Collection[str] | None = None) -> tupl
     """From a source that has these. By default, all that any source may have to give."""
     criteria = model.problem_statement.criteria
     names = criteria.outputs | criteria.reduced if present is None else criteria.needed(present)
-    return tuple(sorted(names | (set() if criteria.objective and criteria.outputs else {"value"})))
+    return tuple(sorted(names | (set() if criteria.objectives and criteria.outputs else {"value"})))
 
 
 def read_sheet(settings: TableSettings, file: Path | None, cell: Cell, model: Model) -> Array:

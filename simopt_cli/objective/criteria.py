@@ -145,7 +145,7 @@ def _is_smooth(tree: Node) -> bool:
 
 @dataclass(frozen=True)
 class Criteria:
-    objective: Criterion | None = None
+    objectives: tuple[Criterion, ...] = ()
     # Each holds where its mean is at most zero.
     constraints: tuple[Criterion, ...] = ()
     # The outputs that they name.
@@ -162,8 +162,18 @@ class Criteria:
     _needed: dict[frozenset[str], frozenset[str]] = field(default_factory=dict, compare=False)
 
     @property
+    def objective(self) -> Criterion | None:
+        """The only one."""
+        return self.objectives[0] if len(self.objectives) == 1 else None
+
+    @property
+    def traded(self) -> tuple[Criterion, ...]:
+        """The objectives, if there are several."""
+        return () if self.objective else self.objectives
+
+    @property
     def every(self) -> list[Criterion]:
-        return [*filter(None, [self.objective]), *self.constraints, *self.equations]
+        return [*self.objectives, *self.constraints, *self.equations]
 
     @cached_property
     def reduced(self) -> frozenset[str]:

@@ -23,6 +23,7 @@ DEMANDS = {
     "output_constraints": "constraints on outputs",
     "statistics": "a quantile, CVaR or other statistic of the outputs",
     "infeasible_runs": "`on_failure: infeasible`",
+    "several_objectives": "several objectives",
 }
 # A method that honours this takes the constraints on decisions if all are linear, and finds them in its region.
 LINEAR = "linear_constraints"
@@ -42,20 +43,20 @@ class Statement:
         cls,
         space: Space,
         start: Array,
-        goal: tuple[str, str] | None,
+        goals: Sequence[tuple[str, str]],
         constraints: list[str],
         params: Mapping[str, Any],
         scope: Scope,
         takes_series: bool = False,
         equations: Sequence[str] = (),
     ) -> "Statement":
-        """`goal` is `minimize` or `maximize`, with its formula."""
-        reader, objective, outputs = Reader(space, params, scope, takes_series), None, frozenset[str]()
-        if goal:
-            with blamed(goal[0]):
-                tree = reader.objective(goal[1])
-                outputs = reader.outputs_in(tree)
-                objective = Criterion.of(goal[1], tree, 1 if goal[0] == "minimize" else -1, outputs)
+        """Each of the `goals` is `minimize` or `maximize`, with its formula."""
+        reader, objectives, outputs = Reader(space, params, scope, takes_series), [], frozenset[str]()
+        for key, text in goals:
+            with blamed(key):
+                own = reader.outputs_in(tree := reader.objective(text))
+                objectives.append(Criterion.of(text, tree, 1 if key == "minimize" else -1, own))
+                outputs |= own
         on_decisions, on_outputs, rare = list[Relation](), list[Criterion](), dict[int, RareLimit]()
         for position, text in enumerate(constraints):
             with blamed("subject_to", position):
@@ -81,8 +82,10 @@ class Statement:
         for relation, linear in zip(on_decisions, feasible_set.is_linear, strict=True) if on_decisions else ():
             if relation.equality and not linear and feasible_set.points() is None:
                 raise SettingError(("subject_to", relation.position), "an equality must be linear in the decisions")
-        criteria = _with_names(Criteria(objective, tuple(on_outputs), rare=rare, equations=solved), reader, outputs)
-        return cls(space, start, feasible_set.require_point(start), feasible_set, criteria)
+        criteria = Criteria(tuple(objectives), tuple(on_outputs), rare=rare, equations=solved)
+        return cls(
+            space, start, feasible_set.require_point(start), feasible_set, _with_names(criteria, reader, outputs)
+        )
 
     def with_event(self, text: str, params: Mapping[str, Any], scope: Scope, takes_series: bool) -> "Statement":
         """Raises ValueError."""
@@ -99,6 +102,7 @@ class Statement:
             "decision_constraints": bool(self.feasible_set.relations),
             "output_constraints": bool(self.criteria.constraints),
             "statistics": self.criteria.block > 1,
+            "several_objectives": bool(self.criteria.traded),
         }
         return frozenset(kinds | {name for name, wanted in asked.items() if wanted})
 
@@ -124,15 +128,15 @@ class Statement:
     def judged(self, outputs: Mapping[str, Array], x: Array) -> tuple[Array | None, Array | None]:
         """The objective (rows, runs) and the constraints (rows, runs, count), from the outputs at each row of x.
 
-        Equations stand in for the objective, along a last axis.
+        Equations, or several objectives, lie along a last axis.
         """
         criteria, shape = self.criteria, next(iter(outputs.values())).shape
         values: dict[str, Any] = {name: outputs.get(name, np.nan) for name in criteria.needed(outputs)}
         values |= self.space.quantities(x[:, None])
         constraints = [one.each(values, shape) for one in criteria.constraints]
         objective = criteria.objective.each(values, shape) if criteria.objective else None
-        if criteria.equations:
-            objective = np.stack([one.each(values, shape) for one in criteria.equations], axis=-1)
+        if several := criteria.equations or criteria.traded:
+            objective = np.stack([one.each(values, shape) for one in several], axis=-1)
         return objective, np.stack(constraints, axis=-1) if constraints else None
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -174,6 +175,10 @@ Text = Annotated[
     str, BeforeValidator(lambda raw: str(raw) if isinstance(raw, str | Real) else raw), WithJsonSchema(SCALAR)
 ]
 Texts = Annotated[list[Text], BeforeValidator(listed), one_or_many(SCALAR)]
+# A list of one is its entry.
+TextOrTexts = Annotated[
+    Texts, AfterValidator(lambda texts: texts[0] if len(texts) == 1 else texts), PlainSerializer(lambda texts: texts)
+]
 # Parsed but not bound: the section that holds it knows which names it may use.
 Expression = Annotated[
     Formula,

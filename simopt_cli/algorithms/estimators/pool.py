@@ -73,21 +73,22 @@ class Pool:
 
     def _find_criteria(self, outputs: Outputs) -> None:
         statement, only = self._sim.statement, next(iter(by_name(outputs)))
-        if self._objective and has_objective(outputs, statement):
+        if self._objective and has_objective(outputs, statement) and not statement.criteria.traded:
             self.criteria[self._objective] = statement.criteria.objective or Criterion(
                 only, named(only), self._sim.sign
             )
         found = {output_name(name): Criterion(name, named(name), 1) for name in outputs.named}
+        found |= {output_name(one.text): one for one in statement.criteria.traded}
         found |= {f"slack_{number}": one.negated() for number, one in enumerate(statement.criteria.constraints, 1)}
-        self.criteria |= {name: found[name] for name in columns_of(outputs, statement.space)}
+        self.criteria |= {name: found[name] for name in columns_of(outputs, statement)}
 
     def _means(self) -> dict[str, RunningMean]:
         for before, outputs in self._waiting:
-            columns = {self._objective: outputs.values[0]} | columns_of(outputs, self._sim.statement.space)
+            columns = {self._objective: outputs.values} | columns_of(outputs, self._sim.statement)
             for name, criterion in self.criteria.items():
                 if name in columns and not criterion.terms:
                     self._running[name].runs = before
-                    self._running[name].add(columns[name])
+                    self._running[name].add(columns[name][0])
         self._waiting = []
         return self._running
 

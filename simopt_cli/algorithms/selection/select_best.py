@@ -48,7 +48,7 @@ class SelectBest(RiskSettings):
     unit: ClassVar[str] = "simulations"
     default_budget: ClassVar[Any] = {"simulations": 10_000}
     sees_all_decisions: ClassVar[bool] = True
-    honours: ClassVar[frozenset[str]] = frozenset(DEMANDS)
+    honours: ClassVar[frozenset[str]] = frozenset(DEMANDS) - {"several_objectives"}
     promises: ClassVar[frozenset[str]] = frozenset({"selection"})
 
     alternatives: _Alternatives = setting(

@@ -106,7 +106,7 @@ def rejections(model: Model, returned: Returned, x: Array) -> dict[int, Simulato
         model.require_finite(outputs, x)
         if criteria.outputs:
             model.problem_statement.require_outputs(list(by_name(outputs)), model.location(), returned.series)
-        if criteria.objective and criteria.block == 1:
+        if criteria.objectives and criteria.block == 1:
             model.require_finite(model.judged(outputs, x), x)
     except SimulatorError as error:
         if len(x) == 1:

@@ -60,7 +60,7 @@ def shows_noise(batches: Iterable[Batch], criteria: Criteria) -> bool | None:
 
 def _telling(returned: Returned, criteria: Criteria) -> Array:
     """The outputs that formulas name, since another may be a clock. One that is always 0 or 1 may be a rare event."""
-    named = criteria.needed(returned.by_name()) if criteria.objective else ()
+    named = criteria.needed(returned.by_name()) if criteria.objectives else ()
     values = returned.values[..., [Returned.output_in(column) in named for column in returned.columns]]
     may_be_event = np.isin(values, (0, 1)).all(axis=(0, 1)).any()
     return values if values.size and not may_be_event else returned.values

@@ -225,7 +225,7 @@ def _references(subject: Subject) -> dict[str, References]:
 
 def _compared(subject: Subject) -> frozenset[str] | None:
     criteria = [model.problem_statement.criteria for run in subject if (model := run.cell.called_model)]
-    if not all(one.objective for one in criteria):
+    if not all(one.objectives for one in criteria):
         return None
     return frozenset(name for one in criteria for name in one.outputs)
 

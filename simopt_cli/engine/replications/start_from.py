@@ -93,7 +93,7 @@ def _stored(cell: Cell, model: Model, folder: Path, store: Store) -> Array:
         calls = batch.keys[:, [0, *range(X_COLUMN, X_COLUMN + len(model.start))]]
         returned = reduced(batch.returned, model.problem_statement, calls[:, 1:])
         outputs, (count, size) = by_name(model.outputs_of(returned)), returned.values.shape[:2]
-        if len(outputs) == 1 and not model.problem_statement.criteria.objective:
+        if len(outputs) == 1 and not model.problem_statement.criteria.objectives:
             outputs |= {"value": next(iter(outputs.values()))}
         values = [outputs.get(name, np.full((count, size), np.nan)).ravel() for name in wanted_outputs(model)]
         rows.append(np.column_stack([calls.repeat(size, axis=0), *values]))
