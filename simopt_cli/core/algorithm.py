@@ -20,6 +20,16 @@ from simopt_cli.space.region import Region
 from simopt_cli.stats.estimate import Estimate, from_shares, grouped
 from simopt_cli.theory.finding import Finding
 
+DESIGNS = 20
+
+
+@dataclass(frozen=True)
+class Front:
+    """The designs of a trade-off. Each has a row of decisions, and one of the losses that are expected of it."""
+
+    points: Array
+    losses: Array
+
 
 @dataclass(slots=True)
 class Answer:
@@ -43,6 +53,8 @@ class Answer:
     biases: dict[str, Any] = field(default_factory=dict)
     # By quantity: all that is known of its error, where a standard error alone would not give its interval.
     estimates: dict[str, Estimate] = field(default_factory=dict)
+    # With several objectives, this stands in for `x`.
+    front: Front | None = None
 
 
 def add_estimates(answer: Answer, estimates: dict[str, Estimate]) -> Answer:
@@ -90,6 +102,8 @@ class Algorithm(Settings):
     honours: ClassVar[frozenset[str]] = frozenset()
     # It works on the problem's own x, with the fixed decisions in it and no logarithms taken.
     sees_all_decisions: ClassVar[bool] = False
+    # It answers for the decisions' whole ranges, so there is no one point to score.
+    spans_bounds: ClassVar[bool] = False
     # False if it runs the problem's code itself, so that its calls can be neither spread nor journalled.
     asks_for_runs: ClassVar[bool] = True
     # It reads its data epoch by epoch, and can continue from an answer's `state`.
@@ -122,6 +136,11 @@ class Algorithm(Settings):
     def earlier_tables(self) -> list[TableSettings] | None:
         """Where the runs are that it is to learn from; None if it cannot."""
         return None
+
+    @property
+    def most_designs(self) -> int:
+        """In the front that it answers several objectives with."""
+        return DESIGNS
 
     @property
     def event_text(self) -> str | None:

@@ -41,6 +41,7 @@ _ALGORITHMS = {
     "bayesian_risk": ("descent.bayesian_risk:BayesianRisk", "Optimises a risk measure over the inputs' posterior"),
     "risk_sensitivity": ("derivatives.risk_sensitivity:RiskSensitivity", "A posterior risk and its gradient"),
     "select_best": ("selection.select_best:SelectBest", "The best of a finite set of alternatives"),
+    "sensitivity": ("sensitivity.sobol:Sensitivity", "Which decisions matter: Sobol indices, free of the noise"),
     "lbfgs": ("baselines.scipy_optimisers:LBFGS", "SciPy's L-BFGS-B on fresh or fixed samples"),
     "nelder_mead": ("baselines.scipy_optimisers:NelderMead", "SciPy's Nelder-Mead on fresh or fixed samples"),
     "expected_improvement": ("baselines.expected_improvement:ExpectedImprovement", "Gaussian-process search"),

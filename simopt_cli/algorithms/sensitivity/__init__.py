@@ -1,0 +1,1 @@
+"""Which decisions matter: Sobol indices of a noisy simulator."""
