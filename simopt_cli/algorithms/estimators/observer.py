@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from simopt_cli.arrays import Array, Theta, for_all_rows
-from simopt_cli.core.runs import Outputs
+from simopt_cli.core.runs import Outputs, objectives_of
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.core.streams import path_generator
 from simopt_cli.objective.risk import Risk
@@ -24,7 +24,7 @@ class Observer:
         self.block = sim.statement.criteria.block
 
     def observe(self, points: Array, paths: Sequence[int], count: int = 1) -> Array:
-        """A row for each point, worth `count` observations on its path: the loss, then each constraint.
+        """A row for each point, worth `count` observations on its path: the losses, then each constraint.
 
         A failure is infinite.
         """
@@ -34,11 +34,11 @@ class Observer:
 
     def _rows(self, points: Array, paths: Sequence[int], count: int) -> Array:
         sides = self.sim.run_each(points, self.block * count, self.theta, path=paths)
-        return np.array([self._row(side.values.mean(), side) for side in sides])
+        return np.array([self._row(objectives_of(side).mean(axis=(0, 1)), side) for side in sides])
 
-    def _row(self, objective: float, side: Outputs) -> Array:
+    def _row(self, objectives: Array | float, side: Outputs) -> Array:
         constraints = [] if side.constraints is None else side.constraints.mean(axis=(0, 1))
-        return np.append(self.sim.sign * objective, constraints)
+        return np.append(self.sim.signs * objectives, constraints)
 
     def on_common_paths(self, points: Array, count: int) -> Array:
         """Of shape (points, count, 1 + constraints), on `count` new paths."""

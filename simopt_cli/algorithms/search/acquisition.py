@@ -31,16 +31,30 @@ def stakes(problem: Subproblem, loss: Prediction, *limits: Prediction) -> Array:
 
 def choose(problem: Subproblem, points: Array, count: int, runs: int, given: int = 0) -> tuple[Array, int]:
     """`count` points, with the first `given` among them, and how many in a row share a seed."""
-    found, parts = [model.at(points) for model in problem.models], []
-    for one, stake in zip(found, stakes(problem, *found), strict=True):
-        (shared, own), signal, targets = one.noise(runs), one.covariance, np.argsort(-stake)[:TARGETS]
-        cross, errors = (signal - signal[0], one.stderr_from_first) if one is found[0] else (signal, one.stderr)
-        jitter = 1e-6 * np.maximum(np.abs(signal).max(axis=1), one.model.unit**2)
-        parts.append((signal, signal + shared, own + jitter, (cross * (np.sqrt(stake) / errors)[:, None])[targets]))
-    arrays = [*map(np.array, zip(*parts, strict=True))]
-    groups = {min(group, count, len(points)) for group in (*GROUPS, max(problem.region.rank + 2, 4), count)}
-    _, chosen, group = max((*_greedy(arrays, count, group, given), group) for group in groups)
+    loss, *limits = found = [model.at(points) for model in problem.models]
+    errors = [(loss.covariance - loss.covariance[0], loss.stderr_from_first)]
+    errors += [(one.covariance, one.stderr) for one in limits]
+    targets = [
+        (cross * (np.sqrt(stake) / stderr)[:, None])[np.argsort(-stake)[:TARGETS]]
+        for (cross, stderr), stake in zip(errors, stakes(problem, *found), strict=True)
+    ]
+    chosen, group = most_telling(found, targets, count, runs, given)
     return points[chosen], group
+
+
+def most_telling(
+    found: list[Prediction], targets: list[Array], count: int, runs: int, given: int = 0
+) -> tuple[list[int], int]:
+    """As `choose`, by position. For each model, a row of `targets` is an error's weighted covariance with the means."""
+    parts, rank = [], found[0].model.terms.region.rank
+    for one, cross in zip(found, targets, strict=True):
+        (shared, own), signal = one.noise(runs), one.covariance
+        jitter = 1e-6 * np.maximum(np.abs(signal).max(axis=1), one.model.unit**2)
+        parts.append((signal, signal + shared, own + jitter, cross))
+    arrays = [*map(np.array, zip(*parts, strict=True))]
+    groups = {min(group, count, len(found[0].mean)) for group in (*GROUPS, max(rank + 2, 4), count)}
+    _, chosen, group = max((*_greedy(arrays, count, group, given), group) for group in groups)
+    return chosen, group
 
 
 def _greedy(arrays: list[Array], count: int, group: int, given: int) -> tuple[float, list[int]]:

@@ -8,15 +8,16 @@ from simopt_cli.algorithms.estimators.observer import Observer
 from simopt_cli.algorithms.search.history import History
 from simopt_cli.arrays import Array
 from simopt_cli.core.earlier_runs import EarlierRuns
-from simopt_cli.core.runs import Outputs, judged
+from simopt_cli.core.runs import Outputs, judged, objectives_of
 from simopt_cli.space.layout import Layout
 
 
 def observations_of(earlier: EarlierRuns | None, observer: Observer, layout: Layout) -> History:
     """Seeds that were run at the same points are one path, as they were for the search that ran them."""
-    sim, width = observer.sim, 1 + len(observer.sim.statement.criteria.constraints)
+    sim, losses = observer.sim, len(observer.sim.signs)
+    width, none = losses + len(sim.statement.criteria.constraints), np.zeros(0, int)
     if not earlier:
-        return History(layout.start[None][:0], np.zeros((0, width)), np.zeros(0, int), np.zeros(0), np.zeros(0, bool))
+        return History(layout.start[None][:0], np.zeros((0, width)), none, 1.0 * none, none > 0, losses=losses)
     groups = _groups(earlier, _telling(earlier, layout, "batches" in sim.offers))
     rows = [*groups.values()]
     points, runs = earlier.x[[own[0] for own in rows]], np.array([*map(len, rows)], dtype=int)
@@ -28,12 +29,12 @@ def observations_of(earlier: EarlierRuns | None, observer: Observer, layout: Lay
         outputs.values = outputs.named.get("value", outputs.values)
         with np.errstate(all="ignore"):
             outputs = judged(outputs, sim.statement, points[chosen])
-        responses[chosen, 0] = sim.sign * outputs.values.mean(axis=1)
-        responses[chosen, 1:] = 0 if outputs.constraints is None else outputs.constraints.mean(axis=1)
+        responses[chosen, :losses] = sim.signs * objectives_of(outputs).mean(axis=1)
+        responses[chosen, losses:] = 0 if outputs.constraints is None else outputs.constraints.mean(axis=1)
     failed = np.array([np.isnan(earlier.values[own]).any() for own in rows], dtype=bool)
     responses[failed] = np.inf
     seeds = -1 - np.array([path for path, _ in groups], dtype=np.int64)
-    history = History(points, responses, seeds, runs / observer.block, np.ones(len(rows), dtype=bool))
+    history = History(points, responses, seeds, runs / observer.block, np.ones(len(rows), dtype=bool), losses=losses)
     return history[failed | np.isfinite(responses).all(axis=1)]
 
 

@@ -19,7 +19,8 @@ def classified(history: History) -> History:
     places, totals = np.unique(worked.points, axis=0, return_inverse=True)[1].ravel(), found * worked.runs[:, None]
     np.minimum.at(least := np.full(found.shape, np.inf), places, found)
     # A bad point may be as noisy as it likes, so it must have had a loss below the median, or met the constraint.
-    np.minimum.at(excess := np.full(found.shape, np.inf), places, worked.responses - median * np.eye(len(median))[0])
+    bounds = median * (np.arange(len(median)) < history.losses)
+    np.minimum.at(excess := np.full(found.shape, np.inf), places, worked.responses - bounds)
     is_event = (found > EXTREME * (np.median(found, axis=0) + least[places])) & (excess[places] <= 0)
     sizes = (totals * is_event).max(axis=0)
     # Events stand apart, while noise that multiplies the loss has values of every size.
@@ -28,8 +29,9 @@ def classified(history: History) -> History:
     matters = sizes > usual * max(EXTREME, np.sqrt(worked.runs.sum() / 2))
     events = {int(place): sizes[place] for place in np.flatnonzero(matters)}
     responses = history.responses.copy()
-    for group in () if 0 in events else (history.is_earlier, ~history.is_earlier):
-        responses[group & (responses[:, 0] >= _least_penalty(responses[group & ~history.failed, 0]))] = np.inf
+    for group in (history.is_earlier, ~history.is_earlier):
+        for loss in (own for place, own in enumerate(history.responses.T[: history.losses]) if place not in events):
+            responses[group & (loss >= _least_penalty(loss[group & ~history.failed]))] = np.inf
     return replace(history, responses=responses, events=events)
 
 

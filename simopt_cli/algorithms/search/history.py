@@ -18,7 +18,7 @@ class History:
     """An observation is the mean of some `runs` at a point. Those with equal `seeds` met the same random numbers."""
 
     points: Array
-    # The loss, then each constraint's excess. A failure is infinite.
+    # The losses, then each constraint's excess. A failure is infinite.
     responses: Array
     seeds: Array
     runs: Array
@@ -26,6 +26,8 @@ class History:
     is_earlier: Array
     # The size of each response's occasional loss or gain, if it is known to have one.
     events: Mapping[int, float] = field(default_factory=dict)
+    # How many of the responses are losses.
+    losses: int = 1
 
     def __len__(self) -> int:
         return len(self.points)

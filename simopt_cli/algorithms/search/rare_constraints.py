@@ -101,12 +101,12 @@ def _scenarios(sampler: EventSampler, limit: float, plan: Round) -> Scenarios | 
     return scenarios and replace(scenarios, variance=min(tail.variance, 1) if plan is LAST else None)
 
 
-def warn_of_plain_runs(sim: Simulator, rare: RareLimit, calls: int, has_risk: bool) -> None:
+def warn_of_plain_runs(sim: Simulator, rare: RareLimit, calls: int, obstacle: str | None) -> None:
     """For a limit that was left to them, if they are too few to see it."""
     if calls * rare.limit >= FEWEST_HITS:
         return
-    if has_risk:
-        remedy = "Runs are not steered toward it under `risk`"
+    if obstacle:
+        remedy = f"Runs are not steered toward it {obstacle}"
     elif not sim.may_steer:
         remedy = f"To have them steered toward it, {TO_STEER}"
     elif calls < FEWEST_CALLS:

@@ -1,5 +1,6 @@
 """The surrogates of a trust region as an optimisation problem, and its best point within reach."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any
@@ -20,34 +21,42 @@ FAILING = 0.3  # the most chance of a failure that the search moves to [failures
 PENALTY = 300  # for a constraint that is broken by its spread; any large number keeps the constraints first
 MOST_MOVES = 5  # of SLSQP, and of the walk among neighbours; later steps make up for more
 
+Fitter = Callable[[TrustRegion, History, list[Surrogate]], list[Surrogate]]
+
 
 @dataclass(frozen=True)
 class Subproblem:
     region: TrustRegion
-    # The loss, each constraint on outputs, and the chance of failure if any run has failed.
+    # The losses, each constraint on outputs, and the chance of failure if any run has failed.
     models: list[Surrogate]
     # The mean of each constraint must stay so many standard errors below its bound.
     margins: Array
     bounds: Array
 
     @classmethod
-    def fitted(cls, region: TrustRegion, history: History, last: "Subproblem | None") -> "Subproblem | None":
+    def fitted(
+        cls, region: TrustRegion, history: History, last: "Subproblem | None", fit: Fitter = surrogates
+    ) -> "Subproblem | None":
         """None if the observations tell no point from another."""
         worked, before = history[~history.failed], last.models if last else []
         if len(worked) < 3:
             return None
-        models = surrogates(region, worked, before)
-        limits = [(MARGIN, 0.0)] * (len(models) - 1)
+        models = fit(region, worked, before)
+        limits = [(MARGIN, 0.0)] * (len(models) - history.losses)
         if history.failed.any():
-            failures = replace(history, responses=1.0 * history.failed[:, None], events={0: 1})
-            models += surrogates(region, failures, before[len(models) :])
+            failures = replace(history, responses=1.0 * history.failed[:, None], events={0: 1}, losses=1)
+            models += fit(region, failures, before[len(models) :])
             limits.append((0, max(FAILING, models[-1].at(worked.points).mean.min() + FAILING / 2)))
         margins, bounds = np.reshape(limits, (-1, 2)).T[:, :, None]
         return None if all(one.is_flat for one in models) else cls(region, models, margins, bounds)
 
     @property
     def limits(self) -> list[Surrogate]:
-        return self.models[1:]
+        return self.models[len(self.losses) :]
+
+    @property
+    def losses(self) -> list[Surrogate]:
+        return self.models[: len(self.models) - len(self.bounds)]
 
     def excess(self, points: Array) -> Array:
         """A row for each constraint, in units of its spread."""

@@ -57,9 +57,10 @@ def parameter_names(cell: Cell) -> list[str | None]:
 def context_of(cell: Cell) -> Context:
     assert cell.called_model is not None
     model, coordinates = cell.called_model, cell.called_model.problem_statement.space.coordinates
-    # Without an empty `solve`, a question keeps the name that it has in stored journals.
+    # Without an empty `solve` or `designs`, a question keeps the name that it has in stored journals.
     left_out = ("timeout", "exact", "files", *["solve"] * (not model.equation_texts))
     problem = {key: value for key, value in cell.settings["problem"].items() if key not in left_out}
+    algorithm = {key: value for key, value in cell.settings["algorithm"].items() if (key, value) != ("designs", None)}
     # A stream's earlier epochs stay as they are when it grows.
     fixed = {} if cell.algorithm.streams_data else cell.inputs
     inputs = {name: digest([str(one.true), one.data_digest()])[:8] for name, one in fixed.items()}
@@ -72,7 +73,7 @@ def context_of(cell: Cell) -> Context:
         timeout=cell.timeout,
         labels=digest(cell.labels)[:8],
         start=digest(model.problem_statement.space.describe(model.start, None))[:8],
-        question=digest([problem, cell.formula_numbers, cell.settings["algorithm"], cell.seed, inputs])[:16],
+        question=digest([problem, cell.formula_numbers, algorithm, cell.seed, inputs])[:16],
         inputs=inputs,
     )
 

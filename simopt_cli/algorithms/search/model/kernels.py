@@ -1,5 +1,7 @@
 """The terms of a surrogate's covariance. Each gets its variance from the data, so those that do not fit fade away."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from simopt_cli.algorithms.search.trust_region import TrustRegion
@@ -8,6 +10,27 @@ from simopt_cli.arrays import Array
 Terms = dict[str, Array]
 
 WIDE, NARROW = 0.25, 2  # how fast the two smooth departures from a quadratic fade, in squared radii [smooth terms]
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """That of a surrogate for the neighbourhood of its region's centre."""
+
+    region: TrustRegion
+
+    def features(self, points: Array) -> Terms:
+        return features(self.region, points)
+
+    def terms(self, first: Terms, second: Terms, paired: bool = False) -> Terms:
+        return terms(first, second, paired)
+
+    def usual(self, values: Array, distances: Array) -> Array:
+        """Those that set the response's level and its unit."""
+        return np.asarray(values[distances <= np.median(distances)])
+
+    def base(self, means: Array, distances: Array) -> float:
+        """The mean above which the noise grows."""
+        return float(means[distances.argmin()])
 
 
 def features(region: TrustRegion, points: Array) -> Terms:

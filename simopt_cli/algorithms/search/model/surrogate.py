@@ -22,14 +22,14 @@ ONE_ROUND = 150  # from the last fit, so many observations need one round, and f
 
 def surrogates(region: TrustRegion, history: History, last: "Sequence[Surrogate]" = ()) -> "list[Surrogate]":
     """One for each response, of observations that did not fail. Going on from the `last` ones saves time."""
-    terms = Covariance(region, history)
+    terms = Covariance(kernels.Kernel(region), history)
     return [Surrogate(terms, place, last[place] if last else None) for place in range(history.responses.shape[1])]
 
 
 class Surrogate:
     def __init__(self, terms: Covariance, response: int, last: "Surrogate | None") -> None:
         self.terms, self.points, values = terms, terms.history.points, terms.history.responses[:, response]
-        near = values[terms.distances <= np.median(terms.distances)]
+        near = terms.kernel.usual(values, terms.distances)
         self.level = float(np.median(near))
         deviations, overall = np.abs(near - self.level), np.abs(values - self.level).mean()
         self.is_flat = not overall > 1e-13 * abs(self.level)
@@ -48,11 +48,12 @@ class Surrogate:
             rounds = -(-ONE_ROUND // len(values))
         values = (values - self.level) / self.unit
         # A constraint has walls on both sides. No height that an event explains is a wall.
-        walls = noise.walls((abs(values) if response else values) - event / self.unit, terms.dense[terms.signal - 1])
+        heights = values if response < terms.history.losses else abs(values)
+        walls = noise.walls(heights - event / self.unit, terms.dense[terms.signal - 1])
         self.fit: Fit = fit(terms, values, walls, least / self.unit, (mean, variances, growth), rounds)
 
     def at(self, points: Array) -> "Prediction":
-        return Prediction(self, kernels.features(self.terms.region, points))
+        return Prediction(self, self.terms.kernel.features(points))
 
     def curvature(self, point: Array) -> Array:
         """The mean's Hessian in the region's coordinates, by differences across half the region."""
@@ -79,7 +80,7 @@ class Prediction:
     features: kernels.Terms
 
     def _prior(self, other: kernels.Terms, paired: bool = False) -> Array:
-        return self._sum(kernels.terms(self.features, other, paired))
+        return self._sum(self.model.terms.kernel.terms(self.features, other, paired))
 
     def _sum(self, terms: kernels.Terms) -> Array:
         return np.asarray(sum(self.model.fit.variances[name] * term for name, term in terms.items()))
@@ -115,6 +116,11 @@ class Prediction:
     def covariance(self) -> Array:
         left = self._prior(self.features) - self._explained @ self._explained.T
         return np.asarray(self.model.unit**2 * left * (not self.model.is_flat))
+
+    def draws(self, count: int, rng: np.random.Generator) -> Array:
+        """Of the means at all the points together, in a row for each draw."""
+        values, vectors = np.linalg.eigh(self.covariance)
+        return np.asarray(self.mean + rng.standard_normal((count, len(values))) @ (vectors * values.clip(0) ** 0.5).T)
 
     def noise(self, runs: int) -> tuple[Array, Array]:
         """The covariance of new observations on one seed, and the variance that each has of its own."""

@@ -11,7 +11,6 @@ import numpy as np
 
 from simopt_cli.algorithms.search.history import History
 from simopt_cli.algorithms.search.model import kernels, noise
-from simopt_cli.algorithms.search.trust_region import TrustRegion
 from simopt_cli.arrays import Array
 
 Variances = dict[str, float]
@@ -25,10 +24,11 @@ SHIFT_EVIDENCE = 6  # an earlier model differs once that explains so many times 
 class Covariance:
     """The terms of the covariance of some observations, which the fits of all their responses share."""
 
-    def __init__(self, region: TrustRegion, history: History) -> None:
+    def __init__(self, kernel: kernels.Kernel, history: History) -> None:
+        self.kernel, region = kernel, kernel.region
         self.region, self.history, self.distances = region, history, region.distances(history.points)
-        self.features, earlier = kernels.features(region, history.points), history.is_earlier
-        signal = kernels.terms(self.features, self.features)
+        self.features, earlier = kernel.features(history.points), history.is_earlier
+        signal = kernel.terms(self.features, self.features)
         shifts = kernels.departures(signal, "shift", "wide") if earlier.any() else {}
         dense = signal | {name: term * np.outer(earlier, earlier) for name, term in shifts.items()}
         dense["far"] = np.diag(kernels.remoteness(self.features))
@@ -59,7 +59,7 @@ def fit(
     """From a `guess` at the mean, the variances and the growth. An event sets the `least` noise, or else it is 0."""
     dense, (first, second), (mean, known, growth) = len(terms.dense), terms.pairs, guess
     while True:
-        variances, base = np.array([known[name] for name in terms.names]), mean[terms.distances.argmin()]
+        variances, base = np.array([known[name] for name in terms.names]), terms.kernel.base(mean, terms.distances)
         scale = 1 + growth * np.maximum(mean - base, 0)
         sparse = terms.sparse * scale[first] * scale[second]
         covariance, shared = np.tensordot(variances[:dense], terms.dense, 1), variances[dense:] @ sparse

@@ -1,0 +1,56 @@
+"""The front as the surrogates see it, and the designs that stand for it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simopt_cli.algorithms.search.front import hypervolume
+from simopt_cli.algorithms.search.subproblem import Subproblem
+from simopt_cli.arrays import Array
+
+CAUTION = 0.5  # standard errors that count against a point
+MARGIN = 2.0  # standard errors by which a design keeps inside the constraints on outputs
+EXCHANGE = (0.002, 0.05)  # the least and the most of the ranges at which a gain is too small for its price
+NOISE = 1.0
+
+
+@dataclass(frozen=True)
+class Predicted:
+    """Points, with a column for each loss."""
+
+    points: Array
+    means: Array
+    errors: Array
+    # By how much each may break the constraints on outputs.
+    excess: Array
+
+    @classmethod
+    def of(cls, problem: Subproblem, points: Array) -> "Predicted":
+        found = [model.at(points) for model in problem.losses]
+        means, errors = np.transpose([(one.mean, one.stderr) for one in found], (1, 2, 0))
+        return cls(points, means, errors, problem.shortfalls(points, MARGIN).sum(axis=0))
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __getitem__(self, rows: Array | list[int]) -> "Predicted":
+        return Predicted(*(part[rows] for part in vars(self).values()))
+
+    def __add__(self, other: "Predicted") -> "Predicted":
+        return Predicted(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
+
+    @property
+    def losses(self) -> Array:
+        return np.asarray(self.means + CAUTION * self.errors)
+
+    def front(self) -> "Predicted":
+        """Or, if none is safe, the nearest to it."""
+        safe = self[self.excess <= self.excess.min()]
+        safe = safe[hypervolume.undominated(safe.losses)]
+        # An end of the front that leads by less than its error may be far behind in truth.
+        doubts = NOISE * np.median(safe.errors, axis=0) / np.maximum(np.ptp(safe.losses, axis=0), 1e-300)
+        return safe[hypervolume.undominated(safe.losses, doubts.clip(*EXCHANGE))]
+
+    def best(self, count: int, reference: Array) -> "Predicted":
+        safe = self[self.excess <= self.excess.min()]
+        return safe[hypervolume.best_subset(safe.losses, count, reference)]
