@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simopt_cli.arrays import Array
-from simopt_cli.core.algorithm import Answer, estimate_in
+from simopt_cli.core.algorithm import Answer, Front, estimate_in
 from simopt_cli.core.model import Model
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.experiment.cell import Cell
@@ -15,6 +15,7 @@ from simopt_cli.objective.statement import Statement
 from simopt_cli.scoring.diagnosis.convergence import Diagnosis
 from simopt_cli.scoring.diagnosis.examination import Examination
 from simopt_cli.scoring.diagnosis.fresh_runs import FreshRuns
+from simopt_cli.scoring.diagnosis.front import ScoredFront, scored, unscored
 from simopt_cli.scoring.diagnosis.plan import ScoringPlan
 from simopt_cli.scoring.diagnosis.recent_runs import RecentRuns
 from simopt_cli.scoring.exact.goal import Goal
@@ -50,7 +51,7 @@ class Scorer:
         The last answer comes with `history`, and on a user's model it is diagnosed.
         """
         goal, cell, quantities = self.goal, self.cell, answer.quantities
-        if goal is None:
+        if goal is None or cell.algorithm.spans_bounds or answer.front:
             return None
         solved, statement = "x" in quantities, goal.problem.problem_statement
         is_diagnosed = bool(history and solved and cell.is_users_model)
@@ -88,6 +89,10 @@ class Scorer:
             for warning in filter(None, [*found.warnings, found.on_bound]):
                 self.warn(warning)
         return diagnosis
+
+    def score_front(self, front: Front, runs: int) -> ScoredFront:
+        sim = self._simulator("post-replication")
+        return scored(front, sim, runs, self.warn) if runs > 1 else unscored(front, sim.statement)
 
     def confirm(self, answer: Answer, runs: int) -> dict[str, list[float | None]]:
         """Scores a solution once more, on runs that took no part in choosing it. Returns the outputs at the start."""

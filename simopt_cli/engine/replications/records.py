@@ -8,6 +8,7 @@ from typing import Any, NotRequired, TypedDict
 import numpy as np
 
 from simopt_cli.scoring.diagnosis.convergence import Diagnosis
+from simopt_cli.scoring.diagnosis.front import ScoredFront
 from simopt_cli.scoring.diagnosis.profiles import SeriesProfile
 from simopt_cli.stats.constraints import HOLDS_TAIL
 from simopt_cli.stats.estimate import TAIL, Estimate, from_shares, student
@@ -107,6 +108,7 @@ class Record(TypedDict):
     series: NotRequired[dict[str, dict[str, SeriesProfile]]]
     details: NotRequired[dict[str, Any]]
     diagnosis: NotRequired[Diagnosis]
+    front: NotRequired[ScoredFront]
     confirmation: NotRequired[Confirmation]
     imports: NotRequired[dict[str, str]]
     # The calls that failed without ending it, scoring included, and the cause of the first.

@@ -20,6 +20,7 @@ from simopt_cli.engine.replications.records import Confirmation, Record, ResumeP
 from simopt_cli.engine.workers.messages import Channel
 from simopt_cli.errors import BudgetSpent, SettingError, Stopped
 from simopt_cli.experiment.cell import Cell
+from simopt_cli.scoring.diagnosis import front as scoring_of_fronts
 from simopt_cli.scoring.diagnosis.plan import confirming_runs, post_replications
 from simopt_cli.scoring.diagnosis.profiles import profiles_of
 from simopt_cli.scoring.diagnosis.recent_runs import RecentRuns
@@ -82,6 +83,7 @@ class Replication:
         self._reported = time.monotonic()
         self._own_warnings: list[str] = []
         self._doubts: list[str] = []
+        self._front: scoring_of_fronts.ScoredFront | None = None
         self._watched: dict[str, Array] = {}
 
     def _simulator(self, call_limit: float = math.inf, view: View | None = None) -> Simulator:
@@ -98,7 +100,7 @@ class Replication:
             return self._confirmed(self._to_confirm)
         if not self.cell.algorithm.streams_data and not self.cell.algorithm.measure(1):
             self.sim.data.warn_of_estimates()
-        if not self.cell.algorithm.solves:
+        if not (self.cell.algorithm.solves or self.cell.algorithm.spans_bounds):
             self._watch_series(None)
         try:
             recorder.follow(map(self._counted, self.cell.algorithm.run(self.sim, budget)), self.sim)
@@ -146,7 +148,10 @@ class Replication:
             unscored = self._row(checkpoint, answer)["values"] if is_last and self.cell.open_budget else {}
             try:
                 runs = 0 if stopped else post_replications(self.cell, checkpoint, self.sim.calls)
-                if is_last:
+                if is_last and answer.front:
+                    self._front = scorer.score_front(answer.front, runs)
+                    answer.quantities["designs"] = len(self._front["designs"])
+                elif is_last and not self.cell.algorithm.spans_bounds:
                     self._watch_series(answer.quantities.get("x"))
                 diagnosis = scorer.score(answer, runs, self._history() if is_last else None)
                 if is_last and not stopped:
@@ -227,6 +232,8 @@ class Replication:
         record = Record(replication=self.index, rows=rows, warnings=warnings, chosen=chosen, stopped=stopped)
         if self._doubts:
             record["doubts"] = self._doubts
+        if self.recorder.latest and (front := self.recorder.latest.front):
+            record["front"] = self._front or scoring_of_fronts.unscored(front, sim.statement)
         if sim.details:
             record["details"] = sim.details
         if cell.runs_user_code:

@@ -30,7 +30,7 @@ class ScoringPlan:
     # The post-replications at each point, and the runs behind one observation.
     runs: int
     block: int
-    # The points at which runs are averaged: none, the answer, or the start too.
+    # The points at which runs are averaged: none, the answer or its designs, or the start too.
     averaged: int
     # The objective is not known exactly, and comes from those means or from pairs of draws from the posterior.
     mean_objective: bool
@@ -47,6 +47,9 @@ class ScoringPlan:
         """For an answer that has a solution if `solved`, whose objective may be known exactly."""
         algorithm, criteria, is_risky = cell.algorithm, problem.problem_statement.criteria, bool(risk_of(cell, problem))
         has_runs = runs >= _FEWEST and not problem.returns_equations
+        if criteria.traded and algorithm.solves:
+            points = has_runs * is_last * (algorithm.most_designs + 1)
+            return cls(runs, criteria.block, points, False, False, False, False, False, {})
         needs_objective = has_runs and solved and not is_exact and not criteria.equations
         has_outputs = "named_outputs" in cell.offers or bool(criteria.outputs)
         # A method that averages runs at the start has all the outputs already.
@@ -88,7 +91,7 @@ class ScoringPlan:
 def post_replications(cell: Cell, checkpoint: int, calls: float) -> int:
     """At one checkpoint of a run that made `calls` in all. The earlier ones together cost about as much as the last."""
     checkpoints = cell.budget.checkpoints
-    if checkpoint != cell.budget.last and len(checkpoints) > _MOST_CHECKPOINTS:
+    if cell.algorithm.spans_bounds or (checkpoint != cell.budget.last and len(checkpoints) > _MOST_CHECKPOINTS):
         return 0
     if cell.post_replications is not None:
         return cell.post_replications
@@ -104,6 +107,8 @@ def post_replications(cell: Cell, checkpoint: int, calls: float) -> int:
 def confirming_runs(cell: Cell, calls: float) -> int:
     """For the recommended one of several replications. Only a choice that looks at their fresh runs needs any."""
     problem, runs = cell.problem, post_replications(cell, cell.budget.last, calls)
+    if "several_objectives" in problem.demands():
+        return 0
     if not (isinstance(problem, Model) and cell.is_users_model and cell.algorithm.solves and runs >= _FEWEST):
         return 0
     return _CONFIRMATION * runs if problem.demands() & {"output_constraints", "infeasible_runs"} else 0
