@@ -9,7 +9,7 @@ from typing import Any, cast
 
 from simopt_cli.engine.replications.store import Store
 from simopt_cli.errors import ConfigError, RunError
-from simopt_cli.experiment.cell import describe_labels
+from simopt_cli.experiment.cell import Cell, describe_labels
 from simopt_cli.experiment.config import Experiment
 from simopt_cli.experiment.document import Document
 from simopt_cli.experiment.presentation import Presentation
@@ -20,19 +20,26 @@ from simopt_cli.report.pages import html
 from simopt_cli.report.pages.answers import answer_content
 from simopt_cli.report.pages.brief import brief
 from simopt_cli.report.pages.content import Report
+from simopt_cli.report.pages.trade_off import front_content, front_section
+from simopt_cli.report.pages.what_matters import indices_section
 from simopt_cli.report.summary import defaults, expect
+from simopt_cli.report.summary.front import TradeOff, trade_offs
+from simopt_cli.report.summary.indices import SobolIndices, sobol_indices
 from simopt_cli.report.summary.output_series import output_series
 from simopt_cli.report.summary.recommendation import recommendations
 from simopt_cli.report.summary.summary import Summary
 from simopt_cli.report.tables import table
 from simopt_cli.report.tables.alternatives import alternatives_table
 from simopt_cli.report.tables.event import event_table
+from simopt_cli.report.tables.front import front_table
+from simopt_cli.report.tables.indices import indices_table
 from simopt_cli.report.tables.runs import runs_of
 from simopt_cli.settings.fields import Scope
 
 _FAILED_CALLS = "calls failed, and leaving them out may bias the result if their outputs would have been unusual"
 _FAILED_CELL = "a cell failed. Any numbers for it are partial: the answers of one replication before the fault"
-_MOST_BRIEFS = 12
+_MOST_BRIEFS, _MOST_SECTIONS = 12, 4
+_FRONT, _INDICES = "front", "indices"
 _ADVICE = re.compile(r"(?<=about )[0-9,]+")
 _IN_LATEX = f"in the .tex files: {table.UNICODE_LATEX}"
 
@@ -86,11 +93,18 @@ def _merged(counts: dict[str, int]) -> dict[str, int]:
 def planned_files(experiment: Experiment, latex: bool) -> list[str]:
     """The files that the report is sure to write. Others are left out if their names are taken."""
     config = experiment.config
-    usual = ["solution" if cell.algorithm.solves else "estimates" for cell in experiment.cells]
-    stems = text.file_stems(set(usual) if config.tables is None else config.tables).values()
+    usual = {_usual_table(cell) for cell in experiment.cells}
+    own = usual & {_FRONT, _INDICES}
+    stems = text.file_stems(usual if config.tables is None else {*config.tables, *own}).values()
     endings = ["csv", "md", "tex"] if latex else ["csv", "md"]
     files = [f"{stem}.{ending}" for stem in stems for ending in endings]
     return [*FIXED_FILES, *files, *(f"{stem}.png" for stem in text.file_stems(config.figures or ()).values())]
+
+
+def _usual_table(cell: Cell) -> str:
+    if cell.algorithm.solves:
+        return _FRONT if "several_objectives" in cell.problem.demands() else "solution"
+    return _INDICES if cell.algorithm.spans_bounds else "estimates"
 
 
 def build(
@@ -110,6 +124,13 @@ def build(
     report = Report(described, summary, answers=[answer_content(one, _of_the_input(described)) for one in recommended])
     report.runs = runs_of(described, store.archive, summary.label_columns)
     report.briefs = [brief(one, len(recommended) == 1) for one in recommended[:_MOST_BRIEFS]]
+    fronts, indices = trade_offs(cells), sobol_indices(cells)
+    every: list[TradeOff | SobolIndices] = [*fronts, *indices]
+    leading, is_alone = every[:_MOST_SECTIONS], len(cells) == 1
+    report.sections = [
+        front_section(one, is_alone) if isinstance(one, TradeOff) else indices_section(one, is_alone) for one in leading
+    ]
+    report.answers += [front_content(one, _of_the_input(described)) for one in fronts]
     report.series = output_series(cells, recommended)
     described |= {"title": presentation.title or described["name"], "notes": notes(described)}
     described["notes"] += [
@@ -120,7 +141,7 @@ def build(
     described |= {"tables": {}, "figures": {}}
     files: dict[str, bytes | str] = {"summary.csv": text.as_csv(summary.rows())}
     files["rates.csv"] = text.as_csv(summary.rate_rows())
-    if recommended:
+    if report.answers:
         files["answers.json"] = json.dumps(report.answers, indent=1, ensure_ascii=False) + "\n"
     gallery, stems = report.gallery, text.file_stems([*(presentation.tables or ())])
 
@@ -137,14 +158,19 @@ def build(
             with document.blame(("tables", name)):
                 made = report.tables[name] = table.Table.of(name, spec, summary)
             add_table(name, made.shown(), made.numbers())
-        for name, own_table in {"alternatives": alternatives_table, "event": event_table}.items():
-            if name not in report.tables and (own := own_table(summary)):
+        of_methods = {"alternatives": alternatives_table(summary), "event": event_table(summary)}
+        of_methods |= {_FRONT: front_table(fronts, summary), _INDICES: indices_table(indices, summary)}
+        for name, own in of_methods.items():
+            if own and name not in report.tables:
                 add_table(name, *own)
+        if len(leading) == len(every):
+            report.told = {_FRONT, _INDICES} - report.tables.keys()
         for position, expectation in enumerate(presentation.expect):
             with document.blame(("expect", position)):
                 report.checks += expect.evaluate(expectation, summary)
         if summary.choices("quantity", {}):
-            report.draw = partial(gallery.draw, presentation, summary, document, described, recommended, report.series)
+            drawn = recommended, report.series, leading
+            report.draw = partial(gallery.draw, presentation, summary, document, described, *drawn)
         if folder:
             report.draw_figures()
             files |= gallery.images

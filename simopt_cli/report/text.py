@@ -42,6 +42,11 @@ def with_error(value: float, stderr: float) -> str:
     return f"{number(value, stderr)} ± {number(stderr, digits=2)}" if stderr > 0 else exact(value)
 
 
+def shortened(label: str, most: int = 24) -> str:
+    label = re.sub(r"\s+", " ", label)
+    return label if len(label) <= most else f"{label[: most - 3]}..."
+
+
 def markdown(label: str) -> str:
     # A comparison with a space after it opens no tag, and stays readable on a terminal.
     plain = re.sub(r"<(?!=? )", "&lt;", re.sub(r"\s+", " ", label).replace("&", "&amp;"))

@@ -1,13 +1,12 @@
 """The figures of a recommended solution: the way to it, and the objective along each decision through it."""
 
 import math
-import textwrap
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from simopt_cli.report.figures.canvas import COLOURS, canvas, png
+from simopt_cli.report.figures.decision_axis import label_decision
 from simopt_cli.report.manifest import CoordinateEntry
 from simopt_cli.report.summary.recommendation import Recommendation
 from simopt_cli.scoring.diagnosis.convergence import Curve
@@ -82,16 +81,8 @@ def _slice(axes: Any, coordinate: CoordinateEntry, chosen: float, curve: Curve, 
             at, values, high - values, marker="o", markersize=3.5, color=COLOURS[0], linestyle="none", capsize=3
         )
         axes.margins(x=0.25)
-    if coordinate["values"]:
-        axes.set_xticks(at, [textwrap.fill(coordinate["values"][round(place)], 12) for place in at])
-    elif coordinate.get("is_log") and at.max() > 10 * at.min():
-        axes.set_xscale("log")
-        axes.xaxis.set_major_formatter("{x:g}")
-        axes.xaxis.set_minor_formatter(NullFormatter())
-    else:
-        axes.xaxis.set_major_locator(MaxNLocator(4, integer=coordinate["kind"] == "integer"))
+    label_decision(axes, "x", coordinate, at)
     broken = np.array(curve["is_infeasible"])
     axes.plot(at[broken], values[broken], marker="x", markersize=8, color="black", linestyle="none")
     _mark(axes, chosen, level)
-    axes.set_xlabel(textwrap.fill(coordinate["name"], 28))
     axes.grid(True)

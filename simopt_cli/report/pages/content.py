@@ -7,6 +7,7 @@ from typing import Any
 from simopt_cli.report.figures.gallery import Gallery
 from simopt_cli.report.manifest import Manifest, ShownTable
 from simopt_cli.report.pages.brief import Brief
+from simopt_cli.report.pages.section import Section
 from simopt_cli.report.summary.expect import Check
 from simopt_cli.report.summary.output_series import OutputSeries
 from simopt_cli.report.summary.summary import Summary
@@ -25,6 +26,9 @@ class Report:
     # For a user's model: the content of answers.json, and the first few in words.
     answers: list[dict[str, Any]] = field(default_factory=list)
     briefs: list[Brief] = field(default_factory=list)
+    # The first few fronts and sets of Sobol indices, and the tables that say no more than those.
+    sections: list[Section] = field(default_factory=list)
+    told: set[str] = field(default_factory=set)
     series: list[OutputSeries] = field(default_factory=list)
     # Where no files are written, the figures wait for someone to ask.
     gallery: Gallery = field(default_factory=Gallery)
@@ -46,7 +50,7 @@ class Report:
         return has_one and len(self.summary.choices("budget", {})) == 1
 
     def shown_tables(self) -> dict[str, ShownTable]:
-        repeated = ("solution", "outputs") if self.is_single else ()
+        repeated = self.told | ({"solution", "outputs"} if self.is_single else set())
         return {
             name: shown for name, shown in self.manifest["tables"].items() if shown["rows"] and name not in repeated
         }

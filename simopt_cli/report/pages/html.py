@@ -11,7 +11,9 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from simopt_cli.experiment.cell import describe_labels
 from simopt_cli.report.manifest import ShownTable
+from simopt_cli.report.pages.brief import Brief
 from simopt_cli.report.pages.content import Report
+from simopt_cli.report.pages.section import Section
 from simopt_cli.report.pages.terminal import ROWS_SHOWN
 from simopt_cli.report.tables.table import legend
 
@@ -55,18 +57,21 @@ def render(template: str, **values: Any) -> str:
 def _leading(report: Report) -> dict[str, Any]:
     """What every page of an experiment starts with."""
     manifest, briefs, gallery = report.manifest, report.briefs, report.gallery
-    # A single recommendation shows its own warnings.
-    told = tuple(briefs[0].warnings) if len(briefs) == 1 and manifest["replications"] == 1 else ()
+    # A single answer shows its own warnings.
+    answers: list[Brief | Section] = [*briefs, *report.sections]
+    told = tuple(answers[0].warnings) if len(answers) == 1 and manifest["replications"] == 1 else ()
     return {
         "manifest": manifest,
         "notes": [note for note in manifest["notes"] if not note.startswith(told)],
         "leading": [(one, gallery.of_solutions.get(place, {})) for place, one in enumerate(briefs)],
+        "sections": [(one, gallery.of_sections.get(place, {})) for place, one in enumerate(report.sections)],
         "series": [(one, gallery.of_series.get(place, {})) for place, one in enumerate(report.series)],
     }
 
 
 def experiment_page(report: Report, images: Mapping[str, bytes]) -> str:
     shown = {"images": images, "checks": report.checks, "data_figures": report.gallery.of_data}
+    shown["tables"] = [table for name, table in report.manifest["tables"].items() if name not in report.told]
     return render("experiment.html", title=report.manifest["title"], **shown, **_leading(report))
 
 

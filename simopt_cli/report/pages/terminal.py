@@ -16,7 +16,8 @@ _BRIEFS_SHOWN = 4
 
 def as_markdown(report: Report, rows: int = ROWS_SHOWN) -> list[str]:
     """The parts of the standard output."""
-    parts, tables = [brief.markdown() for brief in report.briefs[:_BRIEFS_SHOWN]], report.shown_tables()
+    parts, tables = [part for section in report.sections for part in section.markdown(rows)], report.shown_tables()
+    parts += [brief.markdown() for brief in report.briefs[:_BRIEFS_SHOWN]]
     if report.is_single and (outputs := report.briefs[0].outputs) and len(outputs["rows"]) > 1:
         parts.append(markdown(outputs, rows, from_top=True))
     parts += [markdown(shown, rows, from_top=name == "alternatives") for name, shown in tables.items()]

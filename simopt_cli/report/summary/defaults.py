@@ -101,7 +101,15 @@ def tables(summary: Summary) -> dict[str, TableSpec]:
     specs |= _output_tables(summary)
     if errors := _present(summary, "gap", "true_gap", "best_gap", "plug_in_error", "squared_error"):
         specs["gap"] = {"title": "Optimality gap and error", "quantity": errors, "columns": beside}
-    if not specs:
+    means = [name for name in summary.choices("quantity", {}) if re.match("(first_order|total)_|noise_share$", name)]
+    has_indices = any("sensitivity" in group.details for group in summary.groups)
+    if (
+        has_indices
+        and means
+        and any(one.values.shape[1] > 1 for group in summary.groups for one in group.series.values())
+    ):
+        specs["mean_indices"] = {"title": "Indices over all replications", "quantity": means, "rows": "quantity"}
+    if not (specs or has_indices or _present(summary, "designs")):
         specs["results"] = {"title": "Results", "columns": "quantity"}
     return {name: TableSpec.model_validate(spec) for name, spec in specs.items()}
 

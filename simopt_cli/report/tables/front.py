@@ -1,0 +1,99 @@
+"""The table of a front: its designs, and what each step along it costs and buys."""
+
+import math
+from typing import Any
+
+from simopt_cli.core.runs import output_name
+from simopt_cli.experiment.cell import describe_labels
+from simopt_cli.report import text
+from simopt_cli.report.manifest import CoordinateEntry, ShownTable
+from simopt_cli.report.summary.front import TradeOff
+from simopt_cli.report.summary.summary import Summary
+from simopt_cli.scoring.diagnosis.front import Design, Interval
+from simopt_cli.stats.constraints import Verdict
+
+_ENDS = {"": "value", "_stderr": "stderr", "_low": "low", "_high": "high"}
+# A table for reading has a column for no more decisions than this.
+_MOST_DECISIONS = 8
+
+
+def value_of(coordinate: CoordinateEntry, number: float) -> Any:
+    if coordinate["values"]:
+        return coordinate["values"][round(number)]
+    return number if coordinate["kind"] == "real" else round(number)
+
+
+def shown_value(coordinate: CoordinateEntry, number: float) -> str:
+    return (
+        f"{number:.4g}"
+        if coordinate["kind"] == "real" and abs(number) < 1e4
+        else str(value_of(coordinate, round(number)))
+    )
+
+
+def varying(one: TradeOff) -> list[int]:
+    """The positions of the decisions that differ between designs."""
+    coordinates = enumerate(one.entry["coordinates"])
+    return [place for place, own in coordinates if len({shown_value(own, row["x"][place]) for row in one.designs}) > 1]
+
+
+def with_error(interval: Interval) -> str:
+    value, error = (math.nan if (part := interval[key]) is None else part for key in ("value", "stderr"))
+    return text.with_error(value, error if error > 1e-9 * abs(value) else 0)
+
+
+def _step(one: TradeOff, design: Design, side: int) -> str:
+    """The objectives that get worse, or with a `side` of -1 better."""
+    steps = design.get("step", {}).items()
+    changes = [(name, own) for name, own in steps if side * one.front["signs"][name] * (own["value"] or 0) > 0]
+    return ", ".join(
+        f"{text.shortened(name)} {'+' * ((own['value'] or 0) > 0)}{with_error(own)}" for name, own in changes
+    )
+
+
+def shown_front(one: TradeOff) -> ShownTable:
+    coordinates, places = one.entry["coordinates"], varying(one)[:_MOST_DECISIONS]
+    places = [place for place in places if coordinates[place]["name"] not in one.objectives]
+    is_judged = bool(one.front["runs"] and one.entry["constraints"])
+    header = ["design", *(coordinates[place]["name"] for place in places), *one.objectives]
+    header += ["constraints"] * is_judged + ["the step to it buys", "and costs"] * bool(one.front["runs"])
+    rows = []
+    for number, design in enumerate(one.designs, 1):
+        row = [str(number), *(shown_value(coordinates[place], design["x"][place]) for place in places)]
+        row += map(with_error, design["objectives"].values())
+        row += [Verdict(design["verdict"]).name.lower().replace("_", " ")] if is_judged else []
+        rows.append([*row, _step(one, design, -1), _step(one, design, 1)][: len(header)])
+    cut = "; front.csv has the other decisions" * (len(varying(one)) > _MOST_DECISIONS)
+    return ShownTable(title=f"The designs{cut}", header=header, rows=rows)
+
+
+def _columns(one: TradeOff, number: int, design: Design) -> dict[str, Any]:
+    pairs = zip(one.entry["coordinates"], design["x"], strict=True)
+    decisions = {own["name"]: value_of(own, value) for own, value in pairs}
+    estimates = {output_name(name): own for name, own in design["objectives"].items()}
+    estimates |= {f"slack_{place}": own for place, own in enumerate(design.get("slacks", ()), 1)}
+    found = {f"{name}{ending}": own[key] for name, own in estimates.items() for ending, key in _ENDS.items()}
+    for name in one.objectives:
+        step = design.get("step", {}).get(name, {})
+        found |= {f"{output_name(name)}_step{ending}": step.get(_ENDS[ending]) for ending in ("", "_stderr")}
+    feasible = int(design["verdict"] == Verdict.HOLDS) if "verdict" in design else None
+    return {"design": number} | decisions | found | decisions | {"feasible": feasible}
+
+
+def front_table(found: list[TradeOff], summary: Summary) -> tuple[ShownTable, list[list[Any]]] | None:
+    """Of all the cells: as text, and as numbers with their header."""
+    if not found:
+        return None
+    rows, shown = [], []
+    for one in found:
+        labels = {key: one.entry["numbers"].get(key, one.entry["labels"][key]) for key in summary.label_columns}
+        rows += [labels | _columns(one, *pair) for pair in enumerate(one.designs, 1)]
+        table, where = shown_front(one), {"cell": describe_labels(one.entry["labels"])} if len(found) > 1 else {}
+        shown += [where | dict(zip(table["header"], row, strict=True)) for row in table["rows"]]
+    (header, *body), numbers = _aligned(shown, ""), _aligned(rows, math.nan)
+    return ShownTable(title="The designs", header=header, rows=body), numbers
+
+
+def _aligned(rows: list[dict[str, Any]], blank: Any) -> list[list[Any]]:
+    header = list(dict.fromkeys(key for row in rows for key in row)) or ["design"]
+    return [header, *([blank if row.get(key) is None else row[key] for key in header] for row in rows)]
