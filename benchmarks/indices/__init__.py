@@ -1,0 +1,1 @@
+"""`sensitivity` against known Sobol indices, and against SALib."""
