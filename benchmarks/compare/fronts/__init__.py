@@ -1,0 +1,1 @@
+"""`auto` against other people's methods for a trade-off."""
