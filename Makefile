@@ -9,7 +9,7 @@ ARGS ?=
 TEST_PROCESSES ?= 3
 PYTEST := $(BIN)/pytest -q -rfEs -n $(TEST_PROCESSES) --dist loadgroup
 
-.PHONY: demo test test-long reproduce-all reproduce-quick beyond bench compare ablate start-from coverage rare power
+.PHONY: demo test test-long reproduce-all reproduce-quick beyond bench compare ablate start-from coverage rare indices power
 
 demo: $(VENV)/.base
 	$(BIN)/simopt run configs/icfd.yaml $(ARGS)
@@ -52,6 +52,9 @@ coverage: $(VENV)/.peers
 
 rare: $(VENV)/.peers
 	$(BIN)/python -m benchmarks.rare $(ARGS)
+
+indices: $(VENV)/.peers
+	$(BIN)/python -m benchmarks.indices $(ARGS)
 
 power: reproduce-all
 	$(BIN)/python -m benchmarks.power

@@ -55,7 +55,7 @@ def _by_kind(results: list[Results]) -> str:
     return tabulate(rows, header, tablefmt="github", disable_numparse=True)
 
 
-def _share(count: int, total: int) -> str:
+def proportion(count: int, total: int) -> str:
     low, high = chance_limits(count, total, 0.025)
     return f"{count / total:.1%} ({count} of {total}; {low:.1%} to {high:.1%})"
 
@@ -63,9 +63,10 @@ def _share(count: int, total: int) -> str:
 def _promises(results: list[Results]) -> str:
     constrained = [one for one in results if trials.problem_of(one.case.name).problem_statement.criteria.constraints]
     holds = [trial.losses[-1] is not None for one in constrained if one.start_is_feasible for trial in one.ours]
-    worse = _share(sum(one.worse_than_start for one in results), sum(len(one.ours) for one in results))
+    worse = proportion(sum(one.worse_than_start for one in results), sum(len(one.ours) for one in results))
+    met = proportion(sum(holds), len(holds))
     return (
-        f"From a feasible start, {_share(sum(holds), len(holds))} of the answers meet their constraints on outputs. "
+        f"From a feasible start, {met} of the answers meet their constraints on outputs. "
         f"Of all answers, {worse} are clearly worse than their start."
     )
 

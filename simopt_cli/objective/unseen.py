@@ -21,7 +21,7 @@ def unseen_changes(
     """For each kind of run: the change in the criterion for each share of the runs that is of that kind.
 
     `outputs` are those that it names. `sizes` has the usual value of an output that is 0 in all of these runs, where
-    others have shown one.
+    others have shown one; or 0 for an output that the decisions alone set.
     """
     values, count = {**outputs, **decisions}, len(next(iter(outputs.values())))
     criterion, changes, each = criterion.given(outputs), [], None
@@ -43,7 +43,7 @@ def _kinds(
     trees = [criterion.tree, *(one.of for one in criterion.terms)]
     varying = {name for name, runs in outputs.items() if np.ptp(runs)}
     for name in outputs:
-        if name not in varying and (value := outputs[name][0]) in (0, 1):
+        if name not in varying and (value := outputs[name][0]) in (0, 1) and sizes.get(name) != 0:
             yield named(name), 0.0 if value else sizes.get(name, 1.0)
     for comparison in (
         one

@@ -43,6 +43,15 @@ SEEN = [
         0.3,
         relative=["wait"],
     ),
+    noisy(
+        "desk-2",
+        2000,
+        vector(2, bounds=[[3, 7], [0, 6]], start=[6, 0.2])
+        | {"minimize": ["x_1 * (100 + 25 * x_2)", "wait"], "subject_to": "wait <= 10"},
+        0.7,
+        relative=["wait"],
+        common=True,
+    ),
     named_case(models, "stock-4", 1000, vector(4, bounds=[0, 60]) | {"minimize": ["left", "short"]}),
     named_case(
         models,

@@ -91,6 +91,15 @@ def stations_mean(x):
     return {"wait": (blocked / (1 - loads / x * (1 - blocked)) / (x - loads) * [10, 6, 15]).sum(axis=-1)}
 
 
+def desk_mean(x):
+    """Sakasegawa's wait, which levels off in overload as that of one day would."""
+    agents, training = np.moveaxis(x, -1, 0)
+    length = 2 + 4 / (1 + training)
+    idle = 1 - length / agents
+    busy = (1 - idle).clip(max=1) ** (np.sqrt(2 * agents + 2) - 1)
+    return {"wait": 2 * length * busy / agents / (idle + np.hypot(idle, 0.12))}
+
+
 _DEMANDS, _HOLDING = np.array([10, 25, 6, 15]), np.array([1, 0.3, 2, 0.8])
 
 

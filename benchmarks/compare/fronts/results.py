@@ -72,10 +72,10 @@ class Results:
     covering: int
 
     @classmethod
-    def of(cls, case: str, runs: int = RUNS) -> "Results":
+    def of(cls, case: str, replications: range = range(1, RUNS + 1)) -> "Results":
         stored, cell = peer_results(case), truth.cell_of(case)
         ideal, criteria = truth.Ideal(**stored.ideal), cell.problem.problem_statement.criteria
-        fronts = [replicate(cell, replication)["front"]["designs"] for replication in range(1, runs + 1)]
+        fronts = [replicate(cell, replication)["front"]["designs"] for replication in replications]
         points = [np.array([design["x"] for design in front]) for front in fronts]
         ours = [ideal.volume(case, own) for own in points]
         best = max(ideal.hypervolume, *ours, *map(max, stored.volumes.values()))
@@ -98,5 +98,9 @@ class Results:
         return min(self.theirs, key=lambda name: np.median(self.theirs[name]))
 
     @property
+    def against_best_peer(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.ours, self.theirs[self.best_peer]
+
+    @property
     def ratio(self) -> float:
-        return np.median(self.ours) / np.median(self.theirs[self.best_peer])
+        return np.divide(*map(np.median, self.against_best_peer))

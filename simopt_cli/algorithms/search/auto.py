@@ -10,14 +10,14 @@ from simopt_cli.algorithms.estimators.nested import RiskSettings
 from simopt_cli.algorithms.estimators.observer import Observer, PosteriorObserver
 from simopt_cli.algorithms.reliability.scenarios import Scenarios, steered_limits
 from simopt_cli.algorithms.search.earlier import observations_of
-from simopt_cli.algorithms.search.front.search import FrontSearch
+from simopt_cli.algorithms.search.front.search import MEMORY, FrontSearch
 from simopt_cli.algorithms.search.rare_constraints import RareSearch, warn_of_plain_runs
 from simopt_cli.algorithms.search.sampler import Sampler
 from simopt_cli.algorithms.search.search import Search
 from simopt_cli.core.algorithm import DESIGNS, Answer, Setup
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.datafiles.settings import TableSettings, is_in_memory
-from simopt_cli.errors import SettingError
+from simopt_cli.errors import SettingError, listing
 from simopt_cli.objective.statement import DEMANDS
 from simopt_cli.settings.budget import Budget
 from simopt_cli.settings.fields import Count, one_or_many, setting
@@ -99,6 +99,8 @@ class Auto(RiskSettings):
     def _fronts(self, sim: Simulator, observer: Observer, layout: Layout, calls: int) -> Iterator[Answer]:
         for rare in sim.statement.criteria.rare.values():
             warn_of_plain_runs(sim, rare, calls, "with several objectives")
-        sampler = Sampler(observer, layout, observations_of(sim.earlier, observer, layout), calls)
-        for front in FrontSearch(sampler).fronts(self.most_designs):
+        sampler = Sampler(observer, layout, observations_of(sim.earlier, observer, layout), calls, MEMORY)
+        for front in (search := FrontSearch(sampler)).fronts(self.most_designs):
+            if not sampler.left and (names := search.unfinished):
+                sim.warn(f"the front was still growing in {listing(names, None)} when the budget ran out; set bounds")
             yield Answer(sim.calls, {"designs": len(front.points)}, final=not sampler.left, front=front)

@@ -9,6 +9,7 @@ from simopt_cli.space.layout import Layout
 
 FARTHEST, NEAREST = 1.8, 0.07  # of the pairs, in radii; most lie near the first [near pairs]
 MOST_TRADES = 100  # of the neighbours that change two decisions [trades]
+SIDES = np.array([[-1], [1]])
 
 
 class SpaceFilling:
@@ -18,13 +19,15 @@ class SpaceFilling:
         from scipy.stats import qmc
 
         self.layout, self.run, self._sobol = layout, 0, qmc.Sobol(len(layout.numeric) + len(layout.choices), seed=rng)
+        # How far each side has been moved out besides.
+        self.more = np.zeros((2, len(layout.numeric)))
 
     @property
     def box(self) -> Array:
         layout, start = self.layout, self.layout.numbers(self.layout.start)
         reach = np.where(layout.bounded, 1, (1 + self.run / 2) / 2)
         rounding = layout.whole / layout.stretch(layout.start) / 2
-        return np.clip([start - reach, start + reach], layout.low - rounding, layout.high + rounding)
+        return np.clip(start + SIDES * (reach + self.more), layout.low - rounding, layout.high + rounding)
 
     def points(self, count: int, rng: Generator | None = None) -> Array:
         """The next ones, or with `rng` random ones. They are not yet rounded or made feasible."""

@@ -22,12 +22,12 @@ TURNOVER = 2  # the runs so far grow by e to this power while the memory fills o
 
 
 class Sampler:
-    def __init__(self, observer: Observer, layout: Layout, history: History, calls: int) -> None:
+    def __init__(self, observer: Observer, layout: Layout, history: History, calls: int, memory: int = 0) -> None:
         self.observer, self.layout, self.rng, self._calls = observer, layout, observer.sim.rng, calls
         self._history, self.history, self.made = history, extremes.classified(history), 0
         self.latest = history.responses[:0]
         self._decisions = layout.directions.shape[1] + len(layout.choices)
-        self.memory = min(max(MEMORY + len(history), PER_DECISION * self._decisions), MOST_MEMORY)
+        self.memory = memory or min(max(MEMORY + len(history), PER_DECISION * self._decisions), MOST_MEMORY)
 
     @property
     def count(self) -> int:

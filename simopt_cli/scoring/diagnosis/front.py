@@ -10,7 +10,7 @@ from simopt_cli.algorithms.estimators.pool import Pool
 from simopt_cli.algorithms.selection.runners_up import as_interval
 from simopt_cli.arrays import Array, flatten
 from simopt_cli.core.algorithm import Front
-from simopt_cli.core.runs import output_name
+from simopt_cli.core.runs import Outputs, output_name
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.objective.statement import Statement
 from simopt_cli.space.decisions import as_json
@@ -94,7 +94,8 @@ def scored(front: Front, sim: Simulator, runs: int, warn: Callable[[str], None])
     """The designs and the start meet the same random numbers, so the steps between them are far more precise."""
     result, points = unscored(front, sim.statement), np.vstack([front.points, sim.x])
     sides = sim.run_each(points, runs, path=sim.new_path())
-    pools = [Pool(sim, x, None).add(side) for x, side in zip(points, sides, strict=True)]
+    sizes = _sizes(sides)
+    pools = [Pool(sim, x, None, sizes).add(side) for x, side in zip(points, sides, strict=True)]
     *designs, start = (
         _measured(pool, sim.statement, x, expected)
         for pool, x, expected in zip(pools, points, [*front.losses, np.zeros(0)], strict=True)
@@ -120,6 +121,16 @@ def scored(front: Front, sim: Simulator, runs: int, warn: Callable[[str], None])
     for warning in _warnings(kept, sim.statement, runs, not all(pool.shows_no_noise for pool in pools)):
         warn(warning)
     return result
+
+
+def _sizes(sides: list[Outputs]) -> dict[str, float]:
+    """As in `unseen_changes`. An output that is always 0 or 1 at one design shows its nature at the others."""
+    sizes = {}
+    for name in {name for side in sides for name in side.named}:
+        runs = np.vstack([side.named[name] for side in sides if name in side.named])
+        if (seen := np.abs(runs[np.isfinite(runs) & (runs != 0)])).size and (seen != 1).any():
+            sizes[name] = float(seen.mean() * (np.ptp(runs, axis=1) > 0).any())
+    return sizes
 
 
 def _measured(pool: Pool, statement: Statement, x: Array, expected: Array) -> _Measured:

@@ -16,8 +16,7 @@ from simopt_cli.arrays import Array
 
 DRAWS = 16  # from the posterior
 TARGETS = 60  # the points whose variance counts
-BEYOND = 0.3  # as in `hypervolume`; further, so that the front may grow
-LEVEL = 0.0
+BEYOND = 0.3  # as in `hypervolume`; further, so that the front may grow [room to grow]
 
 
 def choose(
@@ -32,13 +31,10 @@ def choose(
     # What counts of a loss is its difference from that of the nearest other point of the front.
     gaps = (((means[targets, None] - means[:known]) / ranges) ** 2).sum(axis=2)
     rivals = np.where(targets[:, None] == np.arange(known), np.inf, gaps).argmin(axis=1)
-    crosses = [one.covariance[targets] - (1 - LEVEL) * one.covariance[rivals] for one in found[:losses]]
+    crosses = [one.covariance[targets] - one.covariance[rivals] for one in found[:losses]]
     rows = np.arange(len(targets))
-    errors = np.sqrt(
-        np.maximum(
-            [one[rows, targets] - (1 - LEVEL) * one[rows, rivals] for one in crosses], 1e-14 * ranges[:, None] ** 2
-        )
-    )
+    variances = [one[rows, targets] - one[rows, rivals] for one in crosses]
+    errors = np.sqrt(np.maximum(variances, 1e-14 * ranges[:, None] ** 2))
     shares = errors / ranges[:, None] / (errors / ranges[:, None]).sum(axis=0)
     weights = [*(np.sqrt(stakes[targets] * shares) / errors)]
     for one, bound in zip(found[losses:], problem.bounds, strict=True):

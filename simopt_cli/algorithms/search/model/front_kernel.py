@@ -16,10 +16,9 @@ from simopt_cli.algorithms.search.model.variance_components import Covariance
 from simopt_cli.algorithms.search.trust_region import TrustRegion
 from simopt_cli.arrays import Array
 
-DEGREE, DECAY = 12, 1.5  # of each decision's curve; the power by which its higher terms shrink
+DEGREE, DECAY = 12, 1.5  # of each decision's curve; the power by which its higher terms shrink [curves]
 SCALE_PRIOR = 0.3  # the precision of each scale's logarithm
-LEAST_STEP, FIRST_STEP, MOST_STEP = 0.03, 0.2, 0.5  # of those logarithms
-WALL_AT = 1.0
+LEAST_STEP, FIRST_STEP, MOST_STEP = 0.03, 0.2, 0.5  # of those logarithms [scales]
 
 
 @dataclass(frozen=True)
@@ -51,9 +50,10 @@ class FrontKernel(kernels.Kernel):
         return {"rough": (1 + distances * (1 + distances / 3)) * np.exp(-distances)} | found
 
     def usual(self, values: Array, distances: Array) -> Array:
+        """Those along the front, since the rest of the box may be worse by orders of magnitude [extent]."""
         if self.extent is None:
             return values
-        return np.asarray(self.extent.mean() + np.ptp(self.extent) * np.array([-WALL_AT, 0, WALL_AT]))
+        return np.asarray(self.extent.mean() + np.ptp(self.extent) * np.array([-1, 0, 1]))
 
     def base(self, means: Array, distances: Array) -> float:
         return float(means.min())
