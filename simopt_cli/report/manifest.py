@@ -26,6 +26,8 @@ class CoordinateEntry(DecisionEntry):
     kind: str
     is_fixed: bool
     is_log: NotRequired[bool]
+    # Between its bounds, if it has both.
+    width: NotRequired[float]
 
 
 class CellEntry(TypedDict):
@@ -175,9 +177,12 @@ def _entry(cell: Cell, results: CellResults) -> CellEntry:
 
 def _coordinate(one: Coordinate) -> CoordinateEntry:
     labels = list(map(label_of, one.values))
-    return CoordinateEntry(
+    entry = CoordinateEntry(
         name=one.name, kind=one.kind, values=labels, is_number=one.is_ordered, is_fixed=one.is_fixed, is_log=one.log
     )
+    if math.isfinite(width := float(one.high - one.low)):
+        entry["width"] = width
+    return entry
 
 
 def _arguments(cell: Cell) -> list[str | None]:

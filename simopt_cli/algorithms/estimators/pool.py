@@ -163,9 +163,8 @@ class Pool:
     def _is_unbounded(self, name: str, estimate: Estimate) -> bool:
         criterion = self.criteria[name]
         feels_extremes = all(one.statistic.feels_extremes for one in criterion.terms)
-        return (
-            bool(self._complete(criterion)[0]) and feels_extremes and not (estimate.stderr or name.startswith("slack_"))
-        )
+        may_vary = any(self._sizes.get(output) != 0 for output in self._complete(criterion)[0])
+        return may_vary and feels_extremes and not (estimate.stderr or name.startswith("slack_"))
 
     def warnings(self, estimates: dict[str, Estimate], chief: Collection[str], key: str) -> list[str]:
         """Of `estimates`, where the `chief` ones are what was asked for. `key` is the setting that gives more runs."""

@@ -27,7 +27,8 @@ class SpaceFilling:
         layout, start = self.layout, self.layout.numbers(self.layout.start)
         reach = np.where(layout.bounded, 1, (1 + self.run / 2) / 2)
         rounding = layout.whole / layout.stretch(layout.start) / 2
-        return np.clip(start + SIDES * (reach + self.more), layout.low - rounding, layout.high + rounding)
+        sides = start + SIDES * (reach + self.more)
+        return np.asarray(sides.clip(layout.low - rounding, layout.high + rounding))
 
     def points(self, count: int, rng: Generator | None = None) -> Array:
         """The next ones, or with `rng` random ones. They are not yet rounded or made feasible."""

@@ -40,10 +40,13 @@ class Analysis:
         self.faults: dict[str, list[str]] = defaultdict(list)
         # The largest share of a fit's residuals that is noise. If it is large, a second run tells as much as a first.
         self.noise_of_residuals = 0.0
-        traded = [output_name(one.text) for one in sample.sim.statement.criteria.traded]
-        chief = traded or ([OBJECTIVE] if OBJECTIVE in sample.responses else sample.responses[:_DRAWN])
+        criteria = sample.sim.statement.criteria
+        formulas = {output_name(one.text) if criteria.traded else OBJECTIVE: one.text for one in criteria.objectives}
+        chief = [*formulas] or ([OBJECTIVE] if OBJECTIVE in sample.responses else sample.responses[:_DRAWN])
         for response in sample.responses:
             self._add(response, response in chief)
+            if response in formulas:
+                self.effects[response]["formula"] = formulas[response]
 
     def _add(self, response: str, is_chief: bool) -> None:
         factors, (shares, values, missing) = self.sample.factors, self.sample.of(response)

@@ -34,6 +34,8 @@ class Effects(TypedDict):
     # The share of the mean's variance that the fitted model misses on runs that it has not seen.
     missed: float
     has_effects: bool
+    # Of an objective.
+    formula: NotRequired[str]
     main: NotRequired[dict[str, MainEffect]]
     interaction: NotRequired[Interaction]
 

@@ -28,7 +28,7 @@ def bars(one: SobolIndices, response: str) -> bytes:
         axes.set(xlim=(0, None), ylim=(len(names) - 0.5, -0.5), axisbelow=True)
         axes.grid(True, axis="x")
         figure.legend(loc="outside lower center", ncols=2, frameon=False)
-        figure.suptitle(textwrap.fill(f"What moves the mean {response}", 90), fontweight="bold")
+        figure.suptitle(textwrap.fill(f"What moves the mean {one.name(response)}", 90), fontweight="bold")
         return png(figure)
 
 
@@ -53,7 +53,7 @@ def main_effects(one: SobolIndices, response: str) -> bytes | None:
             axes.grid(True)
         for axes in grid[len(names) :]:
             axes.remove()
-        figure.supylabel(textwrap.fill(f"mean {response}", 30 * rows), fontsize="medium")
+        figure.supylabel(textwrap.fill(f"mean {one.name(response)}", 30 * rows), fontsize="medium")
         figure.suptitle("The main effect of each decision", fontweight="bold")
         return png(figure)
 
@@ -68,7 +68,7 @@ def interaction(one: SobolIndices, response: str) -> bytes | None:
     along, held = (one.decisions[name] for name in names)
     count = min(len(grids[1]), 5 if held["is_number"] else len(COLOURS))
     with canvas(9.6, 4.2) as figure:
-        axes = figure.add_subplot(ylabel=textwrap.fill(f"mean {response}", 44))
+        axes = figure.add_subplot(ylabel=textwrap.fill(f"mean {one.name(response)}", 44))
         for colour, column in zip(COLOURS, np.linspace(0, len(grids[1]) - 1, count).round().astype(int), strict=False):
             value = held["values"][round(grids[1][column])] if held["values"] else f"{grids[1][column]:.4g}"
             style = "-" if along["kind"] == "real" else "o-"

@@ -1,5 +1,6 @@
 """A front in words for the terminal and the page, and as an entry of answers.json."""
 
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from simopt_cli.stats.constraints import Verdict
 _NAMED = 8
 # A decision follows the front if its ranks have this correlation with the designs' order.
 _TREND = 0.7
+# And it is steady if it moves by less than this share of its range.
+_STEADY = 0.01
 _REASONS = {"dominated": "as dominated", "infeasible": "for breaking a constraint", "failed": "for a run that failed"}
 _UNSCORED = "the values are the search's own, which may flatter the designs and have no intervals"
 
@@ -86,7 +89,11 @@ def _decisions(one: TradeOff) -> list[tuple[str, str]]:
         if place not in moving:
             constant += [f"{own['name']} = {shown_value(own, numbers[0])}"] * (not own["is_fixed"])
         elif not own["is_number"]:
-            changing.append(f"{own['name']} is {', then '.join(dict.fromkeys(shown_value(own, at) for at in numbers))}")
+            turns = [value for value, _ in groupby(shown_value(own, at) for at in numbers)]
+            joint = ", then " if len(turns) == len(set(turns)) else " or "
+            changing.append(f"{own['name']} is {joint.join(dict.fromkeys(turns))}")
+        elif own["kind"] == "real" and not own.get("is_log") and np.ptp(numbers) < _STEADY * own.get("width", 0):
+            constant.append(f"{own['name']} is near {shown_value(own, float(np.median(numbers)))}")
         else:
             trend, ends = spearmanr(numbers, range(len(numbers))).statistic, [min(numbers), max(numbers)]
             verb = "rises" if trend > _TREND else "falls" if trend < -_TREND else "varies"

@@ -28,7 +28,7 @@ def indices_section(one: SobolIndices, is_alone: bool) -> Section:
 
 def _bars(one: SobolIndices, response: str) -> str:
     names = {name: text.shortened(name) for name in one.ranked(response)[:_BARS]}
-    lines, margin = [f"mean {response}"], max(map(len, names.values()))
+    lines, margin = [f"mean {one.name(response)}"], max(map(len, names.values()))
     for name, shown in names.items():
         alone, total = (one.index(response, f"{kind}_{name}").value for kind in ("first_order", "total"))
         lines.append(
@@ -42,7 +42,7 @@ def _percent(share: Estimate) -> str:
 
 
 def _of_response(one: SobolIndices, response: str) -> list[tuple[str, str]]:
-    effects, of = one.effects[response], f" of {response}" * (len(one.chief) > 1)
+    effects, of = one.effects[response], f" of {one.name(response)}" * (len(one.chief) > 1)
     noise = (f"Noise{of}", f"{_percent(one.index(response, 'noise_share'))} of the variance of a single run")
     if not effects["has_effects"]:
         return [(f"Effects{of}", "none that the runs can tell from noise"), noise]
@@ -50,11 +50,12 @@ def _of_response(one: SobolIndices, response: str) -> list[tuple[str, str]]:
     if pair := effects.get("interaction"):
         share = _PERCENT.format(*(pair["share"][key] or 0 for key in ("value", "low", "high")))
         together = f"{' with '.join(pair['decisions'])}, {share}"
+    largest = _percent(one.index(response, f"total_{first}"))
     missed = f"{effects['missed']:.1%} of the mean's variance" if effects["missed"] >= 5e-4 else "nothing that shows"
     return [
         (
             f"Largest effect{of}",
-            f"{first}, with a part in {_percent(one.index(response, f'total_{first}'))} of the mean's variance",
+            f"{first}, which with its interactions causes {largest} of the mean's variance",
         ),
         (f"Strongest interaction{of}", together),
         noise,
@@ -73,7 +74,7 @@ def _fixable(one: SobolIndices) -> list[tuple[str, str]]:
             moved = [response for response, own in totals.items() if own.value >= _SMALL and own.interval()[0] > 0]
             told = f"{name} (though it moves {listing(moved, 3)})" if moved else name
             (sure if all(own.interval()[1] < _SURELY_BELOW for own in chief) else likely).append(told)
-    reason = f"; each causes under {_SMALL:.0%} of the variance, wherever the others are"
+    reason = f"; {'each' if len(sure) > 1 else 'it'} causes under {_SMALL:.0%} of the variance, with its interactions"
     facts = [("Can be fixed", listing(sure, _NAMED) + reason if sure else "none for sure" if likely else "none")]
     doubt = f"; no effect shows, but the runs cannot rule out {_SURELY_BELOW:.0%}"
     return facts + [("Can perhaps be fixed", listing(likely, _NAMED) + doubt)] * bool(likely)

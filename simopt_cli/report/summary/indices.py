@@ -34,6 +34,16 @@ class SobolIndices:
         of_cell = [warning for warning, count in self.entry["warnings"].items() if not count]
         return [*dict.fromkeys([*self.record["warnings"], *of_cell])]
 
+    def name(self, response: str) -> str:
+        """For a reader."""
+        return self.effects[response].get("formula", response)
+
+    @property
+    def others(self) -> list[str]:
+        """The responses that are neither chief nor the same as one that is."""
+        chief = {*self.chief, *map(self.name, self.chief)}
+        return [response for response in self.effects if response not in chief]
+
     def index(self, response: str, name: str) -> Estimate:
         return estimate_in_row(self.record["rows"][-1], quantity(response, name))
 

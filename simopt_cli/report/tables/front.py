@@ -24,11 +24,14 @@ def value_of(coordinate: CoordinateEntry, number: float) -> Any:
 
 
 def shown_value(coordinate: CoordinateEntry, number: float) -> str:
-    return (
-        f"{number:.4g}"
-        if coordinate["kind"] == "real" and abs(number) < 1e4
-        else str(value_of(coordinate, round(number)))
-    )
+    """With no digit that is finer than a search can place it."""
+    if coordinate["kind"] != "real":
+        return str(value_of(coordinate, number))
+    if (width := coordinate.get("width")) and not coordinate.get("is_log"):
+        number = round(number, 4 - math.floor(math.log10(width))) + 0.0
+        if abs(number) > 10 * width:
+            return f"{number:.15g}"
+    return str(round(number)) if 1e4 <= abs(number) < 1e9 else f"{number:.4g}"
 
 
 def varying(one: TradeOff) -> list[int]:
@@ -39,7 +42,9 @@ def varying(one: TradeOff) -> list[int]:
 
 def with_error(interval: Interval) -> str:
     value, error = (math.nan if (part := interval[key]) is None else part for key in ("value", "stderr"))
-    return text.with_error(value, error if error > 1e-9 * abs(value) else 0)
+    if error > 1e-9 * abs(value):
+        return text.with_error(value, error)
+    return text.exact(float(f"{value:.0f}" if abs(value) >= 1e4 else f"{value:.4g}"))
 
 
 def _step(one: TradeOff, design: Design, side: int) -> str:

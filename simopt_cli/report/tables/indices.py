@@ -20,12 +20,12 @@ def shown_indices(one: SobolIndices, response: str) -> ShownTable:
     rows = [
         [name, *(_shown(one.index(response, f"{kind}_{name}")) for kind in _KINDS)] for name in one.ranked(response)
     ]
-    return ShownTable(title=f"Shares of the variance of the mean {response}", header=_HEADER, rows=rows)
+    return ShownTable(title=f"Shares of the variance of the mean {one.name(response)}", header=_HEADER, rows=rows)
 
 
 def shown_outputs(one: SobolIndices) -> ShownTable | None:
     """The total indices of the responses that have no table of their own."""
-    if not (others := [response for response in one.effects if response not in one.chief]):
+    if not (others := one.others):
         return None
     rows = [
         [name, *(f"{one.index(response, index).value:.3f}" for response in others)]

@@ -10,12 +10,13 @@ from simopt_cli.algorithms.estimators.pool import Pool
 from simopt_cli.algorithms.selection.runners_up import as_interval
 from simopt_cli.arrays import Array, flatten
 from simopt_cli.core.algorithm import Front
-from simopt_cli.core.runs import Outputs, output_name
+from simopt_cli.core.runs import Outputs, by_name, output_name
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.objective.statement import Statement
 from simopt_cli.space.decisions import as_json
 from simopt_cli.stats.constraints import Verdict, verdict
 from simopt_cli.stats.estimate import Estimate
+from simopt_cli.stats.events import are_discrete
 
 Interval = dict[str, float | None]
 _KEY = "`post_replications`"
@@ -77,24 +78,34 @@ class _Measured:
     warnings: list[str]
 
     @property
+    def values(self) -> Array:
+        return np.array([one.value for one in self.objectives])
+
+    @property
     def verdict(self) -> int:
         return int(min(map(verdict, self.slacks), default=Verdict.HOLDS))
 
     def beats(self, other: "_Measured", signs: Array) -> bool:
         """Surely no worse in any objective, and surely better in one."""
-        pairs = list(zip(self.objectives, other.objectives, signs, strict=True))
-        rounding = np.array([_ROUNDING * abs(own.value) for own in self.objectives])
-        if not all(sign * (theirs.value - own.value) >= -_ROUNDING * abs(own.value) for own, theirs, sign in pairs):
+        rounding = _ROUNDING * np.abs(self.values)
+        if not (signs * (other.values - self.values) >= -rounding).all():
             return False
+        pairs = zip(self.objectives, other.objectives, signs, strict=True)
         leads = np.array([min(np.multiply(sign, theirs.minus(own).interval())) for own, theirs, sign in pairs])
-        return bool((leads >= -rounding).all() and (leads > rounding).any())
+        # Counts of an event may well be equal in every run by chance.
+        is_count = np.array([own.is_paired and are_discrete(np.asarray(own.shares)) for own in self.objectives])
+        return bool(((leads > rounding) | ((leads >= -rounding) & ~is_count)).all() and (leads > rounding).any())
+
+    def repeats(self, other: "_Measured") -> bool:
+        return bool(np.allclose(self.values, other.values, rtol=_ROUNDING, atol=0)) and self.verdict <= other.verdict
 
 
 def scored(front: Front, sim: Simulator, runs: int, warn: Callable[[str], None]) -> ScoredFront:
     """The designs and the start meet the same random numbers, so the steps between them are far more precise."""
     result, points = unscored(front, sim.statement), np.vstack([front.points, sim.x])
     sides = sim.run_each(points, runs, path=sim.new_path())
-    sizes = _sizes(sides)
+    is_noisy = any((np.ptp(own, axis=1) > 0).any() for side in sides for own in by_name(side).values())
+    sizes = _sizes(sides) if is_noisy else {}
     pools = [Pool(sim, x, None, sizes).add(side) for x, side in zip(points, sides, strict=True)]
     *designs, start = (
         _measured(pool, sim.statement, x, expected)
@@ -108,7 +119,8 @@ def scored(front: Front, sim: Simulator, runs: int, warn: Callable[[str], None])
         for one in allowed
         if not any(other.verdict >= one.verdict and other.beats(one, sim.signs) for other in allowed)
     ]
-    kept.sort(key=lambda one: tuple(sim.signs * [own.value for own in one.objectives]))
+    kept.sort(key=lambda one: (*sim.signs * one.values, -one.verdict))
+    kept = [one for place, one in enumerate(kept) if not any(map(one.repeats, kept[:place]))]
     counts = -np.diff([len(designs), len(working), len(allowed), len(kept)])
     result["dropped"] = dict(zip(("failed", "infeasible", "dominated"), counts.tolist(), strict=True))
     result["designs"] = [
@@ -118,16 +130,16 @@ def scored(front: Front, sim: Simulator, runs: int, warn: Callable[[str], None])
     if not start.has_failed:
         result["start"] = _described(sim.statement, start, None)
         result["beyond_start"] = sum(one.beats(start, sim.signs) for one in kept)
-    for warning in _warnings(kept, sim.statement, runs, not all(pool.shows_no_noise for pool in pools)):
+    for warning in _warnings(kept, sim.statement, runs, is_noisy) if kept else [_why_none(working, sim.statement)]:
         warn(warning)
     return result
 
 
 def _sizes(sides: list[Outputs]) -> dict[str, float]:
     """As in `unseen_changes`. An output that is always 0 or 1 at one design shows its nature at the others."""
-    sizes = {}
-    for name in {name for side in sides for name in side.named}:
-        runs = np.vstack([side.named[name] for side in sides if name in side.named])
+    sizes, named = {}, [*map(by_name, sides)]
+    for name in {name for side in named for name in side}:
+        runs = np.vstack([side[name] for side in named if name in side])
         if (seen := np.abs(runs[np.isfinite(runs) & (runs != 0)])).size and (seen != 1).any():
             sizes[name] = float(seen.mean() * (np.ptp(runs, axis=1) > 0).any())
     return sizes
@@ -158,9 +170,19 @@ def _described(statement: Statement, one: _Measured, before: _Measured | None) -
     return design
 
 
+def _why_none(working: list[_Measured], statement: Statement) -> str:
+    if not working:
+        return "some fresh run failed at every design; narrow the bounds to where the model works"
+    broken = np.array([[verdict(slack) == Verdict.IS_BROKEN for slack in one.slacks] for one in working])
+    place = int(broken.sum(axis=0).argmax())
+    miss = min(-one.slacks[place].value for one, own in zip(working, broken, strict=True) if own[place])
+    return (
+        f"no design meets the constraints on fresh runs: '{statement.criteria.constraints[place].text}' is missed by "
+        f"{miss:.3g} or more. Loosen it, or raise the budget"
+    )
+
+
 def _warnings(kept: list[_Measured], statement: Statement, runs: int, is_noisy: bool) -> list[str]:
-    if not kept:
-        return ["on fresh runs every design fails or breaks a constraint; loosen the constraints, or raise the budget"]
     found = [warning for one in kept for warning in one.warnings]
     for place, constraint in enumerate(statement.criteria.constraints):
         if count := sum(verdict(one.slacks[place]) != Verdict.HOLDS for one in kept):

@@ -75,7 +75,10 @@ class FrontSearch:
         sampler, rng, count = self.sampler, self.sampler.rng, BATCHES * self.sampler.count
         far = design.runnable(problem.region, self.design.points(FAR, rng), count)
         near = offspring(problem.region, self.design.box, self.front, NEAR, rng)
-        pool, given = distinct(rng.permutation(self.front), near, far), min(int(GIVEN * count), len(self.front))
+        others = np.vstack([near, far])
+        if sampler.history.failed.any():
+            others = others[problem.excess(others)[-1] <= 0]
+        pool, given = distinct(rng.permutation(self.front), others), min(int(GIVEN * count), len(self.front))
         sampler.observe(*acquisition.choose(problem, pool, len(self.front), count, sampler.runs, given, rng))
 
     def _learn(self) -> None:
