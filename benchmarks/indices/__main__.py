@@ -34,6 +34,8 @@ class Found:
     covers: np.ndarray
     widths: np.ndarray
     warned: float
+    # Of `noise_share`: the typical error, and the share of the intervals that cover.
+    noise: tuple[float, float]
     peer: str
     peer_errors: np.ndarray
 
@@ -63,7 +65,10 @@ def study(name: str) -> Found:
         (low - SLACK <= case.exact) & (case.exact <= high + SLACK),
     )
     warned = np.mean([bool(record["warnings"]) for record in records])
-    return Found(case, values - case.exact, covers, high - low, warned, best, theirs[best])
+    shares = [estimate_in_row(record["rows"][-1], "noise_share") for record in records]
+    share, least, most = np.transpose([(one.value, *one.interval()) for one in shares]) - case.noise_share
+    noise = typical(share), np.mean((least <= SLACK) & (most >= -SLACK))
+    return Found(case, values - case.exact, covers, high - low, warned, noise, best, theirs[best])
 
 
 def summary(label: str, found: list[Found]) -> list[str]:
@@ -79,10 +84,12 @@ def by_model(found: list[Found]) -> str:
         errors = [f"{typical(own):.2g}" for own in (one.errors, one.peer_errors)]
         shares = [one.covers.mean(), one.covers[:, matters].mean(), (np.abs(one.errors) <= WITHIN).all(axis=1).mean()]
         shown = [*(f"{share:.0%}" for share in shares), f"{one.widths[:, matters].mean():.2g}", f"{one.warned:.0%}"]
+        shown += [f"{one.noise[0]:.3f}", f"{one.noise[1]:.0%}"]
         return [case.name + " (set aside)" * case.set_aside, case.calls, *errors, one.peer, f"{one.ratio:.2g}", *shown]
 
     header = ["model", "calls", "error", "SALib's", "its best setting", "ratio", "covered", f"of indices over {WITHIN}"]
     header += [f"runs with all within {WITHIN}", f"width of indices over {WITHIN}", "warned"]
+    header += ["error of the noise share", "covered"]
     return tabulate(map(row, found), header, tablefmt="github", disable_numparse=True)
 
 

@@ -8,7 +8,7 @@ from scipy import stats
 
 from benchmarks.indices import models
 
-_EXACT_POINTS = 2**19
+_EXACT_POINTS, _NOISY_POINTS = 2**19, 200_000
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,14 @@ class Case:
             "kind": self.kind,
             "sd": self.noise * (1 if self.kind == "relative" else float(spread)),
         }
+
+    @cached_property
+    def noise_share(self) -> float:
+        rng = np.random.default_rng(0)
+        shares = rng.random((_NOISY_POINTS, len(self.bounds)))
+        means = self.mean(shares)
+        noise = np.var([models.noisy(x, rng, **self.params) for x in self.points(shares)] - means)
+        return float(noise / (noise + means.var()))
 
     @property
     def config(self) -> dict:

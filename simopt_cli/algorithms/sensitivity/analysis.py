@@ -37,18 +37,18 @@ class Analysis:
     def __init__(self, sample: Sample) -> None:
         self.sample, self.estimates, self.effects = sample, dict[str, Estimate](), dict[str, Effects]()
         # The responses that each warning is about.
-        self.faults: dict[str, list[str]] = defaultdict(list)
+        self.faults: dict[str, dict[str, None]] = defaultdict(dict)
         # The largest share of a fit's residuals that is noise. If it is large, a second run tells as much as a first.
         self.noise_of_residuals = 0.0
         criteria = sample.sim.statement.criteria
         formulas = {output_name(one.text) if criteria.traded else OBJECTIVE: one.text for one in criteria.objectives}
         chief = [*formulas] or ([OBJECTIVE] if OBJECTIVE in sample.responses else sample.responses[:_DRAWN])
         for response in sample.responses:
-            self._add(response, response in chief)
+            self._add(response, formulas.get(response, response), response in chief)
             if response in formulas:
                 self.effects[response]["formula"] = formulas[response]
 
-    def _add(self, response: str, is_chief: bool) -> None:
+    def _add(self, response: str, name: str, is_chief: bool) -> None:
         factors, (shares, values, missing) = self.sample.factors, self.sample.of(response)
         names = [f"{index}_{one.coordinate.name}" for index in ("first_order", "total") for one in factors]
         found, effects = [bounded(0.0)] * (len(names) + 1), Effects(is_chief=is_chief, missed=0.0, has_effects=False)
@@ -60,7 +60,7 @@ class Analysis:
             if is_chief:
                 self.noise_of_residuals = max(self.noise_of_residuals, expansion.noise_of_residuals)
             if rests_on_few_runs((values[:, 0] - expansion.level) ** 2) and is_chief:
-                self.faults[_FEW_RUNS].append(response)
+                self.faults[_FEW_RUNS][name] = None
         if missing > _MOST_MISSING:
             found = [bounded(one.value) for one in found]
         faults = {
@@ -69,8 +69,8 @@ class Analysis:
             _NO_EFFECT: is_chief and not effects["has_effects"],
         }
         for text in filter(faults.get, faults):
-            self.faults[text].append(response)
+            self.faults[text][name] = None
         self.effects[response] = effects
         self.estimates |= {
-            quantity(response, name): one for name, one in zip([*names, "noise_share"], found, strict=True)
+            quantity(response, index): one for index, one in zip([*names, "noise_share"], found, strict=True)
         }

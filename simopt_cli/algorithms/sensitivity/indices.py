@@ -107,11 +107,14 @@ class Indices:
 
     def noise_share(self, block: int) -> Estimate:
         """Of one run, where an observation is the mean of a `block` of them."""
-        expansion = self.expansion
-        signal = np.maximum(expansion.square - expansion.coefficients[:, 0] ** 2, 0) if self._missed[0] else None
-        signal = expansion.coefficients**2 @ self._varying if signal is None else signal
-        found = jackknifed(block * expansion.noise / np.maximum(block * expansion.noise + signal, 1e-300))
-        value = float(np.clip(found.value, 0, 1))
-        return Estimate(
-            value, found.stderr, limits=lambda tail: tuple(np.clip(found.interval(tail), [0, value], [value, 1]))
-        )
+        noise, signal, (missed, most) = jackknifed(block * self.expansion.noise), self._variance, self._missed
+        if (whole := noise.value + signal.value) <= 0:
+            return bounded(1.0)
+        value = float(np.clip(noise.value / max(noise.value + self._likely_variance, 1e-300), 0, 1))
+        found = combined([noise, signal], np.array([signal.value, -noise.value]) / whole**2, noise.value / whole)
+
+        def limits(tail: float) -> tuple[float, float]:
+            low, high = found.interval(tail) + value / whole * np.array([missed - most, missed])
+            return float(np.clip(low, 0, value)), float(np.clip(high, value, 1))
+
+        return Estimate(value, found.stderr, limits=limits)

@@ -83,7 +83,7 @@ class Sensitivity(Algorithm):
                     sample.repeated = max(analysis.noise_of_residuals, _LEAST_REPEATED)
                 is_last = len(sample) == budget.last // sample.block
                 for text, names in analysis.faults.items() if is_last else ():
-                    sim.warn(text.format(listing(names, _NAMED)))
+                    sim.warn(text.format(listing([*names], _NAMED)))
                 sim.details["sensitivity"] = analysis.effects
                 yield add_estimates(Answer(sim.calls, {}, final=is_last), analysis.estimates)
 

@@ -64,13 +64,13 @@ def _of_response(one: SobolIndices, response: str) -> list[tuple[str, str]]:
 
 
 def _fixable(one: SobolIndices) -> list[tuple[str, str]]:
+    if not any(one.effects[response]["has_effects"] for response in one.chief):
+        return []
     sure, likely = list[str](), list[str]()
     for name in one.ranked(one.chief[0]):
         totals = {response: one.index(response, f"total_{name}") for response in one.effects}
         chief = [totals[response] for response in one.chief]
-        if all(own.value < _SMALL for own in chief) and any(
-            one.effects[response]["has_effects"] for response in one.chief
-        ):
+        if all(own.value < _SMALL for own in chief):
             moved = [response for response, own in totals.items() if own.value >= _SMALL and own.interval()[0] > 0]
             told = f"{name} (though it moves {listing(moved, 3)})" if moved else name
             (sure if all(own.interval()[1] < _SURELY_BELOW for own in chief) else likely).append(told)

@@ -31,7 +31,7 @@ def shown_value(coordinate: CoordinateEntry, number: float) -> str:
         number = round(number, 4 - math.floor(math.log10(width))) + 0.0
         if abs(number) > 10 * width:
             return f"{number:.15g}"
-    return str(round(number)) if 1e4 <= abs(number) < 1e9 else f"{number:.4g}"
+    return _plain(number)
 
 
 def varying(one: TradeOff) -> list[int]:
@@ -42,9 +42,11 @@ def varying(one: TradeOff) -> list[int]:
 
 def with_error(interval: Interval) -> str:
     value, error = (math.nan if (part := interval[key]) is None else part for key in ("value", "stderr"))
-    if error > 1e-9 * abs(value):
-        return text.with_error(value, error)
-    return text.exact(float(f"{value:.0f}" if abs(value) >= 1e4 else f"{value:.4g}"))
+    return text.with_error(value, error) if error > 1e-9 * abs(value) or math.isnan(value) else _plain(value)
+
+
+def _plain(number: float) -> str:
+    return str(round(number)) if 1e4 <= abs(number) < 1e9 else f"{number:.4g}"
 
 
 def _step(one: TradeOff, design: Design, side: int) -> str:
