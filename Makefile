@@ -9,7 +9,7 @@ ARGS ?=
 TEST_PROCESSES ?= 3
 PYTEST := $(BIN)/pytest -q -rfEs -n $(TEST_PROCESSES) --dist loadgroup
 
-.PHONY: demo test test-long reproduce-all reproduce-quick beyond bench compare ablate start-from coverage rare indices power
+.PHONY: demo test test-long reproduce-all reproduce-quick beyond bench compare ablate ablate-fronts start-from coverage rare indices power
 
 demo: $(VENV)/.base
 	$(BIN)/simopt run configs/icfd.yaml $(ARGS)
@@ -43,6 +43,9 @@ compare: $(VENV)/.peers
 
 ablate: $(VENV)/.peers
 	$(BIN)/python -m benchmarks.compare.ablation $(ARGS)
+
+ablate-fronts: $(VENV)/.peers
+	$(BIN)/python -m benchmarks.compare.fronts.ablation $(ARGS)
 
 start-from: $(VENV)/.peers
 	$(BIN)/python -m benchmarks.compare.start_from

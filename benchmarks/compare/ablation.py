@@ -2,9 +2,7 @@
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import ExitStack
 from functools import partial
-from unittest import mock
 
 import numpy as np
 from scipy.stats import gmean
@@ -23,9 +21,7 @@ PROBLEMS = [case.name for case in SEEN if case.exact and case.budget <= MOST_CAL
 def _trial(place: int, case: str, replication: int) -> trials.Trial:
     mechanism, path = MECHANISMS[place], trials.path_of(case, trials.AUTO, replication)
     if not (path := path.parent / mechanism.name / path.name).exists():
-        with ExitStack() as patches:
-            for name, value in mechanism.patches.items():
-                patches.enter_context(mock.patch(f"simopt_cli.algorithms.search.{name}", value))
+        with mechanism.switched_off():
             trials.save(trials.solve(trials.cell_of(case, "auto"), case, trials.AUTO, replication), path)
     return trials.read(path)
 

@@ -1,7 +1,9 @@
 """The mechanisms of `auto`, how each is switched off, and the problems that it is for."""
 
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
+from unittest import mock
 
 from simopt_cli.algorithms.search import acquisition
 from simopt_cli.algorithms.search.model import kernels
@@ -17,7 +19,13 @@ class Mechanism:
     instead: str
     # By their names below simopt_cli.algorithms.search.
     patches: dict[str, Any]
-    problems: str
+    problems: str = ""
+
+    def switched_off(self) -> ExitStack:
+        stack = ExitStack()
+        for name, value in self.patches.items():
+            stack.enter_context(mock.patch(f"simopt_cli.algorithms.search.{name}", value))
+        return stack
 
 
 def _without(*names: str) -> dict[str, Any]:

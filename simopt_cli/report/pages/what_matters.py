@@ -8,7 +8,7 @@ from simopt_cli.report.summary.indices import SobolIndices
 from simopt_cli.report.tables.indices import shown_indices, shown_outputs
 from simopt_cli.stats.estimate import Estimate
 
-# A decision can be fixed if its total index is below the first, and surely below the second.
+# A decision can be fixed if its total index is below the first, and surely below the second. So must their sum be.
 _SMALL, _SURELY_BELOW = 0.01, 0.05
 _NAMED, _BARS, _BAR = 12, 12, 40
 _PERCENT = "{:.0%} (95%: {:.0%} to {:.0%})"
@@ -66,15 +66,17 @@ def _of_response(one: SobolIndices, response: str) -> list[tuple[str, str]]:
 def _fixable(one: SobolIndices) -> list[tuple[str, str]]:
     if not any(one.effects[response]["has_effects"] for response in one.chief):
         return []
-    sure, likely = list[str](), list[str]()
-    for name in one.ranked(one.chief[0]):
+    sure, likely, together = list[str](), list[str](), 0.0
+    for name in reversed(one.ranked(one.chief[0])):
         totals = {response: one.index(response, f"total_{name}") for response in one.effects}
         chief = [totals[response] for response in one.chief]
-        if all(own.value < _SMALL for own in chief):
+        if (share := max(own.value for own in chief)) < _SMALL and together + share < _SURELY_BELOW:
+            together += share
             moved = [response for response, own in totals.items() if own.value >= _SMALL and own.interval()[0] > 0]
             told = f"{name} (though it moves {listing(moved, 3)})" if moved else name
             (sure if all(own.interval()[1] < _SURELY_BELOW for own in chief) else likely).append(told)
     reason = f"; {'each' if len(sure) > 1 else 'it'} causes under {_SMALL:.0%} of the variance, with its interactions"
+    reason += f", and together they cause about {together:.0%}" * (together >= _SMALL)
     facts = [("Can be fixed", listing(sure, _NAMED) + reason if sure else "none for sure" if likely else "none")]
     doubt = f"; no effect shows, but the runs cannot rule out {_SURELY_BELOW:.0%}"
     return facts + [("Can perhaps be fixed", listing(likely, _NAMED) + doubt)] * bool(likely)
