@@ -1,6 +1,6 @@
 """Writes results/coverage.md. Words on the command line pick studies by name instead, and write nothing.
 
-The word `slow` alone writes the section of the slow cells anew, and keeps the others.
+The word `quick`, `slow` or `indices` alone writes that section of the promises anew, and keeps the others.
 """
 
 import os
@@ -28,7 +28,11 @@ CACHE = FILE.with_suffix("") / "replications"
 TRIALS, FIRST_SEED = int(os.environ.get("TRIALS", "400")), int(os.environ.get("FIRST_SEED", "10001"))
 # The studies of single models cost more, and get half as many seeds.
 SEEDS, STUDY_SEEDS = (range(FIRST_SEED, FIRST_SEED + count) for count in (TRIALS, TRIALS // 2))
-SLOW_SEEDS, SLOW = SEEDS[: TRIALS // 5], "Promises that take longer to test"
+SECTIONS = {
+    "quick": ("Promises", SEEDS),
+    "slow": ("Promises that take longer to test", SEEDS[: TRIALS // 5]),
+    "indices": ("Sobol indices", SEEDS[: TRIALS // 5]),
+}
 
 
 @cache
@@ -50,22 +54,21 @@ def is_chosen(name: str, words: list[str]) -> bool:
 
 
 def promise_cells(cells: list[tuple[str, str, str]]) -> promise_table.Table:
-    found = {cell: promises.outcomes(*cell, SLOW_SEEDS if promises.is_slow(cell) else SEEDS) for cell in cells}
+    found = {cell: promises.outcomes(*cell, SECTIONS[promises.section_of(cell)][1]) for cell in cells}
     print(f"{', '.join(cells[0][1:])}: done", file=sys.stderr)
     return found
 
 
-def of_promises(pool: ProcessPoolExecutor, words: list[str], slow: bool) -> str:
-    cells = [cell for cell in promises.cells() if is_chosen(", ".join(cell), words) and promises.is_slow(cell) == slow]
+def of_promises(pool: ProcessPoolExecutor, words: list[str], section: str) -> str:
+    cells = [cell for cell in promises.cells() if promises.section_of(cell) == section]
+    cells, (heading, seeds) = [cell for cell in cells if is_chosen(", ".join(cell), words)], SECTIONS[section]
     subjects = dict.fromkeys(cell[1:] for cell in cells)
     parts = pool.map(
         partial(stored, promise_cells), [[cell for cell in cells if cell[1:] == subject] for subject in subjects]
     )
     found = ChainMap(*parts)
     table = {cell: found[cell] for cell in cells if found[cell]}
-    return (
-        promise_table.markdown(table, len(SLOW_SEEDS if slow else SEEDS), SLOW if slow else "Promises") if table else ""
-    )
+    return promise_table.markdown(table, len(seeds), heading) if table else ""
 
 
 def study_row(place: int) -> list:
@@ -104,17 +107,19 @@ def of_diagnoses(pool: ProcessPoolExecutor, cases: list[str]) -> str:
     )
 
 
-def rewrite_slow() -> None:
+def rewrite(section: str) -> None:
     with ProcessPoolExecutor() as pool:
-        print(section := of_promises(pool, [], slow=True))
-    kept = [one for one in FILE.read_text(encoding="utf-8").split("\n\n## ") if not one.startswith(SLOW)]
-    FILE.write_text("\n\n## ".join([*kept[:2], section.removeprefix("## "), *kept[2:]]), encoding="utf-8")
+        print(text := of_promises(pool, [], section))
+    parts = FILE.read_text(encoding="utf-8").split("\n\n## ")
+    parts = [one for one in parts if not one.startswith(f"{SECTIONS[section][0]}\n")]
+    parts.insert(1 + [*SECTIONS].index(section), text.removeprefix("## "))
+    FILE.write_text("\n\n## ".join(parts), encoding="utf-8")
 
 
 def main(words: list[str]) -> None:
     exact = [name for name, case in CASES.items() if case.exact and not (case.set_aside and "tuning" in words)]
     with ProcessPoolExecutor() as pool:
-        parts = [of_promises(pool, words, slow=False), of_promises(pool, words, slow=True), of_studies(pool, words)]
+        parts = [*(of_promises(pool, words, section) for section in SECTIONS), of_studies(pool, words)]
         parts += [of_diagnoses(pool, exact)] if not words or {"diagnoses", "tuning"} & {*words} else []
     print("\n\n".join(filter(None, parts)))
     if not words:
@@ -123,7 +128,7 @@ def main(words: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    if sys.argv[1:] == ["slow"]:
-        rewrite_slow()
+    if len(sys.argv) == 2 and sys.argv[1] in SECTIONS:
+        rewrite(sys.argv[1])
     else:
         main(sys.argv[1:])

@@ -30,6 +30,7 @@ GAP, POOLED_GAP, PRECISION = 0.3, 0.08, 0.1
 # A constraint is broken by this many standard errors of the fresh runs.
 BROKEN_BY = 0.2
 BUDGETS = {"value": 500, "gradient": 1000, "x": 6000, "selection": 100_000, "risk": 200_000, "event": 10_000}
+BUDGETS["index"] = 500  # observations, each of which is a block of runs
 # Settings beside the defaults, each of which gets rows of its own.
 VARIANTS = {
     "iterative_fd": [{}, {"random_numbers": "common"}],
@@ -191,6 +192,16 @@ def _event(quantity: str, algorithm: dict, subject: Subject) -> tuple[dict, Judg
     return config, covers(quantity + "_x" * (quantity != "probability"), truth, slack=1e-4 * abs(truth))
 
 
+def _index(algorithm: dict, subject: Subject) -> tuple[dict, Judge]:
+    """A second decision adds a cost that varies half as much as the statistic does over the range of x."""
+    low, high = 1 + KINDS[subject.kind].step * np.array([-1, 3])
+    variance = np.var([subject.truth(x, 2**16) for x in low + (high - low) * (np.arange(200) + 0.5) / 200])
+    problem = subject.problem(1, f"{subject.formula} + {(6 * variance) ** 0.5 or 1:.12f} * spare")
+    problem["decisions"] = {"x": {"bounds": [float(low), float(high)]}, "spare": {"bounds": [0, 1]}}
+    config = {"problem": problem, "algorithm": algorithm, "budget": BUDGETS["index"] * subject.block}
+    return config, covers("total_x", 2 / 3 * bool(variance), slack=2e-3)
+
+
 def _posterior(subject: Subject) -> tuple[dict, np.ndarray]:
     """An input whose mean shifts x, and points that stand for that mean's posterior, which is Student's."""
     data = KINDS[subject.kind].step * stats.norm.ppf((np.arange(30) + 0.5) / 30)[np.arange(30) * 7 % 30]
@@ -263,6 +274,8 @@ def _questions_of(name: str) -> Iterator[tuple[str, Question]]:
         label = ", ".join([f"{name}: {promise}", *(f"{key}: {value}" for key, value in keys.items())])
         if promise.startswith("probability"):
             yield label, partial(_event, promise, algorithm)
+        elif promise == "index":
+            yield label, partial(_index, algorithm)
         elif promise == "selection" and "risk" in keys:
             yield label, partial(_selection_by_risk, algorithm)
         elif promise == "selection":
@@ -288,12 +301,14 @@ def cells() -> list[tuple[str, str, str]]:
     return list(product(questions(), COLUMNS, KINDS))
 
 
-def is_slow(cell: tuple[str, str, str]) -> bool:
-    """Such a cell gets fewer seeds."""
+def section_of(cell: tuple[str, str, str]) -> str:
+    """All but the quick cells get fewer seeds."""
     question, statistic, _ = cell
+    if question.startswith("sensitivity"):
+        return "indices"
     if question == "retrospective: x":
-        return Subject(statistic, "normal").block > 1
-    return question.startswith(("retrospective", "rare_event")) or "risk: " in question
+        return "slow" if Subject(statistic, "normal").block > 1 else "quick"
+    return "slow" if question.startswith(("retrospective", "rare_event")) or "risk: " in question else "quick"
 
 
 def outcomes(question: str, statistic: str, kind: str, seeds: range) -> list[Outcome] | None:
