@@ -16,6 +16,7 @@ from scipy import optimize, special, stats
 from benchmarks.coverage.kinds import KINDS, PLANS, WEIGHT, on_grid
 from benchmarks.coverage.trials import Judge, Outcome, covers, outcome, prepared, record_of
 from simopt_cli import ConfigError
+from simopt_cli.engine.replications.records import estimate_in_row
 from simopt_cli.experiment import registry
 from simopt_cli.objective.statement import LINEAR
 from simopt_cli.stats.statistics import STATISTICS
@@ -30,7 +31,8 @@ GAP, POOLED_GAP, PRECISION = 0.3, 0.08, 0.1
 # A constraint is broken by this many standard errors of the fresh runs.
 BROKEN_BY = 0.2
 BUDGETS = {"value": 500, "gradient": 1000, "x": 6000, "selection": 100_000, "risk": 200_000, "event": 10_000}
-BUDGETS["index"] = 500  # observations, each of which is a block of runs
+# For Sobol indices: the runs, and the least number of blocks of them.
+INDEX_RUNS, INDEX_BLOCKS = 2000, 300
 # Settings beside the defaults, each of which gets rows of its own.
 VARIANTS = {
     "iterative_fd": [{}, {"random_numbers": "common"}],
@@ -198,8 +200,9 @@ def _index(algorithm: dict, subject: Subject) -> tuple[dict, Judge]:
     variance = np.var([subject.truth(x, 2**16) for x in low + (high - low) * (np.arange(200) + 0.5) / 200])
     problem = subject.problem(1, f"{subject.formula} + {(6 * variance) ** 0.5 or 1:.12f} * spare")
     problem["decisions"] = {"x": {"bounds": [float(low), float(high)]}, "spare": {"bounds": [0, 1]}}
-    config = {"problem": problem, "algorithm": algorithm, "budget": BUDGETS["index"] * subject.block}
-    return config, covers("total_x", 2 / 3 * bool(variance), slack=2e-3)
+    config = {"problem": problem, "algorithm": algorithm, "budget": max(INDEX_RUNS, INDEX_BLOCKS * subject.block)}
+    judge = covers("total_x", 2 / 3 * bool(variance), slack=2e-3)
+    return config, lambda row: judge(row) if np.ptp(estimate_in_row(row, "total_x").interval()) < 1 else None
 
 
 def _posterior(subject: Subject) -> tuple[dict, np.ndarray]:

@@ -1,6 +1,7 @@
 """The indices of every response from the runs so far, with what is wrong with them."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from simopt_cli.algorithms.sensitivity.effects import Effects, effects_of
 from simopt_cli.algorithms.sensitivity.expansion import Expansion
 from simopt_cli.algorithms.sensitivity.indices import Indices, bounded
 from simopt_cli.algorithms.sensitivity.sample import OBJECTIVE, Sample
+from simopt_cli.arrays import Array
 from simopt_cli.core.runs import output_name
 from simopt_cli.stats.estimate import Estimate
 from simopt_cli.stats.tails import rests_on_few_runs
@@ -16,6 +18,8 @@ from simopt_cli.stats.tails import rests_on_few_runs
 _FEWEST_POINTS, _DRAWN = 16, 4
 # Beyond these shares, missing values void the intervals, and what the fitted model misses is warned of.
 _MOST_MISSING, _MOST_MISSED = 0.01, 0.1
+# And beyond this width, an interval says little.
+_WIDEST = 0.5
 _MISSING = "some runs failed or gave no number for {}; the fitted model stands in for them"
 _VOID = f"{_MISSING}. Those are too many for any interval; narrow the bounds to where the model works"
 _MISSED = (
@@ -26,11 +30,23 @@ _FEW_RUNS = (
     "a few extreme runs decide the variance of {}, so the intervals may be too narrow; narrow the bounds, or raise "
     "the budget"
 )
+_VAGUE = "the intervals of {} are too wide to rank the decisions; raise the budget"
 _NO_EFFECT = "the runs cannot tell any decision's effect on {} from noise; raise the budget, or widen the bounds"
 
 
 def quantity(response: str, index: str) -> str:
     return index if response == OBJECTIVE else f"{response}_{index}"
+
+
+def _varies(values: Array) -> bool:
+    return len(values) >= _FEWEST_POINTS and bool(np.nanstd(values) > 1e-13 * np.nanmax(np.abs(values)))
+
+
+def _allowing_for_bias(share: Estimate, halved: Estimate) -> Estimate:
+    """Where a quantile jumps, the bias of a block's estimate falls only with the root of its runs."""
+    bias = (halved.value - share.value) / (2**0.5 - 1)
+    margins = np.array([min(-bias, 0), max(-bias, 0)])
+    return replace(share, limits=lambda tail: tuple(np.clip(share.interval(tail) + margins, 0, 1)))
 
 
 class Analysis:
@@ -52,9 +68,13 @@ class Analysis:
         factors, (shares, values, missing) = self.sample.factors, self.sample.of(response)
         names = [f"{index}_{one.coordinate.name}" for index in ("first_order", "total") for one in factors]
         found, effects = [bounded(0.0)] * (len(names) + 1), Effects(is_chief=is_chief, missed=0.0, has_effects=False)
-        if len(values) >= _FEWEST_POINTS and np.nanstd(values) > 1e-13 * np.nanmax(np.abs(values)):
+        is_vague = False
+        if _varies(values):
             indices = Indices(expansion := Expansion.of(factors, shares, values))
-            found = [index(place) for index in (indices.first_order, indices.total) for place in range(len(factors))]
+            found = indices.of_factors()
+            if is_chief and self.sample.block > 1 and _varies((halved := self.sample.of(response, halved=True))[1]):
+                found = [*map(_allowing_for_bias, found, Indices(Expansion.of(factors, *halved[:2])).of_factors())]
+            is_vague = indices.has_effects and max(np.ptp(one.interval()) for one in found) > _WIDEST
             found.append(indices.noise_share(self.sample.block))
             effects = effects_of(indices, is_chief)
             if is_chief:
@@ -66,6 +86,7 @@ class Analysis:
         faults = {
             _VOID if missing > _MOST_MISSING else _MISSING: missing > 0,
             _MISSED: effects["missed"] > _MOST_MISSED,
+            _VAGUE: is_chief and is_vague and effects["missed"] <= _MOST_MISSED,
             _NO_EFFECT: is_chief and not effects["has_effects"],
         }
         for text in filter(faults.get, faults):

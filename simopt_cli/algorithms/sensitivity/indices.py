@@ -98,12 +98,10 @@ class Indices:
 
         return Estimate(float(value), found.stderr, limits=limits)
 
-    def first_order(self, factor: int) -> Estimate:
+    def of_factors(self) -> list[Estimate]:
+        """The first-order indices, and then the total ones."""
         members = self.expansion.members
-        return self.share(members[:, factor] & (members.sum(axis=1) == 1))
-
-    def total(self, factor: int) -> Estimate:
-        return self.share(self.expansion.members[:, factor])
+        return [*map(self.share, members.T & (members.sum(axis=1) == 1)), *map(self.share, members.T)]
 
     def noise_share(self, block: int) -> Estimate:
         """Of one run, where an observation is the mean of a `block` of them."""
