@@ -18,6 +18,8 @@ from simopt_cli.stats.jackknife import jackknifed
 _FOLDS = 8
 # The most terms, and the most points in a fit or in memory at once. Further points only correct the fits.
 _MOST_TERMS, _MOST_POINTS = 1500, 4096
+# The terms for each that a fit keeps. More would add only their noise to the intervals.
+_SPARE = 16
 # A factor's weight among the terms: at first, and then times the root of its share of the variance.
 _FIRST_WEIGHT, _WEIGHT, _LEAST_SHARE = 0.1, 0.7, 1e-3
 
@@ -112,4 +114,4 @@ def _terms(factors: list[Factor], shares: Array, means: Array, counts: Array) ->
         found, totals = [terms[place] for place in np.flatnonzero(fit)], fit**2 @ membership(terms, len(factors))
         if totals.any():
             weights = _WEIGHT * np.sqrt(np.maximum(totals / (fit[1:] @ fit[1:]), _LEAST_SHARE))
-    return list(dict.fromkeys(simplest(factors, weights, count) + found))
+    return list(dict.fromkeys(simplest(factors, weights, min(count, _SPARE * len(found))) + found))
