@@ -19,8 +19,8 @@ from simopt_cli.inputs.input_data import nominal_parameters
 # The keys that have no default. Those that are named by a key run the user's code, and have suites of their own.
 REQUIRED = {"gaussian_event": {"event": "x1 + x2", "threshold": 1}}
 PROBLEMS = [name for name in registry.entries("problem") if name not in registry.NAMED_BY_KEY]
-# These need a testbed problem, listed alternatives, or an event.
-WITH_OWN_SUITES = ("testbed_solver", "select_best", "rare_event")
+# These need a testbed problem, listed alternatives, an event, or bounds and many runs.
+WITH_OWN_SUITES = ("testbed_solver", "select_best", "rare_event", "sensitivity")
 ALGORITHMS = [name for name in registry.entries("algorithm") if name not in WITH_OWN_SUITES]
 SMALL = {"steps": 5, "runs": 4, "outer": 20, "inner": 4}
 

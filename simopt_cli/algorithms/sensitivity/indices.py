@@ -92,8 +92,9 @@ class Indices:
             # A square's standard error vanishes with the square, so one that came out small by chance needs more room.
             curvature = student(found.freedom, tail) ** 2 * expansion.variance / variance.value + _ROUNDING
             low, high = found.interval(tail)
-            low -= value * curvature + (like * missed + value * (most - missed)) / variance.value
-            high += (1 - value) * (curvature + (most - like * missed) / variance.value) + _ROUNDING
+            doubt = curvature + (most - missed) / variance.value
+            low -= value * doubt + like * missed / variance.value
+            high += (1 - value) * doubt + (1 - like) * missed / variance.value + _ROUNDING
             return float(np.clip(low - _ROUNDING, 0, value)), float(np.clip(high, value, 1))
 
         return Estimate(float(value), found.stderr, limits=limits)
