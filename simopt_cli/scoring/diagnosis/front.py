@@ -176,9 +176,10 @@ def _why_none(working: list[_Measured], statement: Statement) -> str:
     broken = np.array([[verdict(slack) == Verdict.IS_BROKEN for slack in one.slacks] for one in working])
     place = int(broken.sum(axis=0).argmax())
     miss = min(-one.slacks[place].value for one, own in zip(working, broken, strict=True) if own[place])
+    text = statement.criteria.constraints[place].text
     return (
-        f"no design meets the constraints on fresh runs: '{statement.criteria.constraints[place].text}' is missed by "
-        f"{miss:.3g} or more. Loosen it, or raise the budget"
+        f"no design meets the constraints on fresh runs: the nearest misses '{text}' "
+        f"by {miss:.3g}. Loosen it, or raise the budget"
     )
 
 

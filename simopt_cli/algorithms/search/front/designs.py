@@ -1,6 +1,6 @@
 """The front as the surrogates see it, and the designs that stand for it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,7 +27,8 @@ class Predicted:
     def of(cls, problem: Subproblem, points: Array) -> "Predicted":
         found = [model.at(points) for model in problem.losses]
         means, errors = np.transpose([(one.mean, one.stderr) for one in found], (1, 2, 0))
-        return cls(points, means, errors, problem.shortfalls(points, MARGIN).sum(axis=0))
+        strict = replace(problem, margins=MARGIN * np.sign(problem.margins))
+        return cls(points, means, errors, strict.excess(points).clip(0).sum(axis=0))
 
     def __len__(self) -> int:
         return len(self.points)

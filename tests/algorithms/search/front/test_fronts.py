@@ -1,6 +1,7 @@
 """`auto` with several objectives, on models with known fronts. Its standing against peers is `make compare`."""
 
 import json
+import re
 import signal
 import sys
 from pathlib import Path
@@ -114,7 +115,9 @@ def test_a_front_that_no_design_reaches_names_the_constraint():
         config(keys="minimize: [a, b], subject_to: [a <= 5, a + b <= 0.1]", calls=100, more="post_replications: 10")
     )
     assert results.answers[0]["front"] == []
-    assert any("'a + b <= 0.1' is missed by 0." in warning for warning in results.warnings)
+    miss = re.search(r"the nearest misses 'a \+ b <= 0.1' by ([\d.]+)\.", "\n".join(results.warnings))[1]
+    # The least a + b is 0.75, and ten fresh runs have a standard error of 0.022.
+    assert float(miss) == pytest.approx(0.65, abs=Z * 0.022)
 
 
 def test_the_terminal_the_table_and_the_answers_hold_the_same_front():
