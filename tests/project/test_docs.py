@@ -91,6 +91,21 @@ def test_the_tutorial_fits_its_data_and_measures_a_method():
     assert_agrees(final("icfd", "gradient_1", metric="mse"))
 
 
+@pytest.mark.long
+def test_the_tutorial_says_what_matters_and_what_a_shorter_wait_costs():
+    tutorial("sensitivity")
+    indices = pd.read_csv("results/sensitivity/indices.csv").query("response == 'objective'").set_index("decision")
+    assert set(indices.total.nlargest(2).index) == {"price", "order"}
+    assert (indices.first_order_high < indices.total_low / 2)[["price", "order"]].all()
+    assert indices.total_high["shelf"] < 0.05
+    tutorial("trade_off")
+    front = pd.read_csv("results/trade_off/front.csv")
+    assert len(front) >= 8
+    assert front.cost.to_numpy() == pytest.approx(front.agents * (100 + 25 * front.training))
+    assert (front.cost_step[1:] > 0).all()
+    assert (front.wait_step[1:] < Z * front.wait_step_stderr[1:]).all()
+
+
 def recommendation(text):
     """The decisions, and each line's estimate with its standard error."""
     decisions = dict(re.findall(r"(\w+) = ([\w.]+)", text.splitlines()[2]))
@@ -182,6 +197,7 @@ KINDS_OF_PROBLEM = {
     "statistics": {"minimize": "quantile(y, 0.9)"},
     "`solve`": {"minimize": None, "solve": ["y == 1", "z == 1"]},
     "`risk`": {},
+    "several objectives": {"minimize": ["y", "z"]},
 }
 OWN_KEYS = {"rare_event": {"event": "y > 1"}, "select_best": {"alternatives": [{}]}}
 
@@ -193,7 +209,7 @@ def takes(method, kind):
     try:
         load({"problem": problem | KINDS_OF_PROBLEM[kind], "algorithm": algorithm, "inputs": inputs})
     except ConfigError as error:
-        assert re.search("cannot honour|cannot `solve`| needs |risk: unknown key", str(error)), error
+        assert re.search("cannot honour|cannot `solve`| needs |risk: unknown key|rules out part", str(error)), error
         return False
     return True
 
