@@ -206,8 +206,9 @@ def takes(method, kind):
     problem = {"python": "model.py:run", "decisions": {name: {"bounds": [0, 3]} for name in "ab"}, "minimize": "y"}
     algorithm = {"name": method} | OWN_KEYS.get(method, {}) | ({"risk": "cvar"} if kind == "`risk`" else {})
     inputs = {"d": {"family": "normal", "data": [1, 2, 4, 3], "batch": 2}}
+    budget = {"budget": 10_000} if method == "sensitivity" else {}
     try:
-        load({"problem": problem | KINDS_OF_PROBLEM[kind], "algorithm": algorithm, "inputs": inputs})
+        load({"problem": problem | KINDS_OF_PROBLEM[kind], "algorithm": algorithm, "inputs": inputs} | budget)
     except ConfigError as error:
         assert re.search("cannot honour|cannot `solve`| needs |risk: unknown key|rules out part", str(error)), error
         return False
