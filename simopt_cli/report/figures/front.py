@@ -53,7 +53,7 @@ def _panel(axes: Any, one: TradeOff, first: int, second: int) -> None:
 def decisions(one: TradeOff) -> bytes | None:
     """Those that differ between designs."""
     points = np.array([design["x"] for design in one.designs])
-    if not (places := np.flatnonzero(np.ptp(points, axis=0))[:_MOST_DECISIONS].tolist()):
+    if not (places := one.moving[:_MOST_DECISIONS]):
         return None
     columns = 2 if len(places) == 4 else min(len(places), 3 if len(places) <= 9 else 4)
     rows = math.ceil(len(places) / columns)

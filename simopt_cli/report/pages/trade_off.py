@@ -1,6 +1,7 @@
 """A front in words for the terminal and the page, and as an entry of answers.json."""
 
 from itertools import groupby
+from statistics import median_low
 from typing import Any
 
 import numpy as np
@@ -11,15 +12,13 @@ from simopt_cli.report import text
 from simopt_cli.report.pages.character_plot import scatter
 from simopt_cli.report.pages.section import Section
 from simopt_cli.report.summary.front import TradeOff
-from simopt_cli.report.tables.front import shown_front, shown_value, varying, with_error
+from simopt_cli.report.tables.front import shown_front, shown_value, with_error
 from simopt_cli.scoring.diagnosis.front import Design
 from simopt_cli.stats.constraints import Verdict
 
 _NAMED = 8
 # A decision follows the front if its ranks have this correlation with the designs' order.
 _TREND = 0.7
-# And it is steady if it moves by less than this share of its range.
-_STEADY = 0.01
 _REASONS = {"dominated": "as dominated", "infeasible": "for breaking a constraint", "failed": "for a run that failed"}
 _UNSCORED = "the values are the search's own, which may flatter the designs and have no intervals"
 
@@ -83,17 +82,16 @@ def _decisions(one: TradeOff) -> list[tuple[str, str]]:
     """How they change from the first design to the last."""
     from scipy.stats import spearmanr
 
-    changing, constant, moving = [], [], varying(one)
+    changing, constant = [], []
     for place, own in enumerate(one.entry["coordinates"]):
         numbers = [design["x"][place] for design in one.designs]
-        if place not in moving:
-            constant += [f"{own['name']} = {shown_value(own, numbers[0])}"] * (not own["is_fixed"])
+        if place not in one.moving:
+            relation = "=" if len({shown_value(own, at) for at in numbers}) == 1 else "is near"
+            constant += [f"{own['name']} {relation} {shown_value(own, median_low(numbers))}"] * (not own["is_fixed"])
         elif not own["is_number"]:
             turns = [value for value, _ in groupby(shown_value(own, at) for at in numbers)]
             joint = ", then " if len(turns) == len(set(turns)) else " or "
             changing.append(f"{own['name']} is {joint.join(dict.fromkeys(turns))}")
-        elif own["kind"] == "real" and not own.get("is_log") and np.ptp(numbers) < _STEADY * own.get("width", 0):
-            constant.append(f"{own['name']} is near {shown_value(own, float(np.median(numbers)))}")
         else:
             trend, ends = spearmanr(numbers, range(len(numbers))).statistic, [min(numbers), max(numbers)]
             verb = "rises" if trend > _TREND else "falls" if trend < -_TREND else "varies"

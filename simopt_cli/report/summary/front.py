@@ -13,6 +13,8 @@ from simopt_cli.scoring.diagnosis.front import Design, ScoredFront
 
 # A start that lies more ranges of the front than this beyond it is drawn at that distance.
 _FARTHEST = 0.6
+# A real decision is steady if it moves by less than this share of its range.
+_STEADY = 0.01
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,18 @@ class TradeOff:
         ]
         numbers = np.array(found, dtype=float)
         return np.where(np.isnan(numbers), numbers[:, :1], numbers)
+
+    @cached_property
+    def moving(self) -> list[int]:
+        """The positions of the decisions that differ between the designs."""
+        least = [
+            _STEADY * one.get("width", 0) * (one["kind"] == "real" and not one.get("is_log"))
+            for one in self.entry["coordinates"]
+        ]
+        points = np.array([design["x"] for design in self.designs] or [least])
+        spreads = np.ptp(points, axis=0) - 1e-9 * np.abs(points).max(axis=0)
+        # In a wide range the whole front may be narrow.
+        return np.flatnonzero(spreads > (least if (spreads > least).any() else 0)).tolist()
 
     @cached_property
     def drawn_start(self) -> tuple[Array, bool] | None:

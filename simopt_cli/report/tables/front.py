@@ -34,12 +34,6 @@ def shown_value(coordinate: CoordinateEntry, number: float) -> str:
     return _plain(number)
 
 
-def varying(one: TradeOff) -> list[int]:
-    """The positions of the decisions that differ between designs."""
-    coordinates = enumerate(one.entry["coordinates"])
-    return [place for place, own in coordinates if len({shown_value(own, row["x"][place]) for row in one.designs}) > 1]
-
-
 def with_error(interval: Interval) -> str:
     value, error = (math.nan if (part := interval[key]) is None else part for key in ("value", "stderr"))
     return text.with_error(value, error) if error > 1e-9 * abs(value) or math.isnan(value) else _plain(value)
@@ -52,14 +46,17 @@ def _plain(number: float) -> str:
 def _step(one: TradeOff, design: Design, side: int) -> str:
     """The objectives that get worse, or with a `side` of -1 better."""
     steps = design.get("step", {}).items()
-    changes = [(name, own) for name, own in steps if side * one.front["signs"][name] * (own["value"] or 0) > 0]
+    rounding = {name: 1e-9 * abs(own["value"] or 0) for name, own in design["objectives"].items()}
+    changes = [
+        (name, own) for name, own in steps if side * one.front["signs"][name] * (own["value"] or 0) > rounding[name]
+    ]
     return ", ".join(
         f"{text.shortened(name)} {'+' * ((own['value'] or 0) > 0)}{with_error(own)}" for name, own in changes
     )
 
 
 def shown_front(one: TradeOff) -> ShownTable:
-    coordinates, places = one.entry["coordinates"], varying(one)[:_MOST_DECISIONS]
+    coordinates, places = one.entry["coordinates"], one.moving[:_MOST_DECISIONS]
     places = [place for place in places if coordinates[place]["name"] not in one.objectives]
     is_judged = bool(one.front["runs"] and one.entry["constraints"])
     header = ["design", *(coordinates[place]["name"] for place in places), *one.objectives]
@@ -70,7 +67,7 @@ def shown_front(one: TradeOff) -> ShownTable:
         row += map(with_error, design["objectives"].values())
         row += [Verdict(design["verdict"]).name.lower().replace("_", " ")] if is_judged else []
         rows.append([*row, _step(one, design, -1), _step(one, design, 1)][: len(header)])
-    cut = "; front.csv has the other decisions" * (len(varying(one)) > _MOST_DECISIONS)
+    cut = "; front.csv has the other decisions" * (len(one.moving) > _MOST_DECISIONS)
     return ShownTable(title=f"The designs{cut}", header=header, rows=rows)
 
 
