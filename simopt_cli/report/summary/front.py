@@ -61,7 +61,7 @@ class TradeOff:
         points = np.array([design["x"] for design in self.designs] or [least])
         spreads = np.ptp(points, axis=0) - 1e-9 * np.abs(points).max(axis=0)
         # In a wide range the whole front may be narrow.
-        return np.flatnonzero(spreads > (least if (spreads > least).any() else 0)).tolist()
+        return [*map(int, np.flatnonzero(spreads > (least if (spreads > least).any() else 0)))]
 
     @cached_property
     def drawn_start(self) -> tuple[Array, bool] | None:
