@@ -14,21 +14,20 @@ from benchmarks.compare.fronts.results import Results
 from benchmarks.compare.gaps import ratio
 from benchmarks.compare.mechanisms import Mechanism
 
-RUNS, MOST_CALLS = 3, 2000
-PROBLEMS = [case.name for case in SEEN if case.budget <= MOST_CALLS]
+RUNS = 3
+PROBLEMS = [case.name for case in SEEN]
 _KERNEL = "model.front_kernel"
 WHOLE = Mechanism("none", "", {})
 MECHANISMS = [
     Mechanism("polish", "no last generations", {"front.search.LAST_GENERATIONS": 0}),
     Mechanism("far points", "one in a pool", {"front.search.FAR": 1}),
-    Mechanism("own runs", "none for the front's points", {"front.search.GIVEN": 0}),
     Mechanism("room to grow", "none beyond the ends", {"front.acquisition.BEYOND": 0}),
     Mechanism("caution", "none", {"front.designs.CAUTION": 0}),
     Mechanism("margin", "none", {"front.designs.MARGIN": 0}),
     Mechanism("ends", "plain dominance", {"front.designs.EXCHANGE": (0, 0)}),
-    Mechanism("curves", "straight lines", {f"{_KERNEL}.DEGREE": 1}),
+    Mechanism("fine term", "as long as the other", {f"{_KERNEL}.FINE": 1}),
+    Mechanism("remoteness", "all observations alike", {f"{_KERNEL}.NEAR": 1e3}),
     Mechanism("scales", "fixed ones", {f"{_KERNEL}.LEAST_STEP": 0, f"{_KERNEL}.MOST_STEP": 0}),
-    Mechanism("extent", "that of the whole box", {f"{_KERNEL}.FrontKernel.usual": lambda _, values, __: values}),
 ]
 
 
@@ -54,7 +53,7 @@ if __name__ == "__main__":
     print(table := tabulate(rows, header, tablefmt="github", disable_numparse=True))
     if not sys.argv[1:]:
         lead = (
-            f"Written by `make ablate-fronts`, from {RUNS} runs of each tuning problem of up to {MOST_CALLS:,} calls. "
+            f"Written by `make ablate-fronts`, from {RUNS} runs of each tuning problem. "
             "A ratio is the shortfall without the mechanism over that with it, so above 1 the mechanism helps."
         )
         text = f"# What each mechanism of the search for a front earns\n\n{lead}\n\n{table}\n"

@@ -19,9 +19,7 @@ TARGETS = 60  # the points whose variance counts
 BEYOND = 0.3  # as in `hypervolume`; further, so that the front may grow [room to grow]
 
 
-def choose(
-    problem: Subproblem, points: Array, known: int, count: int, runs: int, given: int, rng: Generator
-) -> tuple[Array, int]:
+def choose(problem: Subproblem, points: Array, known: int, count: int, runs: int, rng: Generator) -> tuple[Array, int]:
     """As for one objective. The first `known` points are the front."""
     found, losses = [model.at(points) for model in problem.models], len(problem.losses)
     means = np.array([one.mean for one in found[:losses]]).T
@@ -42,7 +40,7 @@ def choose(
         crosses.append(one.covariance[targets])
         weights.append((np.sqrt(stakes * nearness) / one.stderr)[targets])
     weighted = [cross * weight[:, None] for cross, weight in zip(crosses, weights, strict=True)]
-    chosen, group = most_telling(found, weighted, count, runs, given)
+    chosen, group = most_telling(found, weighted, count, runs)
     return points[chosen], group
 
 

@@ -25,7 +25,6 @@ BATCHES = 2  # of the sampler's at once, since a front has more to learn than on
 POPULATION, CHILDREN = 30, 120
 GENERATIONS, LAST_GENERATIONS = 2, 40  # after each batch, and for the answer [polish]
 NEAR, FAR = 150, 64  # the points near the front, and anywhere, of which a batch is chosen [far points]
-GIVEN = 0.25  # the share of a batch that is points of the front [own runs]
 LATE = 0.8  # of the budget
 
 
@@ -78,8 +77,8 @@ class FrontSearch:
         others = np.vstack([near, far])
         if sampler.history.failed.any():
             others = others[problem.excess(others)[-1] <= 0]
-        pool, given = distinct(rng.permutation(self.front), others), min(int(GIVEN * count), len(self.front))
-        sampler.observe(*acquisition.choose(problem, pool, len(self.front), count, sampler.runs, given, rng))
+        pool = distinct(self.front, others)
+        sampler.observe(*acquisition.choose(problem, pool, len(self.front), count, sampler.runs, rng))
 
     def _learn(self) -> None:
         history, memory = self.sampler.history, self.sampler.memory

@@ -24,6 +24,10 @@ class Kernel:
     def terms(self, first: Terms, second: Terms, paired: bool = False) -> Terms:
         return terms(first, second, paired)
 
+    def remoteness(self, found: Terms) -> Array:
+        """A quadratic's error grows with the cube of the distance, and this is its square."""
+        return found["bowl"][:, 0] ** 3 if "bowl" in found else np.zeros(len(found["choice"]))
+
     def usual(self, values: Array, distances: Array) -> Array:
         """Those that set the response's level and its unit."""
         return np.asarray(values[distances <= np.median(distances)])
@@ -64,8 +68,3 @@ def terms(first: Terms, second: Terms, paired: bool = False) -> Terms:
 def departures(signal: Terms, cause: str, smoothness: str) -> Terms:
     """The terms by which a seed, or an earlier model, departs from the mean."""
     return {f"{cause} {name}": signal[name] for name in ("level", "slope", "choice", smoothness) if name in signal}
-
-
-def remoteness(found: Terms) -> Array:
-    """A quadratic's error grows with the cube of the distance, and this is its square."""
-    return found["bowl"][:, 0] ** 3 if "bowl" in found else np.zeros(len(found["choice"]))

@@ -128,5 +128,5 @@ class Prediction:
         scale = 1 + found.growth * np.maximum((self.mean - model.level) / model.unit - found.base, 0)
         shared = self._sum(kernels.departures(kernels.terms(self.features, self.features), "seed", "narrow"))
         own = (model.noise(paired=True) * scale) ** 2 / runs
-        far = found.variances["far"] * kernels.remoteness(self.features)
+        far = found.variances["far"] * model.terms.kernel.remoteness(self.features)
         return model.unit**2 * shared * np.outer(scale, scale) / runs, own + model.unit**2 * far

@@ -31,7 +31,7 @@ class Covariance:
         signal = kernel.terms(self.features, self.features)
         shifts = kernels.departures(signal, "shift", "wide") if earlier.any() else {}
         dense = signal | {name: term * np.outer(earlier, earlier) for name, term in shifts.items()}
-        dense["far"] = np.diag(kernels.remoteness(self.features))
+        dense["far"] = np.diag(kernel.remoteness(self.features))
         # The noise is kept only for the pairs of observations that share a seed.
         self.pairs = np.nonzero(history.seeds[:, None] == history.seeds)
         sparse = {name: term[self.pairs] for name, term in kernels.departures(signal, "seed", "narrow").items()}
