@@ -23,6 +23,7 @@ _OPTUNA_EVALUATIONS, _FEWEST_EVALUATIONS = (100, 400), 50
 _POPULATIONS, _RUNS = (20, 50), (1, 2, 4, 8, 16, 32)
 # In standard errors: that of the search, and those with which the designs may be picked.
 _MARGIN, _MARGINS = 1, (0, 1, 2)
+_PENALTY = 1e6
 
 
 @dataclass(frozen=True)
@@ -140,7 +141,7 @@ def _optuna(trial: Trial) -> None:
 
 
 def _pymoso(trial: Trial) -> None:
-    """A point whose runs break a constraint is infeasible to it. Its runs a point grow from the peer's own."""
+    """It takes no noisy constraints, so those are penalties. Its runs a point grow from the peer's own."""
     from pymoso.prng.mrg32k3a import MRG32k3a
     from pymoso.solvers import RMINRLE, RPERLE
 
@@ -158,8 +159,7 @@ def _pymoso(trial: Trial) -> None:
             excess = np.zeros((runs, 0)) if side.constraints is None else side.constraints[0]
             errors = [own.std(axis=0) / math.sqrt(max(runs - 1, 1)) for own in (losses, excess)]
             trial.seen[tuple(point[0])] = losses.mean(axis=0), excess.mean(axis=0), errors[1]
-            holds = (excess.mean(axis=0) <= 0).all() or (point == sim.x).all()
-            return holds, tuple(losses.mean(axis=0)), tuple(errors[0])
+            return True, tuple(losses.mean(axis=0) + _PENALTY * excess.mean(axis=0).clip(0).sum()), tuple(errors[0])
 
         def crn_advance(self):
             trial.path = sim.new_path() if trial.peer.common else None
