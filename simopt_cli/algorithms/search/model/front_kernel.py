@@ -1,8 +1,8 @@
 """The kernel of a surrogate for a whole front, which has no one centre and no one scale.
 
-Beside the local terms it has two Matern terms with a length for each decision, and a slope of its own size for each.
-Those scales climb the likelihood by the steps of Riedmiller and Braun, "A direct adaptive method for faster
-backpropagation learning".
+It has two Matern terms with a length for each decision, of which the finer replaces the local kernel's narrow term, and
+a slope of its own size for each decision. Those scales climb the likelihood by the steps of Riedmiller and Braun, "A
+direct adaptive method for faster backpropagation learning".
 """
 
 from dataclasses import dataclass, replace
@@ -48,7 +48,7 @@ class FrontKernel(kernels.Kernel):
         found = super().terms(first, second, paired)
         distances = _distances(first["place"], second["place"], found.pop("place"))
         rough = (1 + distances * (1 + distances / 3)) * np.exp(-distances)
-        return {"rough": rough, "fine": (1 + FINE * distances) * np.exp(-FINE * distances)} | found
+        return {"rough": rough} | found | {"narrow": (1 + FINE * distances) * np.exp(-FINE * distances)}
 
     def remoteness(self, found: kernels.Terms) -> Array:
         """From the nearest point of the front, so that the shape of the rest of the box does not decide the fit."""
@@ -65,12 +65,13 @@ class FrontKernel(kernels.Kernel):
         return float(means.min())
 
     def climbed(self, model: Surrogate) -> "FrontKernel":
-        """One step from the scales with which the model was fitted. The longer Matern term decides the lengths."""
+        """One step from the scales with which the model was fitted."""
         fit, place, trend = model.fit, model.terms.features["place"], model.terms.features["trend"]
         # Half of this is the likelihood's slope in the covariance.
         slopes = np.outer(fit.weights, fit.weights) - fit.root.T @ fit.root
         distances = _distances(place, place, place @ place.T)
-        pulls = fit.variances["rough"] * slopes * (1 + distances) * np.exp(-distances) / 3
+        rough = fit.variances["rough"] * (1 + distances) * np.exp(-distances) / 3
+        pulls = slopes * (rough + fit.variances["narrow"] * FINE**2 * np.exp(-FINE * distances))
         by_column = (place * (pulls @ place)).sum(axis=0) - pulls.sum(axis=0) @ place**2
         by_length = np.bincount(np.arange(len(self._widths)).repeat(self._widths), by_column)
         by_size = fit.variances["trend"] * (trend * (slopes @ trend)).sum(axis=0)

@@ -71,8 +71,8 @@ def test_the_kernel_learns_which_decision_a_response_follows(rng):
     region, points, others = region_of(spread=1), scattered(rng, 80, 1), scattered(rng, 200, 0.9)
     history, models = history_of(points, wave(points) + 0.05 * rng.normal(size=80)), []
     box = region.layout.numbers(2 * BOX)
-    for _ in range(12):
+    for _ in range(30):
         models = front_surrogates(box, points, region, replace(history), models)
     assert np.std(models[0].at(others).mean - wave(others)) < 0.05
-    sizes = models[0].terms.kernel.scales[2:]
-    assert sizes[0] > sizes[1]
+    followed, idle = np.exp(-models[0].terms.kernel.scales[:2])
+    assert idle > 10 * followed
