@@ -12,6 +12,7 @@ from simopt_cli.algorithms.sensitivity.sample import OBJECTIVE, Sample
 from simopt_cli.arrays import Array
 from simopt_cli.core.runs import output_name
 from simopt_cli.stats.estimate import Estimate
+from simopt_cli.stats.statistics import Quantile
 from simopt_cli.stats.tails import rests_on_few_runs
 
 # The least points for a fit; and the outputs that the report is about, where there is no objective.
@@ -20,6 +21,8 @@ _FEWEST_POINTS, _DRAWN = 16, 4
 _MOST_MISSING, _MOST_MISSED = 0.01, 0.1
 # And beyond this width, an interval says little.
 _WIDEST = 0.5
+# The halves of a block never give the same quantile of a continuous output.
+_MOST_TIES = 0.02
 _MISSING = "some runs failed or gave no number for {}; the fitted model stands in for them"
 _VOID = f"{_MISSING}. Those are too many for any interval; narrow the bounds to where the model works"
 _MISSED = (
@@ -29,6 +32,10 @@ _MISSED = (
 _FEW_RUNS = (
     "a few extreme runs decide the variance of {}, so the intervals may be too narrow; narrow the bounds, or raise "
     "the budget"
+)
+_STEPS = (
+    "{} takes a quantile among equal runs, so it moves in steps. A block of runs blurs those, and the intervals may "
+    "miss; study a probability or a CVaR instead"
 )
 _VAGUE = "the intervals of {} are too wide to rank the decisions; raise the budget"
 _NO_EFFECT = "the runs cannot tell any decision's effect on {} from noise; raise the budget, or widen the bounds"
@@ -57,12 +64,16 @@ class Analysis:
         # The largest share of a fit's residuals that is noise. If it is large, a second run tells as much as a first.
         self.noise_of_residuals = 0.0
         criteria = sample.sim.statement.criteria
-        formulas = {output_name(one.text) if criteria.traded else OBJECTIVE: one.text for one in criteria.objectives}
-        chief = [*formulas] or ([OBJECTIVE] if OBJECTIVE in sample.responses else sample.responses[:_DRAWN])
+        objectives = {output_name(one.text) if criteria.traded else OBJECTIVE: one for one in criteria.objectives}
+        chief = [*objectives] or ([OBJECTIVE] if OBJECTIVE in sample.responses else sample.responses[:_DRAWN])
         for response in sample.responses:
-            self._add(response, formulas.get(response, response), response in chief)
-            if response in formulas:
-                self.effects[response]["formula"] = formulas[response]
+            objective = objectives.get(response)
+            self._add(response, objective.text if objective else response, response in chief)
+            if objective:
+                self.effects[response]["formula"] = objective.text
+                has_ties = sample.ties[response] > _MOST_TIES * len(sample) and sample.repeated > 0
+                if has_ties and any(isinstance(one.statistic, Quantile) for one in objective.terms):
+                    self.faults[_STEPS][objective.text] = None
 
     def _add(self, response: str, name: str, is_chief: bool) -> None:
         factors, (shares, values, missing) = self.sample.factors, self.sample.of(response)

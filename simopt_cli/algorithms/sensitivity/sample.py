@@ -4,6 +4,8 @@ Only runs at one point tell noise from what a fitted model misses. Common random
 of the decisions, and so pass it off as their effect.
 """
 
+from collections import Counter
+
 import numpy as np
 
 from simopt_cli.algorithms.sensitivity.basis import Factor
@@ -22,8 +24,8 @@ class Sample:
         self.shares = np.zeros((0, len(factors)))
         # The point of each observation, also of those that are only planned; and each batch's values by response.
         self._points, self._batches, self._made = np.zeros(0, dtype=int), list[dict[str, Array]](), 0
-        # The same from each half of a block's runs, which shows the bias of a statistic.
-        self._halved = list[dict[str, Array]]()
+        # The same from each half of a block's runs, which shows the bias of a statistic; and how often those are equal.
+        self._halved, self.ties = list[dict[str, Array]](), Counter[str]()
 
     def __len__(self) -> int:
         return self._made
@@ -52,6 +54,7 @@ class Sample:
             halves = [{name: own[:, side::2] for name, own in by_name(outputs).items()} for side in (0, 1)]
             first, second = (self._observations(judged(Outputs(half), sim.statement, x)) for half in halves)
             self._halved.append({name: (first[name] + second[name]) / 2 for name in first})
+            self.ties.update({name: np.isclose(first[name], second[name], 1e-12, 1e-15).sum() for name in first})
         self._made += len(shares)
 
     def _observations(self, outputs: Outputs) -> dict[str, Array]:

@@ -42,6 +42,9 @@ MODELS = """
             raise ValueError("too high")
         return x + y + 0.1 * rng.normal()
 
+    def arrivals(x, y, rng, size):
+        return {"count": rng.poisson(1 + 3 * x, size), "gap": rng.exponential(1 + 3 * x, size)}
+
     def many(x, rng):
         return 10 * x[0] + x[1:].sum() + 0.1 * rng.normal()
 """
@@ -136,6 +139,15 @@ def test_a_larger_budget_goes_on_from_the_stored_calls():
     results = run(config("ishigami", keys, [300, 600], "figures: {}"), out="o")
     assert count("calls.log") <= 610
     assert len(rows(results, "total_x_1")) == 2
+
+
+@pytest.mark.parametrize(
+    ("objective", "has_steps"),
+    [("quantile(count, 0.9)", True), ("quantile(gap, 0.9)", False), ("cvar(count, 0.9)", False)],
+)
+def test_a_quantile_that_moves_in_steps_is_warned_of(objective, has_steps):
+    record = replicate(cell_of(config("arrivals", f"{SQUARE}, minimize: '{objective}'", 6000)), 1)
+    assert any("moves in steps" in text for text in record.get("warnings", ())) == has_steps
 
 
 def test_the_report_has_its_three_figures():
