@@ -24,7 +24,6 @@ MECHANISMS = [
     Mechanism("room to grow", "none beyond the ends", {"front.acquisition.BEYOND": 0}),
     Mechanism("caution", "none", {"front.designs.CAUTION": 0}),
     Mechanism("margin", "none", {"front.designs.MARGIN": 0}),
-    Mechanism("ends", "plain dominance", {"front.designs.EXCHANGE": (0, 0)}),
     Mechanism("fine term", "as long as the other", {f"{_KERNEL}.FINE": 1}),
     Mechanism("remoteness", "all observations alike", {f"{_KERNEL}.NEAR": 1e3}),
     Mechanism("scales", "fixed ones", {f"{_KERNEL}.LEAST_STEP": 0, f"{_KERNEL}.MOST_STEP": 0}),

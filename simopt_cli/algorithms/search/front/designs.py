@@ -10,7 +10,6 @@ from simopt_cli.arrays import Array
 
 CAUTION = 0.5  # standard errors that count against a point [caution]
 MARGIN = 2.0  # standard errors by which a design keeps inside the constraints on outputs [margin]
-EXCHANGE = (0.002, 0.05)  # the least and the most of the ranges at which a gain is too small for its price [ends]
 
 
 @dataclass(frozen=True)
@@ -47,8 +46,5 @@ class Predicted:
         """The designs, and the ends of their front. If no point is safe, those nearest to it stand in."""
         safe = self[self.excess <= self.excess.min()]
         safe = safe[hypervolume.undominated(safe.losses)]
-        # An end of the front that leads by less than its error may be far behind in truth.
-        doubts = np.median(safe.errors, axis=0) / np.maximum(np.ptp(safe.losses, axis=0), 1e-300)
-        front = safe[hypervolume.undominated(safe.losses, doubts.clip(*EXCHANGE))]
-        ends = front[np.r_[front.losses.argmin(axis=0), front.losses.argmax(axis=0)]]
+        ends = safe[np.r_[safe.losses.argmin(axis=0), safe.losses.argmax(axis=0)]]
         return safe[hypervolume.best_subset(safe.losses, count, hypervolume.reference_point(ends.losses))], ends

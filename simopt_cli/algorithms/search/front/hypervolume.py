@@ -10,18 +10,11 @@ BEYOND = 0.1  # of the front's range, from its worst values to the reference poi
 NEGLIGIBLE = 1e-7  # of the volume: a design that adds less only repeats another
 
 
-def undominated(losses: Array, exchange: Array | float = 0.0) -> Array:
-    """A mask. A point also loses to one that gives up less than `exchange` ranges of a loss for a range of the others.
-
-    That is the alpha-domination of Ikeda, Kita and Kobayashi, "Failure of Pareto-based MOEAs".
-    """
+def undominated(losses: Array) -> Array:
+    """A mask."""
     import moocore
 
-    kept = np.asarray(moocore.is_nondominated(losses))
-    for _ in range(2 * np.any(exchange)):  # the first pass narrows the ranges
-        scaled = losses / np.maximum(np.ptp(losses[kept], axis=0), 1e-300)
-        kept[kept] = moocore.is_nondominated((scaled + exchange * (scaled.sum(axis=1, keepdims=True) - scaled))[kept])
-    return kept
+    return np.asarray(moocore.is_nondominated(losses))
 
 
 def reference_point(front: Array, beyond: float = BEYOND) -> Array:

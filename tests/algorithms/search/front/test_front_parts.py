@@ -45,12 +45,6 @@ def test_the_chosen_designs_have_nearly_the_volume_of_the_best_subset(rng):
         assert hypervolume.volume(losses[chosen], reference) > 0.95 * best
 
 
-def test_an_end_that_gains_next_to_nothing_is_dominated():
-    losses = np.array([[-0.001, 5], [0, 1], [0.5, 0.4], [1, 0]])
-    assert hypervolume.undominated(losses).all()
-    assert hypervolume.undominated(losses, 0.01).tolist() == [False, True, True, True]
-
-
 def test_offspring_meet_the_constraints_on_decisions(rng):
     keys = (
         "decisions: {n: {type: integer, bounds: [0, 9], start: 1}, r: {bounds: [0, 9], start: 1}, c: {values: [u, v]}}"

@@ -104,10 +104,11 @@ def test_a_front_far_from_the_start_is_reached_without_bounds():
 
 @pytest.mark.long
 def test_the_search_keeps_away_from_runs_that_fail():
-    results = run(config("fragile", "minimize: [a, b], on_failure: infeasible"))
-    assert (results.tables["front"].y <= 0.6).all()
+    keys = "minimize: [a, b], on_failure: infeasible"
+    found = [run(config("fragile", keys, more=f"seed: {seed}")) for seed in range(1, 5)]
+    assert all((results.tables["front"].y <= 0.6).all() for results in found)
     # Four in ten of the points of the box fail.
-    assert results.runs.a.isna().sum() < 0.15 * 300
+    assert np.mean([results.runs.a.isna().sum() for results in found]) < 0.15 * 300
 
 
 def test_a_front_that_no_design_reaches_names_the_constraint():
