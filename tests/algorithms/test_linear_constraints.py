@@ -41,6 +41,7 @@ def solved(model, keys, algorithm, more="budget: {simulations: 4000}"):
     return run(f"problem: {{python: 'model.py:{model}', {keys}}}\nalgorithm: {algorithm}\n{more}")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("algorithm", "more"),
     [

@@ -53,6 +53,7 @@ def test_conjugate_posteriors_are_the_textbook_ones():
     assert stats.kstest(draws["mean"], stats.t(9, data.mean(), stats.sem(data[:, 0])).cdf).pvalue > 1e-4
 
 
+@pytest.mark.long
 def test_the_markets_chains_find_the_exact_posterior():
     sim = simulator_of(cell_of("problem: two_sided_market\nalgorithm: bayesian_risk"))
     draws = sim.data.draw(20_000, sim.rng)

@@ -93,6 +93,7 @@ def test_the_bayesian_bootstrap_has_its_exact_variance():
     assert abs(found.value - data.mean() - data.var() / (len(data) + 1)) < Z * found.stderr
 
 
+@pytest.mark.long
 def test_a_likelihood_with_wide_priors_reaches_its_maximum_or_names_the_bound():
     data = np.random.default_rng(1).normal([5, 40, 0.3], [1, 9, 0.02], (100, 3))
     write("d.csv", "a,b,c\n" + "\n".join(",".join(map(str, row)) for row in data))

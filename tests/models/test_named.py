@@ -43,6 +43,7 @@ def clinic(empty_folder):
     write("m.py", CLINIC)
 
 
+@pytest.mark.long
 def test_every_kind_of_result_gives_the_same_numbers():
     results = run(f"""
         problems:
@@ -85,6 +86,7 @@ def test_differences_report_every_output_and_skip_fixed_decisions():
     assert "gradient_nurses" not in set(results.summary.quantity)
 
 
+@pytest.mark.long
 def test_gradient_methods_take_log_scales_fixed_decisions_and_vectors():
     def model(rate, fixed, shifts, rng):
         return np.log(rate / 1e-3) ** 2 + ((shifts - fixed) ** 2).sum() + 0.1 * rng.normal()
@@ -185,6 +187,7 @@ def test_a_run_warns_of_a_fixed_seed_and_of_a_false_gradient(body, algorithm, wa
     assert algorithm != "monte_carlo" or "gradient_1" not in set(results.summary.quantity)
 
 
+@pytest.mark.long
 def test_a_draft_from_a_signature_runs():
     simopt("init", "--from", "m.py:day")
     draft = Path("day.yaml").read_text()

@@ -85,6 +85,7 @@ def test_the_tutorial_finds_the_best_order_and_the_cautious_one():
     assert_finds(cautious, "cvar", (cautious_order(sales), "order"))
 
 
+@pytest.mark.long
 def test_the_tutorial_fits_its_data_and_measures_a_method():
     tutorial("simopt fit")
     tutorial("icfd")

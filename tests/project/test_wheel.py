@@ -44,6 +44,7 @@ def test_a_wheel_works_outside_the_checkout_and_writes_nothing_into_itself(tmp_p
     assert set(site.rglob("*")) == before
 
 
+@pytest.mark.long
 def test_a_package_adds_the_problem_and_the_algorithm_of_the_docs(tmp_path):
     blocks = code_blocks("docs/architecture.md")
     write("site/my_package.py", "\n".join(text for _, language, text in blocks if language == "python"))

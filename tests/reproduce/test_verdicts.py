@@ -97,6 +97,7 @@ def verdicts(status):
     return pd.read_csv("results/quick/verification.csv")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("factor", [-1, 1.1], ids=["a wrong sign", "a 10% bias"])
 def test_verification_catches_a_faulty_difference(factor, monkeypatch):
     part_of("online-derivatives", "consistency", ["table5"], "replications=40")

@@ -98,6 +98,7 @@ def test_auto_finds_the_cvar_price():
     assert abs(found["value"] - found["exact"]) < 0.05 + Z * found["stderr"] < 0.3
 
 
+@pytest.mark.long
 def test_a_negative_mle_is_reported():
     results = run("""
         problem: two_sided_market

@@ -11,6 +11,7 @@ MODEL = """
 """
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("bounds", "best"), [("[0, 20]", [5, 5]), ("[[0, 3], [0, 20]]", [3, 3.004])])
 def test_the_tuned_methods_follow_a_tilted_valley(bounds, best):
     write("m.py", MODEL)

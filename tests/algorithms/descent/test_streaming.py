@@ -71,6 +71,7 @@ def test_steps_continue_or_restart_and_an_epoch_may_have_none(restart, gains, mo
     assert seen == gains
 
 
+@pytest.mark.long
 def test_streaming_beats_solving_once_on_the_portfolio():
     results = run("problem: portfolio\nalgorithms: [streaming_sa, solve_once]\nbudget: 200\nreplications: 8")
     streaming, once = (last(results, "gap", algorithm=name) for name in ("streaming_sa", "solve_once"))
@@ -107,6 +108,7 @@ def test_a_changed_early_row_starts_again():
     assert run(config, out="out").summary.equals(run(config).summary)
 
 
+@pytest.mark.long
 def test_follow_waits_for_the_end_of_a_line():
     config, summary = write("c.yaml", FROM_FILE.format("batch: 10")), Path("out/summary.csv")
     write("a.csv", "day,gap\n" + "".join(GAPS[:29]) + GAPS[29][:4])

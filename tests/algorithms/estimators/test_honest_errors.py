@@ -69,6 +69,7 @@ def test_a_central_difference_keeps_its_order_on_a_bound():
 NARROW_WELL = "problem: {python: m.py:well, x: 1001, exact: {optimum: 1000}}\nbudget: {simulations: 2000}\n"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("algorithm", ["retrospective", "stochastic_approximation"])
 def test_a_narrow_optimum_far_from_the_origin(algorithm):
     assert last(run(f"{NARROW_WELL}algorithm: {algorithm}\nreplications: 10"), "x_1", "mse").value < 0.05**2
@@ -79,6 +80,7 @@ def test_the_interval_of_a_narrow_optimum_covers():
     assert_covers(run(f"{NARROW_WELL}algorithm: retrospective\nreplications: 300"), "x_1")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("model", "best"), [("sale", 30), ("late_penalty", 60)])
 def test_a_gradient_that_misses_a_jump_is_dropped_wherever_that_lies(model, best):
     problem = f"{{python: m.py:{model}, x: 10, bounds: [0, 200], sense: maximize}}"
@@ -87,6 +89,7 @@ def test_a_gradient_that_misses_a_jump_is_dropped_wherever_that_lies(model, best
     assert last(results, "x_1").value == pytest.approx(best, rel=0.25)
 
 
+@pytest.mark.long
 def test_a_kink_is_no_jump_and_monte_carlo_reports_no_false_gradient():
     kinked, jumping = (
         run(f"problem: {{python: m.py:{name}, x: 20}}\nalgorithm: monte_carlo") for name in ("stock", "sale")

@@ -42,6 +42,7 @@ def test_a_rare_limit_is_met_closely_and_confirmed(constraint):
     assert slack["stderr"] < 3e-6
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("model", "calls", "remedy"), [("by_seed", 300, "takes `rng`"), ("level", 300, "of 4,000")])
 def test_a_rare_limit_on_plain_runs_is_warned_of_and_not_confirmed(model, calls, remedy):
     results = run(config(model, calls))

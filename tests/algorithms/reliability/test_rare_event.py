@@ -58,6 +58,7 @@ def assert_finds(results, exact, quantity="probability", precision=0.3):
     assert found["stderr"] < precision * abs(exact)
 
 
+@pytest.mark.long
 def test_the_probability_its_gradient_and_how_the_event_happens():
     results = run(config("level", calls=8000), out="out")
     assert_finds(results, stats.norm.sf(4.5), precision=0.1)
@@ -90,6 +91,7 @@ def test_an_event_may_take_a_series_or_have_parts(model, event, exact):
     assert_finds(run(config(model, event=event, calls=8000)), exact)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("model", ["by_seed", "by_global"])
 def test_a_model_that_cannot_be_steered_gets_an_exact_interval_and_advice(model):
     results = run(config(model, calls=1000))
@@ -100,6 +102,7 @@ def test_a_model_that_cannot_be_steered_gets_an_exact_interval_and_advice(model)
     assert last(results, "probability", "ci_high")["value"] == pytest.approx(upper, rel=0.01)
 
 
+@pytest.mark.long
 def test_an_impossible_event_gets_an_upper_limit_alone():
     results = run(config("bounded", 2))
     assert last(results, "probability")["value"] == 0
@@ -107,6 +110,7 @@ def test_an_impossible_event_gets_an_upper_limit_alone():
     assert any("no run met the event" in warning for warning in results.warnings)
 
 
+@pytest.mark.long
 def test_a_certain_event_has_a_probability_of_one():
     assert last(run(config("bounded", -1, calls=700)), "probability")["value"] == pytest.approx(1)
 

@@ -21,6 +21,7 @@ def test_the_hessian_is_the_derivative_of_the_gradient():
     assert sim.run(x, 9, order=2, path=1).hessians[..., 1] == pytest.approx((above - below) / 2e-6, abs=1e-6)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("problem", ["{name: analytic_center, dimension: 2}", "exponential_moments"])
 def test_theorem_4s_interval_covers(problem):
     results = run(f"""

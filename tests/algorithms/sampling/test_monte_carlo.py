@@ -75,6 +75,7 @@ def test_a_ratio_over_nothing_is_named():
     assert any("value has no value" in one for one in sample("safe", "minimize: mean(cost) / mean(fail)").warnings)
 
 
+@pytest.mark.long
 def test_replications_do_not_average_away_the_step_of_a_quantile():
     results = sample("safe", "minimize: 'quantile(count, 0.9)'", more="budget: 100\nreplications: 200")
     mean = last(results, "value").value

@@ -64,6 +64,7 @@ def solution(results, *names):
     return [last(results, name)["value"] for name in names]
 
 
+@pytest.mark.long
 def test_it_is_the_default_follows_a_curved_valley_and_goes_on_from_its_calls():
     config = "problem: {python: m.py:valley, x: [3, 3], bounds: [0, 10]}\npost_replications: 0\nfigures: {}"
     for calls in (700, 1000):
@@ -107,6 +108,7 @@ def test_no_call_leaves_an_equality(keys):
     assert solution(results, "x_1", "x_2", "x_3") == pytest.approx([0.6, 0.4, 0], abs=0.04)
 
 
+@pytest.mark.long
 def test_listed_values_alone():
     decisions = "{a: {values: [q, r, p]}, b: {values: [x, y, w, z]}}"
     assert solution(run(f"problem: {{python: m.py:choice, decisions: {decisions}}}\nbudget: 200"), "a=p", "b=z") == [
@@ -147,6 +149,7 @@ def test_a_cost_with_no_noise_ends_just_inside_its_constraint(sd, bounds, most):
     assert (first * second >= 4).all() and (first + second < most).all()  # the least is 4, and the start has 12
 
 
+@pytest.mark.long
 def test_a_quantile_as_the_objective():
     results = run(
         "problem: {python: m.py:spread, x: 0, bounds: [-1, 2], minimize: 'quantile(value, 0.9)'}\nbudget: 8000"
@@ -171,6 +174,7 @@ def test_nothing_to_vary_is_refused():
         run("problem: {python: m.py:valley, x: [1, 1], bounds: [1, 1]}")
 
 
+@pytest.mark.long
 def test_progress_curves_and_solvability_profiles():
     from simopt_cli.report.summary.profiles import curve
 

@@ -99,6 +99,7 @@ def test_a_tight_constraint_that_bends_narrows_the_region_of_a_straight_loss(rng
     assert (local.region.spread[0] > 0.15) == stays_wide
 
 
+@pytest.mark.long
 def test_the_confirmation_mends_an_answer_that_breaks_its_constraint(rng):
     answers, keys = [], LINE + ", minimize: x, subject_to: short <= 0.05"
     for replication in range(8):
@@ -118,6 +119,7 @@ def test_with_no_slope_to_follow_the_confirmation_goes_back_only_to_a_feasible_s
     assert (answer[0] >= 2.9) == goes_back
 
 
+@pytest.mark.long
 def test_the_way_back_ends_nearer_to_the_constraint_than_to_the_start(rng):
     formula, point = "{'late': 0.1 * rng.normal() + (1 if x < 2.5 else -1)}", np.full(1, 0.5)
     for replication in range(8):

@@ -53,6 +53,7 @@ def read(text=CONFIG):
     return read_earlier(cell, Path(), Store(Path("out"))), cell.earlier
 
 
+@pytest.mark.long
 def test_a_sheet_with_no_seeds_saves_calls():
     sheet().to_csv("earlier.csv", index=False)
     few = "budget.simulations=5"  # too few to fit the seven coefficients

@@ -54,6 +54,7 @@ CONFIG = """
 """
 
 
+@pytest.mark.long
 def test_the_best_feasible_alternative_is_found_and_the_rest_explained():
     write("m.py", MODEL)
     results = run(CONFIG)
@@ -68,6 +69,7 @@ def test_the_best_feasible_alternative_is_found_and_the_rest_explained():
     ]
 
 
+@pytest.mark.long
 def test_an_empty_feasible_set_and_a_tie_are_reported():
     write("m.py", MODEL)
     results = run(CONFIG, overrides=["sweep.limit=0.5"])
@@ -103,6 +105,7 @@ def test_a_model_with_no_noise_needs_the_first_stage_alone():
     assert answer["objective"]["low"] == answer["objective"]["high"] == 0
 
 
+@pytest.mark.long
 def test_equal_first_runs_do_not_hide_a_rare_loss():
     results = select("insured", "indifference: 0.5", 100_000, "replications: 20\npost_replications: 0")
     assert (results.replications.query("quantity == 'plan'").value == 1).mean() >= least_share(0.95, 20)

@@ -106,6 +106,7 @@ def test_every_kind_of_decision_agrees_with_scipy_and_every_output_has_indices()
     assert "Can be fixed: idle;" in repr(results)
 
 
+@pytest.mark.long
 def test_decisions_that_are_small_alone_are_not_all_fixed_if_they_are_large_together():
     printed = repr(run(config("many", "decisions: {x: {size: 21, bounds: [0, 1]}}")))
     # Each of the 20 has a share of 1 / 120, and they have 1 / 6 together.
@@ -133,6 +134,7 @@ def test_many_failed_runs_void_the_intervals():
     assert [last(results, "total_x", end).value for end in ("ci_low", "ci_high")] == [0, 1]
 
 
+@pytest.mark.long
 def test_a_larger_budget_goes_on_from_the_stored_calls():
     keys = "decisions: {x: {size: 3, bounds: [-3, 3]}}"
     run(config("ishigami", keys, 300, "figures: {}"), out="o")

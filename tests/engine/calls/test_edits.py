@@ -62,6 +62,7 @@ def table(folder):
     return pd.read_csv(f"{folder}/runs.csv").drop(columns="clock")
 
 
+@pytest.mark.long
 def test_what_belongs_to_the_experiment_costs_only_the_checking_calls(project, monkeypatch):
     write("m.py", MODEL.replace("slope=1):", 'slope = 1,\n    ):  # a comment\n        """And a docstring."""'))
     assert paid()[0] == CHECKS
@@ -236,6 +237,7 @@ def test_a_file_that_one_model_lists_counts_for_another_that_reads_it():
     assert "rate.txt changed, so 60 stored calls no longer apply" in paid()[1]
 
 
+@pytest.mark.long
 def test_the_calls_of_a_sweep_are_counted_for_each_of_its_values():
     write("m.py", MODEL)
     write(

@@ -49,6 +49,7 @@ def project(monkeypatch):
     monkeypatch.setenv("PAUSE", "0.02")
 
 
+@pytest.mark.long
 def test_one_replication_is_spread_over_the_workers_with_the_same_bytes(project, unbroken):
     run(CONFIG, out="out", jobs=3)
     assert same_files("out", unbroken, "summary.csv", "runs.csv")
@@ -89,6 +90,7 @@ def test_each_time_limit_goes_further_and_a_torn_journal_heals(project, unbroken
     assert same_files("out", unbroken, "summary.csv", "runs.csv")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("algorithm", ["retrospective", "monte_carlo", "{name: iterative_fd, random_numbers: common}"])
 def test_a_larger_budget_goes_on_from_the_calls_made(algorithm):
     write("m.py", MODEL)
@@ -124,6 +126,7 @@ def test_a_changed_model_is_never_stale(source, problem, monkeypatch):
         assert last(run(QUICK + f"{{{problem}, x: 0}}", out="out"), "value")["value"] == int(number)
 
 
+@pytest.mark.long
 def test_a_file_that_no_repeated_call_shows_is_noticed_too():
     write("m.py", "def f(x, rng):\n    return float(open('n.txt').read()) if rng.random() < 0.02 else 0")
     means = []
@@ -149,6 +152,7 @@ def test_a_model_that_does_not_repeat_says_so_and_keeps_its_results():
     assert all("different outputs" in results.warnings[0] for results in (first, second))
 
 
+@pytest.mark.long
 def test_a_fault_leaves_partial_answers_and_the_next_run_goes_on(unbroken):
     write(
         "m.py",

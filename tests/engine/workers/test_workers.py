@@ -55,6 +55,7 @@ def slow(monkeypatch):
     return marker
 
 
+@pytest.mark.long
 def test_any_number_of_jobs_gives_the_same_bytes():
     config = """
         problems: [mm1c, quadratic, {name: two_sided_market, x: 15}]

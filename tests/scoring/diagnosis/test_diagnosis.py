@@ -88,6 +88,7 @@ def test_a_bound_that_holds_the_solution_is_named():
     ]
 
 
+@pytest.mark.long
 def test_a_root_is_diagnosed_too():
     assert solve("balance, x: 0, sense: root", "retrospective").answers[0]["converged"]
     assert "do not hold" in str(solve("balance, x: 0, bounds: [0, 2], sense: root", "retrospective").warnings)
@@ -101,6 +102,7 @@ def test_a_rare_loss_that_the_fresh_runs_miss_is_allowed_for():
     assert any("extreme runs" in one and "12 of 12" in one for one in results.warnings)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("algorithm", ["stochastic_approximation", "bayesian_risk"])
 def test_the_share_of_each_input_and_the_risk_are_those_of_the_exact_posterior(algorithm):
     rng = np.random.default_rng(1)
@@ -121,6 +123,7 @@ def test_the_share_of_each_input_and_the_risk_are_those_of_the_exact_posterior(a
         assert abs(found["value"] - exact) < Z * found["stderr"]
 
 
+@pytest.mark.long
 def test_the_terminal_and_answers_json_lead_with_the_recommendation():
     write("c.yaml", SHOP)
     printed = simopt("run", "c.yaml", "-j1").stdout

@@ -48,6 +48,7 @@ def test_designs_that_give_the_same_in_every_run_count_once():
     assert len(front["designs"]) == 1
 
 
+@pytest.mark.long
 def test_the_intervals_of_values_and_of_steps_cover():
     outputs, covered = "{'a': x, 'b': 2 - 3 * x + rng.exponential(0.1 + x)}", []
     for seed in range(1, 201):

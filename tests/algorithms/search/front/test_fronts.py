@@ -111,6 +111,7 @@ def test_the_search_keeps_away_from_runs_that_fail():
     assert np.mean([results.runs.a.isna().sum() for results in found]) < 0.15 * 300
 
 
+@pytest.mark.long
 def test_a_front_that_no_design_reaches_names_the_constraint():
     results = run(
         config(keys="minimize: [a, b], subject_to: [a <= 5, a + b <= 0.1]", calls=100, more="post_replications: 10")
