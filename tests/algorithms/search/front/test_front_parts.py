@@ -68,5 +68,7 @@ def test_the_kernel_learns_which_decision_a_response_follows(rng):
     for _ in range(30):
         models = front_surrogates(box, points, region, replace(history), models)
     assert np.std(models[0].at(others).mean - wave(others)) < 0.05
+    sizes = models[0].terms.kernel.scales[2:]
+    assert sizes[0] > sizes[1]
     followed, idle = np.exp(-models[0].terms.kernel.scales[:2])
     assert idle > 10 * followed
