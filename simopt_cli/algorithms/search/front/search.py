@@ -76,7 +76,9 @@ class FrontSearch:
         near = offspring(problem.region, self.design.box, self.front, NEAR, rng)
         others = np.vstack([near, far])
         if sampler.history.failed.any():
-            others = others[problem.excess(others)[-1] <= 0]
+            # Runs go where the models know least, and a point that fails teaches them nothing of its losses.
+            chance = problem.models[-1].at(others)
+            others = others[chance.mean + chance.stderr <= problem.bounds[-1]]
         pool = distinct(self.front, others)
         sampler.observe(*acquisition.choose(problem, pool, len(self.front), count, sampler.runs, rng))
 
