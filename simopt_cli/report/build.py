@@ -26,7 +26,7 @@ from simopt_cli.report.summary import defaults, expect
 from simopt_cli.report.summary.front import TradeOff, trade_offs
 from simopt_cli.report.summary.indices import SobolIndices, sobol_indices
 from simopt_cli.report.summary.output_series import output_series
-from simopt_cli.report.summary.recommendation import recommendations
+from simopt_cli.report.summary.recommendation import MOST_TOLD, recommendations
 from simopt_cli.report.summary.summary import Summary
 from simopt_cli.report.tables import table
 from simopt_cli.report.tables.alternatives import alternatives_table
@@ -34,11 +34,12 @@ from simopt_cli.report.tables.event import event_table
 from simopt_cli.report.tables.front import front_table
 from simopt_cli.report.tables.indices import indices_table
 from simopt_cli.report.tables.runs import runs_of
+from simopt_cli.report.tables.solution import usual_tables
 from simopt_cli.settings.fields import Scope
 
 _FAILED_CALLS = "calls failed, and leaving them out may bias the result if their outputs would have been unusual"
 _FAILED_CELL = "a cell failed. Any numbers for it are partial: the answers of one replication before the fault"
-_MOST_BRIEFS, _MOST_SECTIONS = 12, 4
+_MOST_SECTIONS = 4
 _FRONT, _INDICES = "front", "indices"
 _ADVICE = re.compile(r"(?<=about )[0-9,]+")
 _IN_LATEX = f"in the .tex files: {table.UNICODE_LATEX}"
@@ -123,7 +124,7 @@ def build(
     recommended = recommendations(cells)
     report = Report(described, summary, answers=[answer_content(one, _of_the_input(described)) for one in recommended])
     report.runs = runs_of(described, store.archive, summary.label_columns)
-    report.briefs = [brief(one, len(recommended) == 1) for one in recommended[:_MOST_BRIEFS]]
+    report.briefs = [brief(one, len(recommended) == 1) for one in recommended[:MOST_TOLD]]
     fronts, indices = trade_offs(cells), sobol_indices(cells)
     every: list[TradeOff | SobolIndices] = [*fronts, *indices]
     leading, is_alone = every[:_MOST_SECTIONS], len(cells) == 1
@@ -135,7 +136,7 @@ def build(
     described |= {"title": presentation.title or described["name"], "notes": notes(described)}
     described["notes"] += [
         f"{warning} (the recommendation of {describe_labels(one.entry['labels'])})"
-        for one in recommended[:_MOST_BRIEFS]
+        for one in recommended[:MOST_TOLD]
         for warning in one.confirmation_warnings
     ]
     described |= {"tables": {}, "figures": {}}
@@ -158,6 +159,9 @@ def build(
             with document.blame(("tables", name)):
                 made = report.tables[name] = table.Table.of(name, spec, summary)
             add_table(name, made.shown(), made.numbers())
+        if presentation.tables is None:
+            report.reworded = usual_tables(report.tables, summary, recommended, described["replications"])
+            report.complete_brief()
         of_methods = {"alternatives": alternatives_table(summary), "event": event_table(summary)}
         of_methods |= {_FRONT: front_table(fronts, summary), _INDICES: indices_table(indices, summary)}
         for name, own in of_methods.items():

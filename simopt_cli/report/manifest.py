@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass
 from importlib import metadata
 from typing import Any, Literal, NotRequired, TypedDict
 
+from simopt_cli.core.model import Model
 from simopt_cli.engine.calls.identity import DecisionEntry, parameter_names
 from simopt_cli.engine.replications.records import Record, Row
 from simopt_cli.engine.replications.state import CellResults
@@ -16,18 +17,22 @@ from simopt_cli.experiment.config import Experiment
 from simopt_cli.files import source_digest
 from simopt_cli.inputs.account import Account
 from simopt_cli.scoring.exact.targets import ExactAnswers
-from simopt_cli.space.decisions import Coordinate, label_of
+from simopt_cli.settings.formula import Node
+from simopt_cli.space.decisions import Coordinate, Kind, label_of
+from simopt_cli.space.layout import Layout
 from simopt_cli.version import __version__
 
 Status = Literal["running", "complete", "failed", "interrupted", "time limit"]
 
 
 class CoordinateEntry(DecisionEntry):
-    kind: str
+    kind: Kind
     is_fixed: bool
     is_log: NotRequired[bool]
     # Between its bounds, if it has both.
     width: NotRequired[float]
+    low: NotRequired[float]
+    high: NotRequired[float]
 
 
 class CellEntry(TypedDict):
@@ -58,6 +63,8 @@ class CellEntry(TypedDict):
     # The text of each constraint on outputs, in the order of slack_1, slack_2...
     constraints: NotRequired[list[str]]
     decision_constraints: NotRequired[list[str]]
+    # The same for a program: the tree of each, whether it is an equality, and whether it is strict.
+    relations: NotRequired[list[list[Any]]]
     equations: NotRequired[list[str]]
     # The recommended replication is not called feasible until new runs have confirmed it.
     confirms: NotRequired[bool]
@@ -166,6 +173,7 @@ def _entry(cell: Cell, results: CellResults) -> CellEntry:
         "decision_constraints": [*dict.fromkeys(one.text for one in statement.feasible_set.relations)]
         if statement
         else [],
+        "relations": _relations(cell),
         "equations": [one.text for one in statement.criteria.equations] if statement else [],
         "confirms": results.confirms,
         "shared_by": math.lcm(*(one.settings.mcmc.shared_by for one in sampled)),
@@ -182,7 +190,24 @@ def _coordinate(one: Coordinate) -> CoordinateEntry:
     )
     if math.isfinite(width := float(one.high - one.low)):
         entry["width"] = width
+    if math.isfinite(one.low):
+        entry["low"] = float(one.low)
+    if math.isfinite(one.high):
+        entry["high"] = float(one.high)
     return entry
+
+
+def _relations(cell: Cell) -> list[list[Any]]:
+    """With that of a simplex."""
+
+    def written(tree: Node) -> list[Any]:
+        return [tree.kind, tree.name, str(tree.number), *map(written, tree.operands)]
+
+    if not isinstance(model := cell.problem, Model):
+        return []
+    allowed, shape = model.problem_statement.feasible_set, model.feasible.shape
+    allowed = allowed if shape == "box" else Layout(allowed, model.start, shape).feasible_set
+    return [[written(one.tree), one.equality, one.strict] for one in allowed.relations]
 
 
 def _arguments(cell: Cell) -> list[str | None]:

@@ -5,11 +5,15 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 
-from simopt_cli.engine.replications.records import Record
+import numpy as np
+
+from simopt_cli.engine.replications.decision_text import decision_texts, point_of
+from simopt_cli.engine.replications.records import Record, Row
 from simopt_cli.engine.replications.replicate import Progress
 from simopt_cli.engine.replications.state import CellResults
 from simopt_cli.experiment.cell import Cell
 from simopt_cli.scoring.diagnosis.plan import expected_calls
+from simopt_cli.space.feasible_set import FeasibleSet
 
 # The pace is that of the last minute.
 _WINDOW_SECONDS = 60
@@ -30,7 +34,7 @@ class ProgressMeter:
         self._done = 0.0
         # The calls and the weight done of each replication that is under way.
         self._running: dict[tuple[str, int], tuple[int, float]] = {}
-        self._latest: Record | None = None
+        self._latest: tuple[Cell, Row] | None = None
         self._history: deque[tuple[float, float]] = deque()
 
     def advance(self, cell: Cell, progress: Progress) -> None:
@@ -38,13 +42,17 @@ class ProgressMeter:
         # After a crash it starts again, from its stored calls.
         name = cell.key, progress.so_far["replication"]
         self._running[name] = max(self._running.get(name, (0, 0)), (progress.calls, done))
-        self._latest = progress.so_far if progress.so_far["rows"] else self._latest
+        self._note_answer(cell, progress.so_far)
 
     def finish(self, cell: Cell, record: Record, calls: int) -> None:
         self._running.pop((cell.key, record["replication"]), None)
-        self._calls, self._latest = self._calls + calls, record
+        self._calls += calls
+        self._note_answer(cell, record)
         if "confirmation" not in record:  # it has been counted
             self._finished, self._done = self._finished + 1, self._done + self._weights[cell.key]
+
+    def _note_answer(self, cell: Cell, record: Record) -> None:
+        self._latest = (cell, record["rows"][-1]) if record["rows"] else self._latest
 
     def show(self) -> None:
         with suppress(Exception):  # no fault in a display may end a run
@@ -58,7 +66,7 @@ class ProgressMeter:
             parts.append(f"{self._finished:,} of {self._replications:,} replications")
         if (left := self._seconds_left(share)) is not None:
             parts.append(f"about {duration(left)} left")
-        answer = self._answer() if len(self._weights) == 1 else ""
+        answer = _answer(*self._latest) if self._latest and len(self._weights) == 1 else ""
         return share, ", ".join(parts) + (f"; so far {answer}" if answer else "")
 
     def _seconds_left(self, share: float) -> float | None:
@@ -74,10 +82,21 @@ class ProgressMeter:
         (then, before), (latest, reached) = history[0], history[-1]
         return max((1 - share) * (latest - then) / (reached - before) - (now - latest), 1)
 
-    def _answer(self) -> str:
-        values = self._latest["rows"][-1]["values"] if self._latest and self._latest["rows"] else {}
-        shown = [(name, value) for name, value in values.items() if value is not None and name != "simulations"]
-        return ", ".join(f"{name} = {value:.4g}" for name, value in shown[:_SHOWN_QUANTITIES])
+
+def _answer(cell: Cell, row: Row) -> str:
+    """The decisions if it has any, and then the other quantities."""
+    values, shown = row["values"], {}
+    if (statement := cell.setup.statement) and np.isfinite(x := point_of(statement.space, values)).all():
+        names = [one.name for one in statement.space.coordinates]
+        errors = np.array([row["stderr"].get(name) for name in names], dtype=float)
+        # No reader can check a constraint on decisions that are cut off, and with many it would take long.
+        allowed = statement.feasible_set if len(names) <= _SHOWN_QUANTITIES else FeasibleSet(statement.space)
+        shown = dict(zip(names, decision_texts(allowed, x[None], errors)[0], strict=True))
+    for quantity, value in values.items():
+        name, is_choice, label = quantity.partition("=")
+        if value is not None and name != "simulations" and (value or not is_choice):
+            shown.setdefault(name, label if is_choice else f"{value:.4g}")
+    return ", ".join(f"{name} = {text}" for name, text in [*shown.items()][:_SHOWN_QUANTITIES])
 
 
 def duration(seconds: float) -> str:

@@ -11,9 +11,12 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+# In inches. The page stretches each figure to its own width, and so many dots fill that without blurring.
+WIDTH, _DOTS_PER_INCH = 9.6, 125
 _STYLE: Any = {
     "text.parse_math": False,
     "axes.formatter.use_mathtext": False,
+    "axes.formatter.useoffset": False,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlesize": 10,
@@ -23,7 +26,7 @@ _STYLE: Any = {
 
 
 @contextmanager
-def canvas(width: float, height: float) -> Iterator[Figure]:
+def canvas(height: float, width: float = WIDTH) -> Iterator[Figure]:
     with rc_context(_STYLE), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a glyph that the font lacks, or a panel with nothing to show
         yield Figure((width, height), layout="constrained")
@@ -31,7 +34,7 @@ def canvas(width: float, height: float) -> Iterator[Figure]:
 
 def png(figure: Figure) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
+    figure.savefig(buffer, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
     return buffer.getvalue()
 
 

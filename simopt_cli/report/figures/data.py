@@ -6,7 +6,7 @@ from simopt_cli.report.figures.canvas import COLOURS, canvas, png
 
 def draw(account: Account) -> bytes:
     picture, family = account["picture"], account["family"].replace("_", " ")
-    with canvas(9 if picture["quantiles"] else 6, 3.6) as figure:
+    with canvas(3.6) as figure:
         axes = figure.add_subplot(1, 1 + bool(picture["quantiles"]), 1, xlabel=account["name"], ylabel="density")
         axes.stairs(picture["heights"], picture["edges"], fill=True, color=COLOURS[5], alpha=0.7, label="observed")
         if picture["quantiles"]:

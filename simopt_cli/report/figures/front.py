@@ -18,7 +18,7 @@ _MOST_DECISIONS, _MOST_NUMBERED = 24, 30
 
 def objectives(one: TradeOff) -> bytes:
     pairs = list(combinations(range(len(one.objectives)), 2))
-    with canvas(*((9.6, 5.4) if len(pairs) == 1 else (11, 4.4))) as figure:
+    with canvas(5.4) if len(pairs) == 1 else canvas(4.4, 11) as figure:
         grid = figure.subplots(1, len(pairs), squeeze=False)[0]
         for axes, pair in zip(grid, pairs, strict=True):
             _panel(axes, one, *pair)
@@ -57,7 +57,7 @@ def decisions(one: TradeOff) -> bytes | None:
         return None
     columns = 2 if len(places) == 4 else min(len(places), 3 if len(places) <= 9 else 4)
     rows = math.ceil(len(places) / columns)
-    with canvas(9.6, 0.8 + 2.2 * rows) as figure:
+    with canvas(0.8 + 2.2 * rows) as figure:
         grid = figure.subplots(rows, columns, squeeze=False).ravel()
         for axes, place in zip(grid, places, strict=False):
             coordinate = one.entry["coordinates"][place]

@@ -5,9 +5,12 @@ import textwrap
 
 import numpy as np
 
+from simopt_cli.engine.replications.decision_text import decision_texts
 from simopt_cli.report.figures.canvas import COLOURS, canvas, png
 from simopt_cli.report.figures.decision_axis import label_decision
+from simopt_cli.report.summary.decisions import space_of
 from simopt_cli.report.summary.indices import SobolIndices
+from simopt_cli.space.feasible_set import FeasibleSet
 
 _MOST_BARS, _MOST_CURVES = 40, 40
 _KINDS = {"total": ("total: with the other decisions", COLOURS[0]), "first_order": ("first order: alone", COLOURS[4])}
@@ -15,7 +18,7 @@ _KINDS = {"total": ("total: with the other decisions", COLOURS[0]), "first_order
 
 def bars(one: SobolIndices, response: str) -> bytes:
     names = one.ranked(response)[:_MOST_BARS]
-    with canvas(9.6, 1.6 + (0.5 if len(names) <= 12 else 0.25) * len(names)) as figure:
+    with canvas(1.6 + (0.5 if len(names) <= 12 else 0.25) * len(names)) as figure:
         axes = figure.add_subplot(xlabel="share of the variance of the mean")
         for offset, (kind, (label, colour)) in zip((-0.2, 0.2), _KINDS.items(), strict=True):
             shares = [one.index(response, f"{kind}_{name}") for name in names]
@@ -38,7 +41,7 @@ def main_effects(one: SobolIndices, response: str) -> bytes | None:
     names = one.ranked(response)[:_MOST_CURVES]
     columns = 2 if len(names) == 4 else min(len(names), 3 if len(names) <= 9 else 5)
     rows = math.ceil(len(names) / columns)
-    with canvas(9.6, 0.8 + (2.4 if len(names) <= 9 else 1.6) * rows) as figure:
+    with canvas(0.8 + (2.4 if len(names) <= 9 else 1.6) * rows) as figure:
         grid = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
         for axes, name in zip(grid, names, strict=False):
             curve, coordinate = curves[name], one.decisions[name]
@@ -67,10 +70,11 @@ def interaction(one: SobolIndices, response: str) -> bytes | None:
         names, grids, means = names[::-1], grids[::-1], means.T
     along, held = (one.decisions[name] for name in names)
     count = min(len(grids[1]), 5 if held["is_number"] else len(COLOURS))
-    with canvas(9.6, 4.2) as figure:
+    columns = np.linspace(0, len(grids[1]) - 1, count).round().astype(int)
+    texts = decision_texts(FeasibleSet(space_of([held])), grids[1][columns, None].astype(float))
+    with canvas(4.2) as figure:
         axes = figure.add_subplot(ylabel=textwrap.fill(f"mean {one.name(response)}", 44))
-        for colour, column in zip(COLOURS, np.linspace(0, len(grids[1]) - 1, count).round().astype(int), strict=False):
-            value = held["values"][round(grids[1][column])] if held["values"] else f"{grids[1][column]:.4g}"
+        for colour, column, (value,) in zip(COLOURS, columns, texts, strict=False):
             style = "-" if along["kind"] == "real" else "o-"
             axes.plot(grids[0], means[:, column], style, color=colour, markersize=3, label=f"{held['name']} = {value}")
         label_decision(axes, "x", along, grids[0])

@@ -13,7 +13,7 @@ _COLOURS = {"start": COLOURS[0], "solution": COLOURS[1]}
 
 def draw(series: OutputSeries) -> bytes:
     settled = warm_ups(series.profiles)
-    with canvas(7.2, 0.8 + 2.6 * len(series.profiles)) as figure:
+    with canvas(0.8 + 2.6 * len(series.profiles)) as figure:
         grid = figure.subplots(len(series.profiles), squeeze=False).ravel()
         for axes, (name, profiles) in zip(grid, series.profiles.items(), strict=True):
             for point, one in profiles.items():

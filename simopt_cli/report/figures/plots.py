@@ -14,7 +14,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
 from simopt_cli.arrays import Array
 from simopt_cli.experiment.presentation import Axis, FigureSpec, as_number
-from simopt_cli.report.figures.canvas import COLOURS, canvas, png
+from simopt_cli.report.figures.canvas import COLOURS, WIDTH, canvas, png
 from simopt_cli.report.summary.profiles import Curve, curve
 from simopt_cli.report.summary.selection import Slot, along, by_keys, unplaced
 from simopt_cli.report.summary.series import Metric
@@ -44,16 +44,25 @@ def draw(name: str, spec: FigureSpec, summary: Summary) -> bytes:
     panels = panels[:_MOST_PANELS] or [Slot()]
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows = math.ceil(len(panels) / columns)
-    size = (7.2, 4.8) if len(panels) == 1 else (4 * columns, 2.9 * rows + 1.1)
+    size = (4.8, WIDTH) if len(panels) == 1 else (2.9 * rows + 1.1, max(4 * columns, WIDTH))
     with canvas(*size) as figure:
         for index, panel in enumerate(panels, 1):
             axes = figure.add_subplot(rows, columns, index)
-            axes.set_title(textwrap.fill(panel.caption, 48))
+            axes.set_title(textwrap.fill(_caption(panel), 48))
             plot = Plot(axes, spec, summary, replace(base & panel, labels=()), curves)
             getattr(plot, spec.kind)()
         figure.suptitle(textwrap.fill(title, round(figure.get_figwidth() * 10)), fontweight="bold")
         _legend(figure)
         return png(figure)
+
+
+def _in_words(quantity: str) -> str:
+    name, is_choice, label = quantity.partition("=")
+    return f"share with {name} = {label}" if is_choice and name.isidentifier() else quantity
+
+
+def _caption(slot: Slot) -> str:
+    return Slot(tuple((key, _in_words(text) if key == "quantity" else text) for key, text in slot.labels)).caption
 
 
 def _is_recorded(summary: Summary, slot: Slot) -> bool:
@@ -96,7 +105,7 @@ class Plot:
     def _style(self, index: int, points: int) -> dict[str, Any]:
         style = {"color": COLOURS[index % len(COLOURS)], "linestyle": _DASHES[index // len(COLOURS) % len(_DASHES)]}
         marks = {"marker": _MARKERS[index % len(_MARKERS)], "markersize": 4, "markevery": max(points // 14, 1)}
-        return style | marks | {"linewidth": 1.4, "gid": self.lines[index].caption}
+        return style | marks | {"linewidth": 1.4, "gid": _caption(self.lines[index])}
 
     def _estimates(self, slots: list[Slot]) -> Array:
         """Rows of values, the two ends of their intervals, and exact values."""
@@ -184,7 +193,7 @@ class Plot:
                 values = np.clip(values, *self.spec.range) if self.spec.range else values
                 counts, edges = np.histogram(values, 25, self.spec.range)
                 self.axes.stairs(
-                    counts, edges, fill=True, alpha=0.75, color=COLOURS[index % len(COLOURS)], gid=line.caption
+                    counts, edges, fill=True, alpha=0.75, color=COLOURS[index % len(COLOURS)], gid=_caption(line)
                 )
         self.axes.set(xlabel=self.spec.x_label or self._subject, ylabel=self.spec.y_label or "replications")
         self.axes.locator_params("y", integer=True)
@@ -205,7 +214,7 @@ class Plot:
     def _subject(self) -> str:
         filters = (self.base & self.lines[0]).filters if self.lines else self.base.filters
         quantity, metric = filters.get("quantity", ["value"])[0], filters.get("metric", ["mean"])[0]
-        return quantity if metric == "mean" else f"{metric.replace('mse', 'MSE')} of {quantity}"
+        return _in_words(quantity) if metric == "mean" else f"{metric.replace('mse', 'MSE')} of {quantity}"
 
     @property
     def _is_error(self) -> bool:

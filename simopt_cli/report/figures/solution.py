@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from simopt_cli.report.figures.canvas import COLOURS, canvas, png
+from simopt_cli.report.figures.canvas import COLOURS, WIDTH, canvas, png
 from simopt_cli.report.figures.decision_axis import label_decision
 from simopt_cli.report.manifest import CoordinateEntry
 from simopt_cli.report.summary.recommendation import Recommendation
@@ -42,7 +42,7 @@ def progress(one: Recommendation) -> bytes:
     if gain and one.diagnosis.get("start_is_feasible", True):
         value, *ends = level + one.diagnosis["sign"] * np.array([gain.value, *gain.interval()])
         numbers = np.column_stack([[0, value, *sorted(ends)], numbers])
-    with canvas(7.2, 3.6) as figure:
+    with canvas(3.4) as figure:
         axes = figure.add_subplot(xlabel="simulator calls", ylabel="objective, on fresh runs")
         _line(axes, *numbers)
         _mark(axes, numbers[0].max(), level)
@@ -59,8 +59,8 @@ def slices(one: Recommendation) -> bytes:
     kept = sorted(changes, key=changes.__getitem__, reverse=True)[:_MOST_SLICES]
     shown = [pair for pair in zip(one.entry["coordinates"], one.diagnosis["x"], strict=True) if pair[0]["name"] in kept]
     columns = 2 if len(shown) == 4 else min(len(shown), 3 if len(shown) <= 9 else 5)
-    rows, (width, height) = math.ceil(len(shown) / columns), (3.3, 2.4) if len(shown) <= 9 else (2.2, 1.6)
-    with canvas(max(width * columns, 7.2), max(height * rows + 0.8, 3.6)) as figure:
+    rows, height = math.ceil(len(shown) / columns), 2.2 if len(shown) <= 9 else 1.6
+    with canvas(max(height * rows + 0.8, 3.4), 11 if columns > 3 else WIDTH) as figure:
         grid = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
         for axes, (coordinate, chosen) in zip(grid, shown, strict=False):
             _slice(axes, coordinate, chosen, curves[coordinate["name"]], level)

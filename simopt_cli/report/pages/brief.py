@@ -3,12 +3,12 @@
 import math
 from dataclasses import dataclass
 
+from simopt_cli.engine.replications.decision_text import last_power, number_text
 from simopt_cli.errors import listing
 from simopt_cli.experiment.cell import describe_labels
 from simopt_cli.report import text
 from simopt_cli.report.manifest import ShownTable
 from simopt_cli.report.summary.recommendation import Recommendation
-from simopt_cli.space.decisions import label_of
 from simopt_cli.stats.constraints import Verdict, verdict
 from simopt_cli.stats.estimate import Estimate
 
@@ -24,6 +24,8 @@ class Brief:
     warnings: list[str]
     is_sound: bool
     outputs: ShownTable | None
+    # The quantities that it states.
+    quantities: set[str]
 
     def markdown(self) -> str:
         chosen = ", ".join(f"{name} = {value}" for name, value in self.decisions.items())
@@ -36,7 +38,6 @@ def brief(one: Recommendation, is_alone: bool) -> Brief:
     if one.candidates > 1:
         runs = ", on new runs" if "confirmation" in one.record else ""
         title += f" (replication {one.record['replication']} of {one.candidates}{runs})"
-    decisions = {name: _shown(value) for name, value in one.diagnosis["decisions"].items()}
     facts = [
         *_objective(one),
         *_solution(one),
@@ -46,13 +47,11 @@ def brief(one: Recommendation, is_alone: bool) -> Brief:
         *_data(one),
     ]
     is_sound = bool(one.flag("converged") and one.flag("feasible"))
-    return Brief(title, decisions, facts, one.warnings, is_sound, _outputs(one))
-
-
-def _shown(value: object) -> str:
-    if isinstance(value, list):
-        return f"[{', '.join(map(_shown, value))}]"
-    return f"{value:.6g}" if isinstance(value, float) else label_of(value)
+    outputs = _outputs(one)
+    stated = {"objective", "feasible", "converged", *one.residuals, *(own["name"] for own in one.entry["coordinates"])}
+    stated |= {f"slack_{number}" for number in range(1, len(one.entry.get("constraints", ())) + 1)}
+    stated |= {row[0] for row in outputs["rows"]} if outputs else set()
+    return Brief(title, one.shown_decisions[0], facts, one.warnings, is_sound, outputs, stated)
 
 
 def _with_interval(estimate: Estimate) -> str:
@@ -61,7 +60,10 @@ def _with_interval(estimate: Estimate) -> str:
         return text.number(value)
     # A count, or a quantile of counts, has no decimals to show.
     digits = math.nan if all(one == round(one) for one in (value, low, high) if math.isfinite(one)) else error
-    shown, least, most = (text.number(one, digits) for one in (value, low, high))
+    return _between(*(text.number(one, digits) for one in (value, low, high)))
+
+
+def _between(shown: str, least: str, most: str) -> str:
     ends = f"{least} to {most}" if least and most else f"at least {least}" if least else most and f"at most {most}"
     return f"{shown} (95%: {ends})" if ends else f"{shown} (no interval)"
 
@@ -79,7 +81,13 @@ def _objective(one: Recommendation) -> list[tuple[str, str]]:
 
 
 def _solution(one: Recommendation) -> list[tuple[str, str]]:
-    ranges = [f"{name} = {_with_interval(estimate)}" for name, estimate in one.intervals.items()]
+    texts = dict(zip((own["name"] for own in one.entry["coordinates"]), one.texts, strict=True))
+    ranges = []
+    for name, estimate in one.intervals.items():
+        ends = (
+            number_text(end, last_power(estimate.stderr)) if math.isfinite(end) else "" for end in estimate.interval()
+        )
+        ranges.append(f"{name} = {_between(texts[name], *ends)}")
     facts = [("The true solution", listing(ranges, _RUNNERS_UP_SHOWN, "; "))] if ranges else []
     residuals = [(equation, one.estimate(name)) for name, equation in one.residuals.items()]
     return facts + [(equation, f"off by {_with_interval(own)} on fresh runs") for equation, own in residuals if own]
@@ -115,8 +123,8 @@ def _diagnosis(one: Recommendation) -> str:
 
 def _runners_up(one: Recommendation) -> list[tuple[str, str]]:
     own, told = one.diagnosis["decisions"], []
-    for other in one.runners_up:
-        changed = [f"{name} = {_shown(value)}" for name, value in other["decisions"].items() if value != own[name]]
+    for other, shown in zip(one.runners_up, one.shown_decisions[1:], strict=True):
+        changed = [f"{name} = {shown[name]}" for name, value in other["decisions"].items() if value != own[name]]
         value, error = (math.nan if (part := other["difference"][key]) is None else part for key in ("value", "stderr"))
         told.append(
             f"{', '.join(changed) or 'the same decisions'} ({'+' * (value > 0)}{text.with_error(value, error)})"

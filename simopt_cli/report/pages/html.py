@@ -71,7 +71,7 @@ def _leading(report: Report) -> dict[str, Any]:
 
 def experiment_page(report: Report, images: Mapping[str, bytes]) -> str:
     shown = {"images": images, "checks": report.checks, "data_figures": report.gallery.of_data}
-    shown["tables"] = [table for name, table in report.manifest["tables"].items() if name not in report.told]
+    shown["tables"] = [*report.shown_tables(beside_outputs=True).values()]
     return render("experiment.html", title=report.manifest["title"], **shown, **_leading(report))
 
 
@@ -80,7 +80,8 @@ def notebook_cell(report: Report, warnings: list[str]) -> str:
     report.draw_figures()
     tables = [
         shown | {"rows": shown["rows"][:ROWS_SHOWN], "title": _cut_title(shown)}
-        for shown in report.shown_tables().values()
+        for shown in report.shown_tables(beside_outputs=True).values()
+        if shown["rows"]
     ]
     return render("notebook.html", images=report.gallery.images, tables=tables, warnings=warnings, **_leading(report))
 

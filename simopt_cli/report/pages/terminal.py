@@ -20,7 +20,7 @@ def as_markdown(report: Report, rows: int = ROWS_SHOWN) -> list[str]:
     parts += [brief.markdown() for brief in report.briefs[:_BRIEFS_SHOWN]]
     if report.is_single and (outputs := report.briefs[0].outputs) and len(outputs["rows"]) > 1:
         parts.append(markdown(outputs, rows, from_top=True))
-    parts += [markdown(shown, rows, from_top=name == "alternatives") for name, shown in tables.items()]
+    parts += [markdown(shown, rows, from_top=name == "alternatives") for name, shown in tables.items() if shown["rows"]]
     for one in report.series:
         if lines := [f"- {text.markdown_line(sentence)}" for sentence in one.advice]:
             parts.append("\n".join([f"### {text.markdown(one.title)}", "", *lines, ""]))

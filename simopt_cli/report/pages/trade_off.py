@@ -1,7 +1,6 @@
 """A front in words for the terminal and the page, and as an entry of answers.json."""
 
 from itertools import groupby
-from statistics import median_low
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from simopt_cli.report import text
 from simopt_cli.report.pages.character_plot import scatter
 from simopt_cli.report.pages.section import Section
 from simopt_cli.report.summary.front import TradeOff
-from simopt_cli.report.tables.front import shown_front, shown_value, with_error
+from simopt_cli.report.tables.front import shown_front, with_error
 from simopt_cli.scoring.diagnosis.front import Design
 from simopt_cli.stats.constraints import Verdict
 
@@ -82,20 +81,22 @@ def _decisions(one: TradeOff) -> list[tuple[str, str]]:
     """How they change from the first design to the last."""
     from scipy.stats import spearmanr
 
-    changing, constant = [], []
+    changing, constant, texts = [], [], one.texts()
     for place, own in enumerate(one.entry["coordinates"]):
         numbers = [design["x"][place] for design in one.designs]
+        shown = [row[place] for row in texts]
+        rising = [shown[row] for row in np.argsort(numbers)]
         if place not in one.moving:
-            relation = "=" if len({shown_value(own, at) for at in numbers}) == 1 else "is near"
-            constant += [f"{own['name']} {relation} {shown_value(own, median_low(numbers))}"] * (not own["is_fixed"])
+            relation = "=" if len(set(shown)) == 1 else "is near"
+            constant += [f"{own['name']} {relation} {rising[(len(rising) - 1) // 2]}"] * (not own["is_fixed"])
         elif not own["is_number"]:
-            turns = [value for value, _ in groupby(shown_value(own, at) for at in numbers)]
+            turns = [value for value, _ in groupby(shown)]
             joint = ", then " if len(turns) == len(set(turns)) else " or "
             changing.append(f"{own['name']} is {joint.join(dict.fromkeys(turns))}")
         else:
-            trend, ends = spearmanr(numbers, range(len(numbers))).statistic, [min(numbers), max(numbers)]
+            trend, ends = spearmanr(numbers, range(len(numbers))).statistic, [rising[0], rising[-1]]
             verb = "rises" if trend > _TREND else "falls" if trend < -_TREND else "varies"
-            first, last = (shown_value(own, end) for end in (ends[::-1] if verb == "falls" else ends))
+            first, last = ends[::-1] if verb == "falls" else ends
             changing.append(f"{own['name']} {verb} from {first} to {last}")
     facts = {"Along the front": listing(changing, _NAMED, "; "), "In every design": listing(constant, _NAMED)}
     return [pair for pair in facts.items() if pair[1]]

@@ -7,8 +7,10 @@ import numpy as np
 
 from simopt_cli.algorithms.search.front.hypervolume import reference_point, volume
 from simopt_cli.arrays import Array
+from simopt_cli.engine.replications.decision_text import DIGITS, decision_texts
 from simopt_cli.engine.replications.records import Record
 from simopt_cli.report.manifest import CellEntry, Stored
+from simopt_cli.report.summary.decisions import allowed_in
 from simopt_cli.scoring.diagnosis.front import Design, ScoredFront
 
 # A start that lies more ranges of the front than this beyond it is drawn at that distance.
@@ -50,6 +52,11 @@ class TradeOff:
         ]
         numbers = np.array(found, dtype=float)
         return np.where(np.isnan(numbers), numbers[:, :1], numbers)
+
+    def texts(self, digits: int = DIGITS) -> list[list[str]]:
+        """Of each decision of each design."""
+        points = np.array([design["x"] for design in self.designs])
+        return decision_texts(allowed_in(self.entry), points, digits=digits) if self.designs else []
 
     @cached_property
     def moving(self) -> list[int]:

@@ -1,9 +1,11 @@
 """The table of a front: its designs, and what each step along it costs and buys."""
 
 import math
+from itertools import combinations
 from typing import Any
 
 from simopt_cli.core.runs import output_name
+from simopt_cli.engine.replications.decision_text import DIGITS
 from simopt_cli.experiment.cell import describe_labels
 from simopt_cli.report import text
 from simopt_cli.report.manifest import CoordinateEntry, ShownTable
@@ -15,23 +17,14 @@ from simopt_cli.stats.constraints import Verdict
 _ENDS = {"": "value", "_stderr": "stderr", "_low": "low", "_high": "high"}
 # A table for reading has a column for no more decisions than this.
 _MOST_DECISIONS = 8
+# front.md is kept for reference, so it has more digits than the page.
+_DIGITS_IN_FILE = 6
 
 
 def value_of(coordinate: CoordinateEntry, number: float) -> Any:
     if coordinate["values"]:
         return coordinate["values"][round(number)]
     return number if coordinate["kind"] == "real" else round(number)
-
-
-def shown_value(coordinate: CoordinateEntry, number: float) -> str:
-    """With no digit that is finer than a search can place it."""
-    if coordinate["kind"] != "real":
-        return str(value_of(coordinate, number))
-    if (width := coordinate.get("width")) and not coordinate.get("is_log"):
-        number = round(number, 4 - math.floor(math.log10(width))) + 0.0
-        if abs(number) > 10 * width:
-            return f"{number:.15g}"
-    return _plain(number)
 
 
 def with_error(interval: Interval) -> str:
@@ -55,15 +48,24 @@ def _step(one: TradeOff, design: Design, side: int) -> str:
     )
 
 
-def shown_front(one: TradeOff) -> ShownTable:
-    coordinates, places = one.entry["coordinates"], one.moving[:_MOST_DECISIONS]
-    places = [place for place in places if coordinates[place]["name"] not in one.objectives]
+def _telling_places(one: TradeOff, texts: list[list[str]]) -> list[int]:
+    """The first decisions that move, and any other without which two designs would look alike."""
+    places = one.moving[:_MOST_DECISIONS]
+    for first, second in combinations(texts, 2):
+        if all(first[place] == second[place] for place in places):
+            places += [place for place, own in enumerate(first) if own != second[place]][:1]
+    return sorted(places)
+
+
+def shown_front(one: TradeOff, digits: int = DIGITS) -> ShownTable:
+    coordinates, texts = one.entry["coordinates"], one.texts(digits)
+    places = [place for place in _telling_places(one, texts) if coordinates[place]["name"] not in one.objectives]
     is_judged = bool(one.front["runs"] and one.entry["constraints"])
     header = ["design", *(coordinates[place]["name"] for place in places), *one.objectives]
     header += ["constraints"] * is_judged + ["the step to it buys", "and costs"] * bool(one.front["runs"])
     rows = []
     for number, design in enumerate(one.designs, 1):
-        row = [str(number), *(shown_value(coordinates[place], design["x"][place]) for place in places)]
+        row = [str(number), *(texts[number - 1][place] for place in places)]
         row += map(with_error, design["objectives"].values())
         row += [Verdict(design["verdict"]).name.lower().replace("_", " ")] if is_judged else []
         rows.append([*row, _step(one, design, -1), _step(one, design, 1)][: len(header)])
@@ -92,7 +94,8 @@ def front_table(found: list[TradeOff], summary: Summary) -> tuple[ShownTable, li
     for one in found:
         labels = {key: one.entry["numbers"].get(key, one.entry["labels"][key]) for key in summary.label_columns}
         rows += [labels | _columns(one, *pair) for pair in enumerate(one.designs, 1)]
-        table, where = shown_front(one), {"cell": describe_labels(one.entry["labels"])} if len(found) > 1 else {}
+        table = shown_front(one, _DIGITS_IN_FILE)
+        where = {"cell": describe_labels(one.entry["labels"])} if len(found) > 1 else {}
         shown += [where | dict(zip(table["header"], row, strict=True)) for row in table["rows"]]
     (header, *body), numbers = _aligned(shown, ""), _aligned(rows, math.nan)
     return ShownTable(title="The designs", header=header, rows=body), numbers

@@ -79,11 +79,12 @@ def _label(key: str, label: str) -> Any:
     return label if number is None or "/" not in label else number
 
 
-def show(cell: Metric | str | None) -> str:
+def show(cell: Metric | str | None, written: str = "") -> str:
+    """`written` stands in for the value and its error."""
     if not isinstance(cell, Metric):
         return cell or ""
     exact = "" if math.isnan(cell.exact) or cell.exact == cell.value else f" [{text.exact(cell.exact, cell.stderr)}]"
-    return ("no estimate" if math.isnan(cell.value) else text.with_error(cell.value, cell.stderr)) + exact
+    return ("no estimate" if math.isnan(cell.value) else written or text.with_error(cell.value, cell.stderr)) + exact
 
 
 def legend(shown: ShownTable) -> str:

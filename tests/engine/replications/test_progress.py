@@ -3,7 +3,8 @@
 import io
 import sys
 
-from support import cell_of, parsed
+import pytest
+from support import cell_of, parsed, write
 
 from simopt_cli.console import Console
 from simopt_cli.engine.replications.progress import ProgressMeter
@@ -34,3 +35,23 @@ def test_a_run_outlasts_a_broken_display(monkeypatch):
     with Runner.start(Options(jobs=1), Console()) as runner:
         runner.console.note("unseen")
         assert runner.run(load(parsed(CONFIG)), None).manifest["status"] == "complete"
+
+
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [
+        (
+            {"booked": 47.4632, "rule=fifo": 0, "rule=priority": 1, "beds": 12345, "beds=9": 0, "beds=12345": 1},
+            "booked = 47.5, rule = priority, beds = 12345",
+        ),
+        ({"alternative=old": 0, "alternative=new": 1, "value": 0.123456}, "alternative = new, value = 0.1235"),
+    ],
+)
+def test_the_answer_so_far_names_each_decision_in_its_own_type(tmp_path, values, expected):
+    write("m.py", "def f(booked, rule, beds, rng): ...")
+    decisions = "{booked: {bounds: [10, 80]}, rule: {values: [fifo, priority]}, beds: {values: [9, 12345]}}"
+    cell, lines = cell_of(f"problem: {{python: m.py:f, decisions: {decisions}}}\nbudget: 100"), []
+    meter = ProgressMeter([CellResults(cell, 1, Store(tmp_path), tmp_path)], lambda _, text: lines.append(text))
+    meter.advance(cell, Progress(10, 0.1, {"replication": 1, "rows": [{"values": values, "stderr": {}}]}))
+    meter.show()
+    assert lines[0].partition("; so far ")[2] == expected

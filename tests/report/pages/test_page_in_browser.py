@@ -21,6 +21,7 @@ MEASURE = """<script>addEventListener("load", () => {
     decisions: [...document.querySelectorAll(".decisions dt")].map(one => one.innerText),
     order: [".decisions", ".facts", "figure", "table"].map(selector => tops(selector)[0]),
     images: [...document.images].map(one => one.naturalWidth),
+    spare: [...document.images].map(one => one.parentElement.clientWidth - one.clientWidth),
     text: document.querySelector(".facts").innerText,
   });
 })</script>"""
@@ -40,7 +41,7 @@ def laid_out(page, width):
 
 
 @pytest.mark.skipif(not BROWSER, reason="it needs Chromium or Chrome")
-@pytest.mark.parametrize(("count", "width"), [(1, 1200), (6, 500), (40, 1200)])
+@pytest.mark.parametrize(("count", "width"), [(1, 1600), (6, 500), (40, 1200)])
 @pytest.mark.long
 def test_the_recommendation_comes_first_and_fits_the_window(count, width):
     write("m.py", "def f(rng, **levels):\n    return sum((level - 1) ** 2 for level in levels.values()) + rng.normal()")
@@ -55,4 +56,5 @@ def test_the_recommendation_comes_first_and_fits_the_window(count, width):
     assert found["order"][1] < 900
     assert len(found["images"]) == 2
     assert all(found["images"])
+    assert found["spare"] == [0, 0]
     assert "converged" in found["text"]
