@@ -9,6 +9,7 @@ from typing import Any, Literal, NotRequired, TypedDict
 
 from simopt_cli.core.model import Model
 from simopt_cli.engine.calls.identity import DecisionEntry, parameter_names
+from simopt_cli.engine.replications.decision_text import allowed_by
 from simopt_cli.engine.replications.records import Record, Row
 from simopt_cli.engine.replications.state import CellResults
 from simopt_cli.engine.replications.store import Store
@@ -19,7 +20,6 @@ from simopt_cli.inputs.account import Account
 from simopt_cli.scoring.exact.targets import ExactAnswers
 from simopt_cli.settings.formula import Node
 from simopt_cli.space.decisions import Coordinate, Kind, label_of
-from simopt_cli.space.layout import Layout
 from simopt_cli.version import __version__
 
 Status = Literal["running", "complete", "failed", "interrupted", "time limit"]
@@ -198,16 +198,11 @@ def _coordinate(one: Coordinate) -> CoordinateEntry:
 
 
 def _relations(cell: Cell) -> list[list[Any]]:
-    """With that of a simplex."""
-
     def written(tree: Node) -> list[Any]:
         return [tree.kind, tree.name, str(tree.number), *map(written, tree.operands)]
 
-    if not isinstance(model := cell.problem, Model):
-        return []
-    allowed, shape = model.problem_statement.feasible_set, model.feasible.shape
-    allowed = allowed if shape == "box" else Layout(allowed, model.start, shape).feasible_set
-    return [[written(one.tree), one.equality, one.strict] for one in allowed.relations]
+    relations = allowed_by(cell.problem).relations if isinstance(cell.problem, Model) else ()
+    return [[written(one.tree), one.equality, one.strict] for one in relations]
 
 
 def _arguments(cell: Cell) -> list[str | None]:

@@ -8,13 +8,22 @@ from typing import Any
 import numpy as np
 
 from simopt_cli.arrays import Array
+from simopt_cli.core.model import Model
 from simopt_cli.space.decisions import Coordinate, label_of
 from simopt_cli.space.feasible_set import FeasibleSet
+from simopt_cli.space.layout import Layout
 from simopt_cli.space.space import Space
 
 DIGITS, ALL_DIGITS = 3, 15
 # Of a number's size: two that differ by less are the same design.
 _SAME = 1e-12
+_ZERO = 1e-13
+
+
+def allowed_by(model: Model) -> FeasibleSet:
+    """Its constraints on decisions, with that of a simplex."""
+    allowed, shape = model.problem_statement.feasible_set, model.feasible.shape
+    return allowed if shape == "box" else Layout(allowed, model.start, shape).feasible_set
 
 
 def point_of(space: Space, values: Mapping[str, float | None]) -> Array:
@@ -42,13 +51,15 @@ def decision_texts(
     `errors` are the decisions' own standard errors. Without one, the last digit is worth no more than `coarsest`.
     """
     space = allowed.space
-    # What floating point leaves of a difference of two numbers of the range's size stands for zero.
-    width = np.where([one.log for one in space.coordinates], np.inf, space.region.width)
-    points = space.region.clip(np.where(np.isfinite(width) & (np.abs(points) < 1e-15 * width), 0, points))
+    region, is_log = space.region, np.array([one.log for one in space.coordinates])
+    width = np.where(is_log, np.inf, region.width)
+    # A step to zero misses it by a few rounding errors of the range's size.
+    is_zero = np.isfinite(width) & (np.abs(points) < _ZERO * width) & (region.low <= 0) & (region.high >= 0)
+    points = region.clip(np.where(is_zero, 0, points))
     # The power of ten of each last digit. Minus infinity leaves a number as it is.
     powers = np.minimum(_power(np.minimum(np.abs(points), width)) + 1 - digits, _power(coarsest))
     powers = np.where(np.greater(errors, _SAME * np.abs(points)), last_power(errors), powers)
-    powers[space.discrete | (points == space.region.low) | (points == space.region.high)] = -np.inf
+    powers[space.discrete | (points == region.low) | (points == region.high)] = -np.inf
     _tell_apart(points, powers)
     return [
         [

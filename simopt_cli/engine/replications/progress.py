@@ -7,7 +7,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from simopt_cli.engine.replications.decision_text import decision_texts, point_of
+from simopt_cli.core.model import Model
+from simopt_cli.engine.replications.decision_text import allowed_by, decision_texts, point_of
 from simopt_cli.engine.replications.records import Record, Row
 from simopt_cli.engine.replications.replicate import Progress
 from simopt_cli.engine.replications.state import CellResults
@@ -86,11 +87,11 @@ class ProgressMeter:
 def _answer(cell: Cell, row: Row) -> str:
     """The decisions if it has any, and then the other quantities."""
     values, shown = row["values"], {}
-    if (statement := cell.setup.statement) and np.isfinite(x := point_of(statement.space, values)).all():
-        names = [one.name for one in statement.space.coordinates]
+    if isinstance(cell.problem, Model) and cell.space and np.isfinite(x := point_of(cell.space, values)).all():
+        names = [one.name for one in cell.space.coordinates]
         errors = np.array([row["stderr"].get(name) for name in names], dtype=float)
         # No reader can check a constraint on decisions that are cut off, and with many it would take long.
-        allowed = statement.feasible_set if len(names) <= _SHOWN_QUANTITIES else FeasibleSet(statement.space)
+        allowed = allowed_by(cell.problem) if len(names) <= _SHOWN_QUANTITIES else FeasibleSet(cell.space)
         shown = dict(zip(names, decision_texts(allowed, x[None], errors)[0], strict=True))
     for quantity, value in values.items():
         name, is_choice, label = quantity.partition("=")

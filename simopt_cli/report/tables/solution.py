@@ -51,7 +51,8 @@ def _decisions(row: Slot, summary: Summary, recommended: list[Recommendation]) -
             name, _, label = quantity.partition("=")
             shares.setdefault(name, {})[label] = one.value
     cells = {name: _chosen(own) for name, own in shares.items() if name not in found}
-    return cells | (_numbers(allowed, found, recommended) if allowed else {})
+    of_cell = [one for one in recommended if one.entry["labels"] == group.entry["labels"]]
+    return cells | (_numbers(allowed, found, of_cell) if allowed else {})
 
 
 def _chosen(shares: dict[str, float]) -> str:

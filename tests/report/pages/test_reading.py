@@ -50,6 +50,15 @@ def test_one_answer_is_told_once_and_its_files_keep_everything():
     assert all(f"simulations = {solution['simulations']:.0f}" in text for text in (said, page()))
 
 
+def test_an_exact_solution_stays_on_the_page():
+    problem = "problem: {python: m.py:f, x: [3], exact: {value: (x_1 - 1.2345)^2, optimum: [1.2345]}}"
+    printed(
+        f"{problem}\nalgorithm: stochastic_approximation", "def f(x, rng): return (x[0] - 1.2345)**2 + rng.normal()"
+    )
+    assert "Solution" not in tables()
+    assert "exact x_1 = 1.2345" in page()
+
+
 def test_the_tables_of_a_config_stay_whatever_their_names():
     printed(PROBLEM + "tables: {solution: {title: Mine, quantity: level}}")
     assert "Mine" in tables()
