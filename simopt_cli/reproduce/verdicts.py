@@ -10,6 +10,7 @@ from scipy.special import ndtri
 
 from simopt_cli.report.summary.series import Metric
 from simopt_cli.stats.estimate import student
+from simopt_cli.stats.resampling import Resampling, plausible_range
 
 Verdict = Literal["agrees", "erratum", "undetermined", "differs"]
 VERDICTS: tuple[Verdict, ...] = get_args(Verdict)
@@ -97,10 +98,14 @@ class Rule:
                 return "undetermined", "this run's sample is too small to say" if known else "no exact value is known"
             return "agrees", ""
         theirs = self.printed_side(printed, ours)
-        if printed.replications and self._is_noise(ours, printed.replications):
+        is_noise = bool(printed.replications) and self._is_noise(ours, printed.replications)
+        resampling = ours.resampling if math.isnan(ours.exact_sd) and ours.count >= printed.replications > 0 else None
+        if is_noise and not resampling:
             return "undetermined", "the paper's sample is too small to say"
         if printed.missing:
             return "undetermined", printed.missing
+        if resampling and (is_noise or resampling.is_centred):
+            return self._by_resampling(printed, ours, theirs, resampling)
         if known and not _close(theirs, Side(ours.exact), ours.limit, True):
             return self._erratum(printed, ours)
         if self._is_noise(best, best.count):
@@ -109,6 +114,25 @@ class Rule:
             return "agrees", ""
         if not ours.stderr and ours.count < printed.replications:  # a few equal runs say nothing of the spread
             return "undetermined", "this run's sample is too small to say"
+        return self._erratum(printed, ours) if printed.erratum else ("differs", "ours contradicts the printed value")
+
+    def _by_resampling(
+        self, printed: Printed, ours: Metric, theirs: Side, resampling: Resampling
+    ) -> tuple[Verdict, str]:
+        """Of a statistic too skewed for a margin. Its distance from its limit must be one that chance gives."""
+        assert ours.limit is not None
+        if resampling.is_centred:
+            low, high = plausible_range(abs(resampling.draws(ours.count) - ours.limit), self.tail)
+            if not low <= abs(ours.value - ours.limit) <= high:
+                return "differs", "ours contradicts the exact values"
+        draws = resampling.draws(printed.replications)
+        low, high = plausible_range(abs(draws - ours.limit), self.tail)
+        distance = (theirs.value - ours.limit) * math.copysign(1, ours.value - ours.limit)
+        if low - theirs.rounding <= distance <= high + theirs.rounding:
+            return (
+                "agrees",
+                f"the printed value lies at percentile {100 * (draws < theirs.value).mean():.0f} of ours, resampled",
+            )
         return self._erratum(printed, ours) if printed.erratum else ("differs", "ours contradicts the printed value")
 
     def _erratum(self, printed: Printed, ours: Metric) -> tuple[Verdict, str]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from simopt_cli.arrays import Array
 from simopt_cli.stats.estimate import TAIL, Estimate, Numbers, combined, from_shares, length
+from simopt_cli.stats.resampling import Resampling
 
 # With an error from the scatter of the replications alone.
 _PLAIN_MEAN = "plain mean"
@@ -30,13 +31,18 @@ class Metric(Estimate):
     chains: int | None = None
     # The same quantity by a more precise route.
     sharper: "Metric | None" = None
+    resampling: Resampling | None = None
 
     def at(self, row: int) -> "Metric":
         names = ("value", "stderr", "exact", "exact_sd", "freedom", "skewness", "bias")
         numbers: Any = {name: float(np.broadcast_to(getattr(self, name), len(self.value))[row]) for name in names}
         count, sharper = int(self.count[row]), self.sharper and self.sharper.at(row)
         shares = self.shares[row] if count > 1 and self.shares is not None else self.run_shares.get(row)
-        found = replace(self, **numbers, count=count, shares=shares, sharper=sharper, limits=None)
+        values = self.resampling.values[row] if self.resampling else None
+        resampling = None if values is None else Resampling(values[None, np.isfinite(values)])
+        found = replace(
+            self, **numbers, count=count, shares=shares, sharper=sharper, limits=None, resampling=resampling
+        )
         return with_limits(found, np.array(self.interval())[:, row]) if self.limits else found
 
     def minus(self, other: Estimate) -> "Metric":
@@ -85,8 +91,23 @@ def log_log_fit(budgets: list[int], estimates: list[Metric]) -> dict[str, Metric
         residuals = y - (weights @ y) * x
         unexplained = residuals @ residuals / (y @ y)
         slopes = 2 * (unexplained * y - residuals) / (y @ y) / values
-        fit["r_squared"] = replace(_combined(estimates, slopes, 1 - float(unexplained), math.nan, math.nan), limit=1)
+        found = _combined(estimates, slopes, 1 - float(unexplained), math.nan, math.nan)
+        fit["r_squared"] = replace(found, limit=1, resampling=_resampling_of_r_squared(x, estimates, exact))
     return fit
+
+
+def _resampling_of_r_squared(x: Array, estimates: list[Metric], exact: Array) -> Resampling | None:
+    """About the exact values. About the estimates, their own scatter round the line would count twice."""
+    rows = [
+        one.resampling.values[0] * mean / one.value
+        for one, mean in zip(estimates, exact, strict=True)
+        if one.resampling
+    ]
+    if len(rows) < len(x) or len({*map(len, rows)}) > 1 or np.isnan(exact).any():
+        return None
+    return Resampling(
+        np.array(rows), lambda means: (np.log(means) @ x) ** 2 / (x @ x) / np.log(means).var(axis=-1) / len(x), True
+    )
 
 
 def _metric(
@@ -151,7 +172,7 @@ class Series:
                 return _metric(exact, zero, exact, zero, np.zeros(self.values.shape), zero + self.values.shape[1], None)
             case "bias":
                 mean = self.metric(_PLAIN_MEAN)
-                return replace(mean, value=mean.value - self.target, exact=bias, limit=None)
+                return replace(mean, value=mean.value - self.target, exact=bias, limit=None, resampling=None)
             case "mse":
                 errors = self.values - self.target
                 squares = np.where((errors**2 == 0) & (errors != 0), np.nan, errors**2)
@@ -165,9 +186,8 @@ class Series:
             case "ci_low" | "ci_high":
                 mean = self.metric("mean")
                 end = mean.interval()[name == "ci_high"]
-                return replace(
-                    mean, value=np.where(np.isinf(end), np.nan, end), stderr=unknown, exact=unknown, limits=None
-                )
+                value = np.where(np.isinf(end), np.nan, end)
+                return replace(mean, value=value, stderr=unknown, exact=unknown, limits=None, resampling=None)
             case "sd":
                 return self._spread(1, 1)
             case "variance":
@@ -211,12 +231,12 @@ class Series:
             return mean
         members, chains = self._membership, self._membership.shape[1]
         if chains == 1:
-            return replace(mean, chains=1)
+            return replace(mean, chains=1, resampling=None)
         totals = mean.shares @ members * np.sqrt(chains / (chains - 1) * (1 - 1 / mean.count))[:, None]
         shares = totals / np.sqrt(members.sum(axis=0)) @ members.T
         stderr = np.where(mean.count > 1, length(shares), mean.stderr)
         freedom = np.where(mean.count > 1, chains - 1, mean.freedom)
-        return replace(mean, stderr=stderr, freedom=freedom, shares=shares, chains=chains)
+        return replace(mean, stderr=stderr, freedom=freedom, shares=shares, chains=chains, resampling=None)
 
     def _within_groups(self) -> "Series":
         members, count = self._membership, self.values.shape[1]
@@ -236,7 +256,8 @@ class Series:
         mean = origin + np.where(present, values - origin[:, None], 0).sum(axis=1) / count
         shares = np.where(present, values - mean[:, None], 0) / np.sqrt(np.maximum(count * (count - 1), 1))[:, None]
         limit = None if (values < 0).any() else 0
-        return _metric(mean, np.where(count > 1, length(shares), np.nan), exact, exact_sd, shares, count, limit)
+        found = _metric(mean, np.where(count > 1, length(shares), np.nan), exact, exact_sd, shares, count, limit)
+        return replace(found, resampling=Resampling(values))
 
     def _spread(self, power: int, unit: Any) -> Metric:
         """(sd / unit)^power. Where replications share their chains, it is the spread on one set of those."""
