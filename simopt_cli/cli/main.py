@@ -1,6 +1,8 @@
 """The commands and their flags. Each imports its work late, so that --help answers at once."""
 
+import atexit
 import errno
+import gc
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -71,6 +73,9 @@ def main() -> None:
 
     Exit status: 0 done, 1 a run or a check failed, 2 bad input, 130 interrupted.
     """
+    # Looking for cycles among the libraries' objects, as they load and again at the exit, is much of a short run.
+    gc.set_threshold(50_000, 2, 2)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")

@@ -36,13 +36,16 @@ _ENVIRONMENT = {
 }
 # The pipes move out of the model's way first: what it prints goes to standard error, and it reads nothing.
 _START = """
-import json, os, pathlib, sys
+import gc, json, os, pathlib, sys
 pipes = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
 os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
 os.dup2(2, 1)
 sys.stdout = sys.stderr
 home, sys.path[:] = json.loads(sys.argv.pop())
+gc.disable()  # what loads now stays to the end, so no time is spent on looking for its cycles
 from simopt_cli.engine.workers.process import serve
+gc.freeze()
+gc.enable()
 serve(pathlib.Path(home), *pipes)
 """
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from simopt_cli.algorithms.estimators.observer import Observer, PosteriorObserver
 from simopt_cli.algorithms.reliability.scenarios import Scenarios, with_scenarios
-from simopt_cli.algorithms.search.auto import Auto
 from simopt_cli.algorithms.selection.runners_up import runners_up
 from simopt_cli.arrays import Array, for_all_rows
 from simopt_cli.core.algorithm import Answer, add_estimates, estimate_in
@@ -54,7 +53,7 @@ class Examination:
 
     @property
     def _more(self) -> str:
-        return "raise the budget" + ", or use `algorithm: auto`" * (not isinstance(self.goal.cell.algorithm, Auto))
+        return "raise the budget" + ", or use `algorithm: auto`" * (self.goal.cell.names["algorithm"] != "auto")
 
     def convergence(self, plan: ScoringPlan) -> Convergence:
         quantities, x = self.answer.quantities, self.answer.quantities["x"]
