@@ -9,6 +9,7 @@ from statistics import median
 import numpy as np
 from tabulate import tabulate
 
+from benchmarks.kernel import kernel
 from benchmarks.measure import Row, calls_per_second, mean_seconds, python, simopt_run
 from benchmarks.references import market_paths, simpy_rejected_share
 from benchmarks.selection import selection
@@ -76,7 +77,7 @@ def start() -> Iterator[Row]:
 
 BENCHMARKS = {
     function.__name__: function
-    for function in (market, queue, workers, parallel, resume, overhead, selection, scaling, start)
+    for function in (market, kernel, queue, workers, parallel, resume, overhead, selection, scaling, start)
 }
 
 if __name__ == "__main__":

@@ -21,12 +21,6 @@ _PAPER_DATA = {"customers": 0.257813167480704, "providers": 1.7432301343942296}
 _TRUE_SENSITIVITIES = {"customers": 0.1, "providers": 0.05}
 
 
-def _state_of(request: Request) -> Array:
-    from simopt_cli.problems.kernels.generator import LANES
-
-    return np.asarray(request.rng.bit_generator.random_raw((3, LANES)))
-
-
 class TwoSidedMarket(Model):
     """A platform's price x sets the arrival rates of customers and providers; it minimises waiting less revenue.
 
@@ -66,39 +60,29 @@ class TwoSidedMarket(Model):
         return {side: (self.market.family(side), defaults(side)) for side in _PAPER_DATA}
 
     def simulate(self, request: Request) -> Outputs:
-        return self._alone(request, _state_of(request))
-
-    def _alone(self, request: Request, state: Array) -> Outputs:
-        from simopt_cli.problems.kernels import market
-
-        values, slopes = np.empty((2, *request.shape))
-        market.simulate(state, self.customers, *self._coefficients(request), values, slopes)
-        return Outputs(values, slopes[..., None])
+        return self.simulate_together([request])[0]
 
     def simulate_together(self, requests: list[Request]) -> list[Outputs]:
-        from simopt_cli.problems.kernels import market
+        from simopt_cli.kernels import generator, market
 
-        states, alike, results = [*map(_state_of, requests)], defaultdict(list), dict[int, Outputs]()
-        for place, (request, state) in enumerate(zip(requests, states, strict=True)):
-            alike[state.tobytes(), math.prod(request.shape)].append(place)
+        seeds = [generator.seeds_from(request.rng) for request in requests]
+        alike, results = defaultdict(list), dict[int, Outputs]()
+        for place, request in enumerate(requests):
+            alike[seeds[place].tobytes(), math.prod(request.shape)].append(place)
         for (_, paths), places in alike.items():
-            if len(places) == 1:
-                results[places[0]] = self._alone(requests[places[0]], states[places[0]])
-                continue
-            rows, runs = np.array([requests[place].shape for place in places]).T.copy()
-            ratios, weights = np.empty((len(places), rows.max()), np.float32), np.empty((len(places), 6, rows.max()))
-            for own, place in enumerate(places):
-                ratios[own, : rows[own]], weights[own, :, : rows[own]] = self._coefficients(requests[place])
-            values, slopes = np.empty((2, len(places), paths))
-            market.simulate_together(states[places[0]], self.customers, runs, ratios, weights, values, slopes)
-            for own, place in enumerate(places):
-                results[place] = Outputs(values[own].reshape(rows[own], -1), slopes[own].reshape(rows[own], -1, 1))
+            own = [requests[place] for place in places]
+            rows = np.array([len(request.x) for request in own])
+            values, slopes = market.simulate(seeds[places[0]], self.customers, paths, rows, self._coefficients(own))
+            for place, count, value, slope in zip(places, rows, values, slopes, strict=True):
+                results[place] = Outputs(value.reshape(-1, count).T, slope.reshape(-1, count).T[..., None])
         return [results[place] for place in range(len(requests))]
 
-    def _coefficients(self, request: Request) -> tuple[Array, Array]:
-        """Each row's ratio of the two rates, and its weights, as the kernels take them."""
-        price = request.x[:, 0]
-        customers, providers = (request.parameter(side, "sensitivity") for side in _PAPER_DATA)
+    def _coefficients(self, requests: list[Request]) -> Array:
+        """For the rows of all the requests, as the kernel takes them."""
+        price = np.concatenate([request.x[:, 0] for request in requests])
+        customers, providers = (
+            np.concatenate([request.parameter(side, "sensitivity") for request in requests]) for side in _PAPER_DATA
+        )
         demand, supply = self.market.rates(price, customers, providers)
         # The derivatives of log(lambda) and log(mu) in the price.
         demand_trend = customers * (demand / (2 * self.potential_customers) - 1)
@@ -106,8 +90,7 @@ class TwoSidedMarket(Model):
         late, early = 1 / (self.customers * supply), -1 / (self.customers * demand)
         income = -self.revenue_weight * demand
         slopes = [-late * supply_trend, -early * demand_trend, income * (1 + price * demand_trend)]
-        weights = np.array([late, early, income * price, *slopes])
-        return (demand / supply).astype(np.float32), weights
+        return np.array([late, early, income * price, *slopes, demand / supply])
 
     def truth(self) -> Truth:
         from simopt_cli.problems.market_truth import MarketTruth

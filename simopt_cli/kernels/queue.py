@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from simopt_cli.problems.kernels.compiled import kernel
-from simopt_cli.problems.kernels.generator import uniform
+from simopt_cli.kernels.compiled import kernel
+from simopt_cli.kernels.generator import uniform
 
 
 @kernel

@@ -6,32 +6,45 @@ import sys
 import numba
 import numpy as np
 import pytest
-from scipy.stats import ks_2samp
+from scipy.stats import ks_2samp, kstest
 from support import ROOT, Z, assert_mean, cell_of, simulator_of
 
 from benchmarks.references import market_paths, simpy_rejected_share
 from simopt_cli.arrays import for_all_rows
-from simopt_cli.problems.kernels import compiled, generator
+from simopt_cli.kernels import compiled, generator
+from simopt_cli.kernels.lanes import LANES, load, store
 
 
 @numba.njit
 def words(states, count):
-    a, b, c = states[:, 0].copy(), states[:, 1].copy(), states[:, 2].copy()
-    result = np.empty((count, len(states)), np.uint64)
-    for index in range(0, count, generator.BLOCK):
-        generator.fill_words(result[index:].reshape(-1), a, b, c, states[0, 3] + np.uint64(index))
+    result, (a, b, c, _) = np.empty((count, LANES), np.uint64), generator.in_lanes(states.T.copy())
+    state = a, b, c, states[0, 3]
+    for index in range(count):
+        output, state = generator.sfc64(state)
+        store(result, index * LANES, output)
     return result.T
 
 
-@numba.njit
+@numba.njit(fastmath={"contract"})
 def exponentials(inputs):
-    result, scratch = np.empty((2, len(inputs)), np.float32)
-    generator.fill_exponentials(result, inputs, scratch)
+    result, padded = np.empty(len(inputs) + LANES, np.float32), np.concatenate((inputs, inputs[:LANES]))
+    for start in range(0, len(inputs), LANES):
+        store(result, start, generator.exponential(load(padded, start)))
+    return result[: len(inputs)]
+
+
+@numba.njit
+def normal_pairs(first, second):
+    result = np.empty((2, len(first)))
+    for start in range(0, len(first), LANES):
+        x, y = generator.normal_pair(load(first, start), load(second, start))
+        store(result[0], start, x)
+        store(result[1], start, y)
     return result
 
 
 def test_the_generator_is_numpys_bit_for_bit():
-    lanes = [np.random.SFC64(seed) for seed in range(generator.LANES)]
+    lanes = [np.random.SFC64(seed) for seed in range(LANES)]
     states = np.array([bits.state["state"]["state"] for bits in lanes])
     assert np.array_equal(words(states, 1000), [bits.random_raw(1000) for bits in lanes])
 
@@ -44,6 +57,25 @@ def test_the_logarithms_error_and_its_tail():
     assert abs(errors[5000:-5000].mean()) < 2e-7
     assert found.min() >= 0
     assert found.max() == pytest.approx(32 * np.log(2))
+
+
+def test_the_normals_are_box_and_mullers_to_the_end_of_the_tail():
+    first, second = np.random.SFC64(1).random_raw((2, 2**16))
+    first[:64] = ~np.uint64(0) << np.arange(64, dtype=np.uint64)
+    first[64:128] >>= np.arange(64, dtype=np.uint64)
+    u, v = (np.array([first, second]) >> 12) * 2.0**-52
+    radius, angle = np.sqrt(-2 * np.log1p(-u)), 2 * np.pi * (v - 0.5)
+    assert np.abs(normal_pairs(first, second) - radius * [np.cos(angle), np.sin(angle)]).max() < 1e-12
+    assert radius.max() == pytest.approx(8.49, abs=0.005)
+
+
+def test_the_compiled_normals_are_normal_and_uncorrelated():
+    z = generator.normals(generator.seeds_from(np.random.default_rng(1)), 1_000_003)
+    assert len(z) == 1_000_003
+    assert kstest(z, "norm").pvalue > 1e-4
+    for lag in (1, LANES, 2 * LANES):
+        assert_mean(z[lag:] * z[:-lag], 0)
+        assert_mean((z[lag:] ** 2 - 1) * (z[:-lag] ** 2 - 1), 0)
 
 
 @pytest.mark.parametrize(("price", "customers", "providers"), [(5, 0.1, 0.05), (20, 0.1, 0.05), (40, 0.03, 0.2)])
@@ -87,7 +119,7 @@ def test_any_kernel_file_renames_the_cache(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     folders = set()
     for name, addition in (("same", ""), ("edited", "# changed\n")):
-        copy = shutil.copytree(ROOT / "simopt_cli" / "problems" / "kernels", tmp_path / name)
+        copy = shutil.copytree(ROOT / "simopt_cli" / "kernels", tmp_path / name)
         with (copy / "generator.py").open("a") as file:
             file.write(addition)
         monkeypatch.setattr(compiled, "__file__", str(copy / "compiled.py"))

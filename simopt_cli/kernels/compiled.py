@@ -62,5 +62,5 @@ def _dispatcher(function: Callable[..., Any], folder: Path | None) -> Any:
 
 
 def inlined(function: Function) -> Function:
-    """A helper of kernels. Inlining lets LLVM vectorise the loop around it."""
-    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+    """A helper of kernels. Inlining keeps its vectors in registers."""
+    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))

@@ -1,0 +1,1 @@
+"""Compiled loops: a random number generator, and the simulators of two problems."""

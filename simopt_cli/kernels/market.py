@@ -1,0 +1,83 @@
+"""The kernel of the two-sided market: many paths side by side in float32, each with a generator of its own."""
+
+from typing import Any
+
+import numpy as np
+
+from simopt_cli.kernels.compiled import inlined, kernel
+from simopt_cli.kernels.generator import exponential_pair, f32, f64, in_lanes
+from simopt_cli.kernels.lanes import LANES, converted, full, load, store, where_above
+
+# A vector that crosses a cache line takes twice as long to load or store.
+_LINE_BYTES = 64
+
+
+@inlined
+def _aligned(size: int, kind: Any) -> Any:
+    spare = np.empty(size + _LINE_BYTES, kind)
+    start = (_LINE_BYTES - np.int64(spare.ctypes.data) % _LINE_BYTES) // spare.itemsize
+    return spare[start : start + size]
+
+
+@inlined
+def _draw_times(times: Any, customers: int, state: Any) -> Any:
+    """For each customer: the time of arrival, and that of the provider. Returns the next state."""
+    arrives = served = full(f32(0))
+    for at in range(0, 2 * LANES * customers, 2 * LANES):
+        first, second, state = exponential_pair(state)
+        arrives, served = arrives + first, served + second
+        store(times, at, arrives)
+        store(times, at + LANES, served)
+    return state
+
+
+@inlined
+def _sums_of_waiting(times: Any, customers: int, ratio: Any) -> tuple[Any, Any]:
+    """Of the times of the customers who wait, and of their providers' times."""
+    early = late = full(f32(0))
+    for at in range(0, 2 * LANES * customers, 2 * LANES):
+        arrives, served = load(times, at), load(times, at + LANES)
+        early = where_above(served * ratio, arrives, early + arrives, early)
+        late = where_above(served * ratio, arrives, late + served, late)
+    return converted(early, f64), converted(late, f64)
+
+
+@inlined
+def _wrapped(coefficients: Any, rows: Any) -> Any:
+    """Each request's rows go round for LANES more, so that a vector can start at any of them."""
+    result, start = np.empty((len(coefficients), rows.sum() + len(rows) * LANES)), 0
+    for request, count in enumerate(rows):
+        for kind in range(len(coefficients)):
+            source, target = coefficients[kind, start:], result[kind, start + request * LANES :]
+            for row in range(count):
+                target[row] = source[row]
+            for row in range(LANES):
+                target[count + row] = target[row]
+        start += count
+    return result
+
+
+@kernel
+def simulate(seeds: Any, customers: int, paths: int, rows: Any, coefficients: Any) -> Any:
+    """The values and the slopes of several requests on the same paths, as an array (2, requests, paths).
+
+    Arrival times are drawn at unit rate. Customer i waits if provider i's time, times the ratio of the two rates, is
+    the later one. The output and its derivative are linear in the sums of those customers' and providers' times.
+
+    Path p belongs to row p % rows of its request. For the rows of one request after those of another, `coefficients`
+    has six weights, (value, slope) x (providers' sum, customers' sum, 1), and then the ratio.
+    """
+    state, table = in_lanes(seeds), _wrapped(coefficients, rows)
+    width, length = table.shape[1], -(-paths // LANES) * LANES
+    results, times = _aligned(2 * len(rows) * length, f64), _aligned(2 * LANES * customers, f32)
+    for first in range(0, paths, LANES):
+        state, start = _draw_times(times, customers, state), 0
+        for request in range(len(rows)):
+            row = start + first % rows[request]
+            early, late = _sums_of_waiting(times, customers, converted(load(table, 6 * width + row), f32))
+            for kind in range(2):
+                at = 3 * kind * width + row
+                result = load(table, at) * late + load(table, at + width) * early + load(table, at + 2 * width)
+                store(results, (kind * len(rows) + request) * length + first, result)
+            start += rows[request] + LANES
+    return results.reshape(2, len(rows), length)[:, :, :paths]

@@ -1,1 +1,0 @@
-"""Compiled simulator loops."""
