@@ -23,7 +23,10 @@ from simopt_cli.inputs.source import Input
 from simopt_cli.space.view import View
 from simopt_cli.steering.normals import Steering
 
-Simulate = Callable[[Request], Outputs]
+# Answers several requests at once, and draws only once the random numbers that they have in common.
+ServeAll = Callable[[list[Any]], list[Any]]
+# Answers one request by that function, together with those of any cells that run in step.
+Share = Callable[[ServeAll, Any], Any]
 ROUND = 16
 # The coordinates that one batch of calls may hold.
 _BATCH_NUMBERS = 2**21
@@ -57,8 +60,7 @@ class Simulator:
         self.resumed: Any = None
         # Is told of each batch: its points, and what their runs gave.
         self.on_runs: Callable[[Array, Outputs], None] = lambda _x, _outputs: None
-        # Stands in for a vectorised model's own method.
-        self.simulate: Simulate | None = None
+        self.share: Share | None = None
         self._inputs, self.earlier = inputs, earlier
         self.data = InputData(inputs, streams, self.warn)
         self.branch("")
@@ -187,7 +189,7 @@ class Simulator:
         rng = self._noise if path is None else path_generator(path)
         request = Request(x, runs, rng, theta, order, path is not None, self.statement.space)
         before = None if self._has_drawn else str(rng.bit_generator.state)
-        outputs = (self.simulate or self._model.simulate)(request)
+        outputs = self.share(self._model.simulate_together, request) if self.share else self._model.simulate(request)
         self._has_drawn = self._has_drawn or before != str(rng.bit_generator.state)
         if self.statement.criteria.outputs:
             self.statement.require_outputs(list(by_name(outputs)), None)

@@ -11,6 +11,7 @@ from simopt_cli.core.algorithm import Algorithm, Setup
 from simopt_cli.core.earlier_runs import EarlierRuns
 from simopt_cli.core.model import Model
 from simopt_cli.core.problem import CAPABILITIES, Problem
+from simopt_cli.core.rare_event import RareEvent
 from simopt_cli.experiment.yaml_reader import KeyPath
 from simopt_cli.files import PACKAGE, digest, source_digest
 from simopt_cli.inputs.likelihood import UserLikelihood
@@ -22,6 +23,9 @@ from simopt_cli.space.view import View
 from simopt_cli.theory.finding import Finding
 from simopt_cli.user_code.heartbeat import DEFAULT_TIMEOUT
 from simopt_cli.user_code.imports import installed_hash
+
+# Fewer normals than this take less time than the message that a replication in step needs.
+_WORTH_SHARING = 200_000
 
 
 @dataclass
@@ -160,7 +164,12 @@ class Cell:
     @cached_property
     def shared_draws(self) -> str | None:
         """Cells with the same name here gain by running in step."""
-        if not self.problem.reuses_draws or self.runs_user_code or self.open_budget:
+        if self.runs_user_code or self.open_budget:
+            return None
+        if isinstance(self.problem, RareEvent):  # every sampler starts from the same standard normals
+            dimension = self.problem.gaussian_event().dimension
+            return digest([dimension, self.budget.dump()]) if dimension * self.budget.last >= _WORTH_SHARING else None
+        if not self.problem.reuses_draws:
             return None
         return digest([self.settings["problem"], self.names["algorithm"], self.budget.dump()])
 

@@ -1,5 +1,6 @@
 """The basket call problem of Bai, He, Lam, Jiang and Fu, section 3.2, for any number of correlated assets."""
 
+import math
 from functools import cached_property
 from typing import Any, Literal, Self
 
@@ -82,6 +83,8 @@ class GeometricBasket(Basket):
         self.median = float(np.exp(self.weights @ self.drifted))
         self.edge = np.log(self.strike / self.median) / self.spread
         self.centres = np.array([[max(self.edge, 0)]])  # equation (12)
+        # Of the average's growth, in the payoff and in each delta.
+        self._factors = np.append(1, self.weights / self.spots)[:, None] * self.discount * self.median
 
     def contains(self, z: Array) -> Array:
         return np.asarray(z[0] >= self.edge)
@@ -89,14 +92,14 @@ class GeometricBasket(Basket):
     def outcomes(self, z: Array) -> Array:
         exponent = self.spread * z[0]
         if self.order:
-            growth = np.ones(len(exponent))
-            for power in range(self.order, 0, -1):
+            growth = exponent * (1 / math.factorial(self.order))
+            for power in range(self.order - 1, 0, -1):
+                growth += 1 / math.factorial(power)
                 growth *= exponent
-                growth *= 1 / power
-                growth += 1
+            growth += 1
         else:
             growth = np.exp(exponent, out=exponent)
-        result = np.append(1, self.weights / self.spots)[:, None] * (self.discount * self.median) * growth
+        result = self._factors * growth
         result[0] -= self.discount * self.strike
         return np.asarray(result)
 

@@ -11,6 +11,7 @@ from numpy.random import Generator
 
 from simopt_cli.arrays import Array
 from simopt_cli.core.algorithm import Algorithm, Answer, Setup
+from simopt_cli.core.normals import Normals, draw_all
 from simopt_cli.core.rare_event import Event
 from simopt_cli.core.simulator import Simulator
 from simopt_cli.errors import ConfigError
@@ -29,13 +30,12 @@ class Mixture:
         # Likelihood ratios are kept in units of exp(log_unit), so that neither they nor their squares underflow.
         self.log_unit = -float(self.halved_squares.min())
 
-    def draw(self, count: int, rng: Generator) -> Array:
-        z = rng.standard_normal((self.centres.shape[1], count))
+    def shifted(self, normals: Array, rng: Generator) -> Array:
+        """A sample of the mixture, from standard normals."""
         if len(self.centres) > 1:
-            z += self.centres.T.take(rng.integers(len(self.centres), size=count), axis=1)
-        elif not self.is_plain:
-            z += self.centres.T
-        return z
+            chosen = rng.integers(len(self.centres), size=normals.shape[1])
+            return np.asarray(normals + self.centres.T.take(chosen, axis=1))
+        return normals if self.is_plain else normals + self.centres.T
 
     def log_ratio(self, z: Array) -> Array:
         logs = np.dot(self.centres, z)
@@ -64,7 +64,8 @@ class Sampling(Algorithm):
         hits = examined = 0
         for first, last in budget.batches(lambda done: min(size, 64 + done // 6) if sim.is_foreign else size):
             sim.charge(last - first + 1)
-            z = mixture.draw(last - first + 1, sim.rng)
+            batch = Normals(sim.new_path(), (event.dimension, last - first + 1), first - 1)
+            z = mixture.shifted(sim.share(draw_all, batch) if sim.share else batch.drawn(), sim.rng)
             z = z.take(np.flatnonzero(event.contains(z)), axis=1)
             if examined < _EXAMINED_HITS and z.size:
                 _refuse_jumps(event, z[:, : _EXAMINED_HITS - examined])

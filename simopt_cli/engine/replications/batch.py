@@ -4,7 +4,7 @@ import math
 import time
 from dataclasses import dataclass, field
 
-from simopt_cli.core.simulator import Simulate
+from simopt_cli.core.simulator import Share
 from simopt_cli.engine.calls.entries import Entry
 from simopt_cli.engine.calls.executor import Executor
 from simopt_cli.engine.replications.records import Record
@@ -40,14 +40,14 @@ class ReplicationBatch:
     seconds: float = math.inf
 
     def __call__(
-        self, cell: Cell, channel: Channel, executor: Executor | None = None, simulate: Simulate | None = None
+        self, cell: Cell, channel: Channel, executor: Executor | None = None, share: Share | None = None
     ) -> BatchResult:
         result, started = BatchResult(), time.monotonic()
         timed = Channel(channel.tell, lambda: channel.stop_asked() or time.monotonic() - started > self.seconds)
         executor = executor or (Executor(cell.called_model) if cell.called_model else None)
         for index in self.indices:
             HEARTBEAT.replication = index
-            finished = _run(Replication(cell, index, timed, self.pasts.get(index, Past()), executor, simulate), result)
+            finished = _run(Replication(cell, index, timed, self.pasts.get(index, Past()), executor, share), result)
             if not finished or time.monotonic() - started > _SECONDS:
                 break
         HEARTBEAT.replication = 0

@@ -8,7 +8,7 @@ import numpy as np
 
 from simopt_cli.arrays import Array, flatten
 from simopt_cli.core.algorithm import Answer, estimate_in
-from simopt_cli.core.simulator import Simulate, Simulator
+from simopt_cli.core.simulator import Share, Simulator
 from simopt_cli.engine.calls.attempt import simulator_of
 from simopt_cli.engine.calls.cell_calls import StoredCalls
 from simopt_cli.engine.calls.doubts import NO_NOISE, SEEDS_COMPARED
@@ -60,7 +60,7 @@ class Replication:
         channel: Channel,
         past: Past,
         executor: Executor | None,
-        simulate: Simulate | None = None,
+        share: Share | None = None,
     ) -> None:
         """With no `executor` the model is called directly, and its first fault is raised as it is."""
         self.cell, self.index, self.channel, self._to_confirm = cell, index, channel, past.to_confirm
@@ -75,7 +75,7 @@ class Replication:
         if cell.is_users_model and cell.algorithm.solves and not cell.algorithm.streams_data:
             self._recent = RecentRuns()
             self.sim.on_runs = self._recent.add
-        self.sim.simulate = simulate
+        self.sim.share = share
         self.resumed_at, self.resumed_rows = _resume(cell, self.sim, past.record)
         self.recorder = Recorder(
             cell.budget, [end for end in reversed(cell.budget.checkpoints) if end > self.resumed_at]

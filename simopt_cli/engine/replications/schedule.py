@@ -32,7 +32,7 @@ from simopt_cli.errors import RunError
 
 # How long workers get to hand in their answers so far, once asked to stop.
 _GRACE_SECONDS = 5
-_MOST_IN_LOCKSTEP = 12
+_MOST_IN_LOCKSTEP = 32
 
 
 class Scheduler:
@@ -47,6 +47,7 @@ class Scheduler:
         self.messages: queue.SimpleQueue[tuple[CellResults, Progress | RunError]] = queue.SimpleQueue()
         self.listeners = {backlog: partial(self._post, backlog) for backlog in self.queue}
         self.twins = Counter(backlog.twins for backlog in self.queue if backlog.twins)
+        self.sharing = Counter(backlog.cell.shared_draws for backlog in self.queue)
         # They wait for the calls that a twin is making.
         self.held: dict[str | None, list[Backlog]] = {}
         self.over = False
@@ -106,11 +107,12 @@ class Scheduler:
         return {index for other, batch in parts if other.twins == backlog.twins for index in batch.indices}
 
     def _in_step_with(self, backlog: Backlog) -> list[Backlog]:
-        """Cells whose next replication draws the same random numbers, if there is enough to keep all workers busy."""
-        if not (backlog.pending and backlog.cell.shared_draws) or backlog.results.replications < self.slots:
+        """Cells whose next replication draws the same random numbers, but not so many that workers are left idle."""
+        if not (backlog.pending and (name := backlog.cell.shared_draws)):
             return []
-        alike = (one for one in self.queue if one.cell.shared_draws == backlog.cell.shared_draws and one.has_more)
-        return [one for one in alike if one.pending and one.pending[0] == backlog.pending[0]][: _MOST_IN_LOCKSTEP - 1]
+        most = min(math.ceil(self.sharing[name] * backlog.results.replications / self.slots), _MOST_IN_LOCKSTEP)
+        alike = (one for one in self.queue if one.cell.shared_draws == name and one.has_more)
+        return [one for one in alike if one.pending and one.pending[0] == backlog.pending[0]][: most - 1]
 
     def _next_batch(self, backlog: Backlog, together: int) -> ReplicationBatch:
         is_slow = backlog.remote.traits.seconds > SLOW_CALL_SECONDS or together > 1
