@@ -1,6 +1,5 @@
 """The stochastic analytic center problem of Pasupathy, section 7."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache, cached_property, reduce
 from typing import Any, ClassVar, Literal
@@ -19,7 +18,7 @@ from simopt_cli.space.region import Region
 class AnalyticCenter(Model):
     """Maximises E[product of the slacks B_i - A_i x of 1 to q random constraints] times prod(h^2 - x_j^2).
 
-    Exact: the value, the gradient and the optimum.
+    Exact: the value, the gradient, the noise and the optimum.
     """
 
     capabilities: ClassVar[frozenset[str]] = frozenset({"outputs", "gradients", "hessians"})
@@ -45,60 +44,44 @@ class AnalyticCenter(Model):
         self.require("bounds", self.bounds is None and self.region == "box", "`half_width` sets the box")
 
     def simulate(self, request: Request) -> Outputs:
-        q, rng, count = self.dimension, request.rng, request.shape[0] * request.runs
+        """A product's derivatives are taken through those of its logarithm, which are sums over its factors."""
+        q, rng, shape, count = self.dimension, request.rng, request.shape, request.shape[0] * request.runs
         # Coordinates first and runs last, which keeps NumPy's loops long.
         x = np.repeat(request.x.T, request.runs, axis=1) if len(request.x) > 1 else request.x.T
-        constraints = rng.integers(1, q + 1, count)
-
-        def slack(present: Array) -> _Factor:
+        constraints, lows = rng.integers(1, q + 1, count), np.arange(float(q))[:, None]
+        faces, face_slopes = self.faces(x)
+        value, slope = faces.prod(axis=0), np.zeros((q, count))
+        squares: Any = 0.0
+        for index in range(q):
             row = rng.random((q, count))
-            row += np.arange(q)[:, None]
-            row *= -1.0 * present / np.sqrt(np.einsum("jn,jn->n", row, row))
-            return _Factor(np.where(present, rng.standard_exponential(count), 1) + np.einsum("jn,jn->n", row, x), row)
+            row += lows
+            length, slack = np.sqrt(np.einsum("jn,jn->n", row, row)), rng.standard_exponential(count)
+            slack -= np.einsum("jn,jn->n", row, x) / length
+            present = index < constraints
+            value = value * np.where(present, slack, 1)
+            row *= present / (length * slack)
+            slope -= row
+            if request.order > 1:
+                squares += row[:, None] * row
+        total, hessians = slope + face_slopes, None
+        if request.order > 1:
+            bends = total[:, None] * total
+            # The square of a face's slope cancels, and near the face it would swamp the rest.
+            np.einsum("jjn->jn", bends)[:] = slope * (total + face_slopes) - 2 * self.box_slacks / faces
+            bends -= squares
+            bends *= value
+            hessians = bends.transpose(2, 0, 1).reshape(*shape, q, q)
+        return Outputs(value.reshape(shape), (total * value).T.reshape(*shape, q), hessians)
 
-        second_order, shape = request.order > 1, request.shape
-        product = _product((slack(index < constraints) for index in range(q)), second_order)
-        if self.box_slacks:
-            product = _product([product, _box_slacks(x, self.half_width, second_order)], second_order)
-        hessians = product.hessians().reshape(*shape, q, q) if second_order else None
-        return Outputs(product.value.reshape(shape), product.gradient.T.reshape(*shape, q), hessians)
+    def faces(self, x: Array) -> tuple[Array, Array]:
+        """The box's factors, and the slopes of their logarithms. On a face one is tiny, not zero, to keep its slope."""
+        if not self.box_slacks:
+            return np.ones(x.shape), np.zeros(x.shape)
+        faces = np.maximum(self.half_width**2 - x * x, (1e-50 * self.half_width) ** 2)
+        return faces, -2 * x / faces
 
     def truth(self) -> Truth:
         return CenterTruth(self)
-
-
-@dataclass
-class _Factor:
-    """A function with its derivatives. Its Hessian is `half` plus its transpose, or zero if there is none."""
-
-    value: Array
-    gradient: Array
-    half: Array | None = None
-
-    def hessians(self) -> Array:
-        half = np.zeros((len(self.gradient), *self.gradient.shape)) if self.half is None else self.half
-        return np.asarray((half + half.swapaxes(0, 1)).transpose(2, 0, 1))
-
-
-def _product(factors: Iterable[_Factor], second_order: bool) -> _Factor:
-    def multiply(a: _Factor, b: _Factor) -> _Factor:
-        half = None
-        if second_order:
-            half = a.gradient[:, None] * b.gradient
-            for one, other in ((a, b), (b, a)):
-                if one.half is not None:
-                    half += one.half * other.value
-        return _Factor(a.value * b.value, a.gradient * b.value + a.value * b.gradient, half)
-
-    return reduce(multiply, factors)
-
-
-def _box_slacks(x: Array, half_width: float, second_order: bool) -> _Factor:
-    slacks = (
-        _Factor(half_width**2 - coordinate**2, -2 * unit * coordinate, -unit[:, None] * unit)
-        for unit, coordinate in zip(np.eye(len(x))[..., None], x, strict=True)
-    )
-    return _product(slacks, second_order)
 
 
 @cache
@@ -116,26 +99,38 @@ def mean_row(dimension: int) -> Array:
     return np.asarray(2 / np.sqrt(np.pi) * integral(integrand, 0, np.inf, epsabs=1e-12, epsrel=1e-12))
 
 
+def _mean_square_along(x: Array) -> float:
+    """E[(U . x)^2 / |U|^2], by 1 / |U|^2 = integral of 2 t exp(-t^2 |U|^2) dt."""
+    from scipy.special import gamma, gammainc
+
+    edges, halves = np.arange(len(x) + 1)[:, None], np.array([0.5, 1, 1.5])
+
+    def integrand(t: float) -> Any:
+        # For each coordinate, E[(U_j x_j)^k exp(-t^2 U_j^2)] / k! for k = 0, 1, 2. They multiply as polynomials do.
+        moments = np.diff(gammainc(halves, (t * edges) ** 2), axis=0) * gamma(halves) / (2 * t ** (2 * halves))
+        return 4 * t * reduce(np.convolve, moments * x[:, None] ** [0, 1, 2] / [1, 1, 2])[2]
+
+    return float(integral(integrand, 0, np.inf, epsabs=1e-12, epsrel=1e-10))
+
+
 @dataclass
 class CenterTruth(Truth):
     """The constraints are independent, so E[product] is the mean over M = 1..q of (1 - E[A_i] x)^M."""
 
     problem: AnalyticCenter
 
-    def _expected(self, x: Array) -> _Factor:
-        row, powers = mean_row(len(x)), np.arange(1, len(x) + 1)
-        slack = 1 - row @ x
-        slope = -np.mean(powers * slack ** (powers - 1)) * row
-        slacks = _Factor(np.mean(slack**powers, keepdims=True), slope[:, None])
-        if not self.problem.box_slacks:
-            return slacks
-        return _product([slacks, _box_slacks(x[:, None], self.problem.half_width, False)], False)
-
     def value(self, x: Array, theta: Theta) -> float:
-        return float(self._expected(x).value[0])
+        return float(np.mean((1 - mean_row(len(x)) @ x) ** np.arange(1, len(x) + 1)) * self.problem.faces(x)[0].prod())
 
     def gradient(self, x: Array, theta: Theta) -> Array:
-        return self._expected(x).gradient[:, 0]
+        row, powers, (faces, face_slopes) = mean_row(len(x)), np.arange(1, len(x) + 1), self.problem.faces(x)
+        slope = -np.mean(powers * (1 - row @ x) ** (powers - 1)) * row
+        return np.asarray(slope * faces.prod() + self.value(x, theta) * face_slopes)
+
+    def run_moments(self, x: Array, theta: Theta) -> tuple[float, float]:
+        mean, slack_square = self.value(x, theta), 2 - 2 * mean_row(len(x)) @ x + _mean_square_along(x)
+        square = np.mean(slack_square ** np.arange(1, len(x) + 1)) * self.problem.faces(x)[0].prod() ** 2
+        return mean, float(square - mean**2)
 
     def optimum(self, theta: Theta) -> Array:
         """At the optimum 2 x_j / (h^2 - x_j^2) = -c E[A_j] for one number c, the polynomial's logarithmic slope."""

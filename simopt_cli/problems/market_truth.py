@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar, cast
 
 import numpy as np
 from scipy.special import betainc
@@ -22,7 +22,8 @@ _COARSE, _FINE = (2584, 1597), (121_393, 75_025)
 _COARSE_NODES, _FINE_NODES = 49, 513
 # What refining those leaves unchanged in a price.
 _PRICE_DECIMALS = 2
-_OPTIMA: dict[str, Array] = {}
+_ANSWERS: dict[str, Any] = {}
+Result = TypeVar("Result")
 
 
 def scaled_wait(share: Array, customers: int) -> Array:
@@ -45,6 +46,10 @@ def _lattice(points: int, generator: int) -> Array:
     return np.arange(points) * generator % points
 
 
+def _sufficient(summaries: dict[str, Moments]) -> list[tuple[float, Any]]:
+    return [(part.count, part.mean.tolist()) for part in summaries.values()]
+
+
 @dataclass
 class MarketTruth(Truth):
     risk_step: ClassVar[float] = 2e-3
@@ -62,6 +67,22 @@ class MarketTruth(Truth):
         step = 1e-5 * x
         return np.asarray((self.value(x + step, theta) - self.value(x - step, theta)) / (2 * step))
 
+    def run_moments(self, x: Array, theta: Theta) -> tuple[float, float]:
+        """Those of the total wait still to come, backward over the numbers of customers and providers so far."""
+        demand, supply = self.market.rates(x[0], theta["customers"]["sensitivity"], theta["providers"]["sensitivity"])
+        count = self.market.customers
+        customers, (mean, square) = np.arange(count + 1), np.zeros((2, count + 1))
+        # Customers after the last do not count.
+        rates = supply + demand * (customers < count)
+        for arrivals in range(2 * count - 1, -1, -1):
+            providers = arrivals - customers
+            # The mean of the waiting until the next arrival, which is exponential.
+            waiting = np.maximum(customers - providers, 0) / rates
+            later, later_square = (one + (1 - supply / rates) * (np.roll(one, -1) - one) for one in (mean, square))
+            mean, square = waiting + later, 2 * waiting * (waiting + later) + later_square
+        income = self.market.revenue_weight * x[0] * demand
+        return float(mean[0] / count - income), float((square[0] - mean[0] ** 2) / count**2)
+
     def optimum(self, theta: Theta) -> Array:
         low, high = self.low, self.high
         return self._remembered(
@@ -69,7 +90,8 @@ class MarketTruth(Truth):
         )
 
     def risk(self, x: Array, measure: Risk, summaries: dict[str, Any]) -> float:
-        return self.risk_function(measure, summaries, _FINE, _FINE_NODES)(x[0])
+        question = x.tolist(), measure, _sufficient(summaries)
+        return self._remembered(question, lambda: self.risk_function(measure, summaries, _FINE, _FINE_NODES)(x[0]))
 
     def risk_optimum(self, measure: Risk, summaries: dict[str, Any]) -> Array:
         def search() -> Array:
@@ -80,16 +102,16 @@ class MarketTruth(Truth):
             valley = max(near / 1.15, low), min(near * 1.15, high)
             return np.clip([round(floor_of_valley(fine, *valley, 1e-3), _PRICE_DECIMALS)], low, high)
 
-        return self._remembered((measure, [(part.count, part.mean.tolist()) for part in summaries.values()]), search)
+        return self._remembered((measure, _sufficient(summaries)), search)
 
-    def _remembered(self, question: Any, search: Any) -> Array:
-        """Replications on the same data share their optimum."""
+    def _remembered(self, question: Any, find: Callable[[], Result]) -> Result:
+        """Replications on the same data share their start and their optimum."""
         key = repr((self, question))
-        if key not in _OPTIMA:
-            if len(_OPTIMA) > 1000:
-                _OPTIMA.clear()
-            _OPTIMA[key] = search()
-        return _OPTIMA[key]
+        if key not in _ANSWERS:
+            if len(_ANSWERS) > 1000:
+                _ANSWERS.clear()
+            _ANSWERS[key] = find()
+        return cast(Result, _ANSWERS[key])
 
     def risk_function(
         self, measure: Risk, summaries: dict[str, Moments], lattice: tuple[int, int], nodes: int
@@ -128,7 +150,11 @@ class MarketTruth(Truth):
     def _losses(self, price: float, customers: Array, providers: Array) -> Array:
         demand, supply = self.market.rates(price, customers, providers)
         cubics = _wait_spline(self.market.customers)
-        offset, piece = np.modf(np.minimum(demand / (demand + supply), 1 - 1e-15) * cubics.shape[1])
-        a, b, c, d = cubics.take(piece.astype(int), axis=1)
-        wait = (((a * offset + b) * offset + c) * offset + d) / supply
-        return np.asarray(wait - self.market.revenue_weight * price * demand)
+        offset = np.minimum(demand / (demand + supply), 1 - 1e-15) * cubics.shape[1]
+        piece = offset.astype(int)
+        offset -= piece
+        wait = cubics[0].take(piece)
+        for coefficients in cubics[1:]:
+            wait *= offset
+            wait += coefficients.take(piece)
+        return np.asarray(wait / supply - self.market.revenue_weight * price * demand)

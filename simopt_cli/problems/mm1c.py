@@ -15,6 +15,9 @@ from simopt_cli.problems.numerics import minimise_on_interval
 from simopt_cli.settings.fields import Count, NonNegative, Positive, Vector, setting
 from simopt_cli.space.region import Bounds
 
+# The exact noise of a run costs the cube of the capacity.
+_LARGEST_CHAIN = 200
+
 
 def steady_state(load: Array, capacity: int) -> Array:
     """P(n in the system) for n = 0..capacity, with no 0/0 at a load of 1 and no overflow."""
@@ -26,7 +29,7 @@ def steady_state(load: Array, capacity: int) -> Array:
 class MM1C(Model):
     """An M/M/1/c queue whose service rate x costs x^2, and whose rejected customers cost `rejection_cost` each.
 
-    Input: `arrivals`, exponential inter-arrival times. Exact: the cost, its derivatives and the optimum.
+    Input: `arrivals`, exponential inter-arrival times. Exact: the cost, its derivatives, its noise and the optimum.
     """
 
     x: Vector = setting(1.5, "The service rate.")
@@ -53,7 +56,7 @@ class MM1C(Model):
         return self.rejection_cost * arrival_rate ** (self.cost == "per_time")
 
     def simulate(self, request: Request) -> Outputs:
-        from simopt_cli.problems.kernels.queue import rejected_shares
+        from simopt_cli.kernels.queue import rejected_shares
 
         arrival, service = request.parameter("arrivals", "rate"), request.x[:, 0].copy()
         steady = steady_state(arrival / service, self.capacity).cumsum(axis=1)
@@ -83,6 +86,24 @@ class QueueTruth(Truth):
 
     def gradient(self, x: Array, theta: Theta) -> Array:
         return np.asarray(2 * x - self._penalty(x, theta)[1] / x)
+
+    def run_moments(self, x: Array, theta: Theta) -> tuple[float, float] | None:
+        """From one customer's leaving to the next, the number in the system is a Markov chain."""
+        rate, capacity, customers = theta["arrivals"]["rate"], self.queue.capacity, self.queue.customers
+        if capacity > _LARGEST_CHAIN:
+            return None
+        arrives, lengths = rate / (rate + x[0]), np.arange(capacity + 1)
+        # The arrivals that it takes to get from each number to each other. An empty system first waits for one.
+        needed = lengths - np.maximum(lengths, 1)[:, None]
+        reaches = np.where(needed >= 0, arrives ** np.abs(needed), 0)
+        rejects = arrives * reaches * (lengths == capacity)
+        step, none = np.roll((1 - arrives) * reaches, -1, axis=1) + rejects, 0 * rejects
+        # The powers of this carry the first two factorial moments of the rejections along.
+        chain = np.block([[step, rejects, none], [none, step, 2 * rejects], [none, none, step]])
+        ends = steady_state(np.asarray(rate / x[0]), capacity) @ np.linalg.matrix_power(chain, customers)[: len(step)]
+        _, mean, pairs = ends.reshape(3, -1).sum(axis=1)
+        price = self.queue.price_of_balking(rate) / customers
+        return float(price * mean + x[0] ** 2), float(price**2 * (pairs + mean - mean**2))
 
     def facts(self, x: Array, theta: Theta) -> dict[str, float]:
         _, first, second = self._penalty(x, theta)

@@ -81,6 +81,9 @@ class QuadraticTruth(Truth):
     def gradient(self, x: Array, theta: Theta) -> Array:
         return np.asarray(theta["theta1"]["mean"] + 2 * x * theta["theta2"]["mean"])
 
+    def run_moments(self, x: Array, theta: Theta) -> tuple[float, float]:
+        return self.value(x, theta), float(x[0] * self.problem.noise * theta["theta1"]["mean"] ** 2) ** 2
+
     def optimum(self, theta: Theta) -> Array:
         return self._minimise(lambda x: self.value(x, theta))
 

@@ -40,5 +40,8 @@ class SineTruth(Truth):
     def value(self, x: Array, theta: Theta) -> float:
         return float(self.means(x))
 
+    def run_moments(self, x: Array, theta: Theta) -> tuple[float, float]:
+        return self.value(x, theta), self.noise_sd**2
+
     def gradient(self, x: Array, theta: Theta) -> Array:
         return np.asarray(self.amplitude * np.cos(x))

@@ -78,8 +78,11 @@ class BayesianRisk(NestedSettings, DescentSettings):
             sim.choose("inner", "ceil(1 + sqrt(k))")
         yield Answer(0, {"x": descent.solution} | inputs)
         for k in count(1):
-            descent.advance(self._without_bias(samples.draw(k), sim, noise.independent_runs(k)), k)
-            noise.observe(descent.estimator.latest, k)
+            if self.inner.is_auto:
+                descent.advance(self._without_bias(samples.draw(k), sim, noise.independent_runs(k)), k)
+                noise.observe(descent.estimator.latest, k)
+            else:
+                descent.advance(samples.draw(k), k)
             yield Answer(k, {"x": descent.solution} | inputs)
 
     def advice(self, setup: Setup) -> list[Finding]:

@@ -155,7 +155,7 @@ class Retrospective(Algorithm):
                 f"passes `max_sample_size`, {self.max_sample_size:,}; grow more slowly, or stop at a budget of {k - 1}"
             )
             raise SettingError("sample_size", f"is {size[0]:.3g} at k = {k}, which {limit}")
-        return int(self.sample_size.terms(k, k)[0])
+        return int(size[0] if len(size) and size[0] >= 1 else self.sample_size.terms(k, k)[0])
 
     def _tolerance(self, sim: Simulator, k: int, size: int, scale: Any, solution: Solution) -> float:
         if not self.tolerance.is_auto:

@@ -198,7 +198,7 @@ def _group(cells: list[Stored], replications: int) -> Group:
     targets = {name: value for known in exact for name, value in known["targets"].items() if value is not None}
     moments = {int(budget): rows for known in exact for budget, rows in known["moments"].items()}
     for quantity, values in arrays["values"].items():
-        table = np.array([moments.get(budget, {}).get(quantity, [math.nan] * 3) for budget in budgets])
+        table = np.array([moments.get(budget, {}).get(quantity, [None] * 3) for budget in budgets], dtype=float)
         averaged = group.entry["unit"] == "samples" and (quantity == "value" or quantity.startswith("gradient_"))
         benchmark = (targets.get("value") or math.nan) if averaged else math.nan
         own = None

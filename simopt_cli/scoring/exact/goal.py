@@ -75,7 +75,7 @@ class Goal:
                 scores["true_gap"] = self.problem.sign * (under_truth - (self.truth.value(optimum, true) or 0))
         estimate = from_quantities(self.cell.inputs, quantities) if self.cell.algorithm.streams_data else None
         if estimate is not None and self.best is not None and (plug_in := self.truth.value(x, estimate)) is not None:
-            # The error that Song and Shanbhag print.
+            # The error in the "best possible" row of Song and Shanbhag.
             scores |= {"plug_in_error": abs(plug_in - self.best)} | self.best_possible(estimate)
         return scores
 

@@ -3,6 +3,7 @@
 from typing import Any, TypedDict
 
 from simopt_cli.algorithms.derivatives.finite_differences import FiniteDifferences
+from simopt_cli.algorithms.sampling.monte_carlo import MonteCarlo
 from simopt_cli.algorithms.sampling.rare_events import ImportanceSampling, Sampling
 from simopt_cli.arrays import flatten
 from simopt_cli.core.model import Model
@@ -11,7 +12,7 @@ from simopt_cli.core.streams import Streams
 from simopt_cli.experiment.cell import Cell
 from simopt_cli.inputs.input_data import InputData, as_quantities, true_parameters
 from simopt_cli.problems.sine import SineTruth
-from simopt_cli.scoring.exact import best_possible, differences, rare_events
+from simopt_cli.scoring.exact import averages, best_possible, differences, rare_events
 from simopt_cli.scoring.exact.goal import Goal
 from simopt_cli.space.naming import with_names
 
@@ -19,14 +20,14 @@ from simopt_cli.space.naming import with_names
 class ExactAnswers(TypedDict):
     # By quantity.
     targets: dict[str, float | None]
-    # The mean, sd and excess kurtosis, by checkpoint and quantity.
-    moments: dict[str, dict[str, list[float]]]
+    # The mean, sd and excess kurtosis, by checkpoint and quantity. One that is unknown is None.
+    moments: dict[str, dict[str, list[Any]]]
 
 
 def exact_answers(cell: Cell) -> ExactAnswers:
     problem, algorithm = cell.problem, cell.algorithm
     targets: dict[str, Any] = {}
-    moments: dict[int, dict[str, list[float]]] = {}
+    moments: dict[int, dict[str, list[Any]]] = {}
     if isinstance(problem, Model):
         goal = Goal(cell, problem, InputData(cell.inputs, Streams(cell.seed, 1), lambda _: None))
         targets = _targets(cell, goal)
@@ -35,6 +36,8 @@ def exact_answers(cell: Cell) -> ExactAnswers:
             moments = differences.moments(algorithm, goal.truth, problem, cell.budget)
         elif algorithm.streams_data:
             moments = best_possible.moments(cell, goal)
+        elif isinstance(algorithm, MonteCarlo) and not algorithm.precision and plain:
+            moments = averages.moments(goal, cell.budget.checkpoints)
     elif isinstance(problem, RareEvent) and isinstance(algorithm, Sampling):
         shifted = isinstance(algorithm, ImportanceSampling)
         targets, moments = rare_events.exact(problem.gaussian_event(), shifted, cell.budget.checkpoints)
