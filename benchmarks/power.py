@@ -1,17 +1,35 @@
-"""`make power`: would the reproduction in results/ fail if our values were wrong? It judges the stored runs again."""
+"""`make power`: would the reproduction fail if we were wrong?
+
+It judges the runs in results/ again with every value scaled. Then it makes a quick run with each simulator noisier.
+"""
 
 import sys
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
+from click.testing import CliRunner
 from tabulate import tabulate
 
+from benchmarks.noisier import more_noise
+from simopt_cli.cli.main import main
 from simopt_cli.report.build import rebuild
 from simopt_cli.report.summary.series import Metric
 from simopt_cli.reproduce import verify
 from simopt_cli.reproduce.papers import suite
+from simopt_cli.reproduce.rows import read_rows
 
 FACTORS = (1, 1.1, 1 / 1.1, 1.5)
+# Each paper, with a problem of it. One fault serves all the rare events.
+PROBLEMS = [
+    ("online-derivatives", "sine"),
+    ("rare-event-gradients", "gaussian_event"),
+    ("retrospective-approximation", "analytic_center"),
+    ("streaming-data", "mm1c"),
+    ("bayesian-risk", "quadratic"),
+    ("bayesian-risk", "two_sided_market"),
+]
 
 
 def scaled(cell, factor):
@@ -20,6 +38,14 @@ def scaled(cell, factor):
         return cell
     changes = {name: factor * getattr(cell, name) for name in ("value", "stderr", "shares")}
     return replace(cell, **changes, sharper=scaled(cell.sharper, factor))
+
+
+def with_more_noise(paper, problem):
+    with tempfile.TemporaryDirectory() as out, more_noise(problem):
+        ended = CliRunner().invoke(main, ["reproduce", paper, "--quick", "--jobs", "1", "--out", out])
+        differing = [row for row in read_rows(Path(out, "verification.csv")) if row.verdict == "differs"]
+    checks = sum(row.kind == "check" for row in differing)
+    return paper, problem, len(differing) - checks, checks, ended.exit_code
 
 
 if __name__ == "__main__":
@@ -32,3 +58,7 @@ if __name__ == "__main__":
         ]
         rows.append([paper.name, *(sum(row.verdict == "differs" for row in own) for own in judged)])
     print(tabulate(rows, ["cells that differ", *(f"values x {factor:.3g}" for factor in FACTORS)], tablefmt="github"))
+    with ProcessPoolExecutor(2) as pool:
+        rows = list(pool.map(with_more_noise, *zip(*PROBLEMS, strict=True)))
+    header = ["25% more noise", "in", "printed cells that differ", "checks that differ", "exit status"]
+    print(tabulate(rows, header, tablefmt="github"))

@@ -6,6 +6,7 @@ experiments:                # each config, with the overrides that make it quick
   market: [replications=3]
   paths: ["budget={from: 1, to: 100, every: 5}", tables.last.budget=100]
   objectives: [replications=2, budget=100]
+  noise: []
 errata:
   - Algorithm 1 lacks the minus sign before the gradient.
   - Equation (12) sums one term too many when alpha n is whole. The mean from sorted entry floor(alpha n) on is used here.

@@ -9,10 +9,12 @@ sweep:
   algorithm.sample: [fresh, fixed]
 budget: [10, 20, 50, 100]
 replications: 50
+derived:                    # the gap as the authors' code has it, with the CVaR's factor and the optimum rounded
+  authors_gap: -15 * x_1 + 10 * x_1^2 + 1.27111 * sqrt(16 * x_1^2 + 4 * x_1^4) + 2.38647
 tables:
   table1:
     title: "Table 1: optimality gap against evaluations, on fresh samples and on a fixed one (SAA)"
-    quantity: gap
+    quantity: authors_gap
     rows: [budget, algorithm.sample]
 figures:
   gaps: {title: Optimality gap on the quadratic, quantity: gap, log: xy}

@@ -8,6 +8,7 @@ experiments:                # each config, with the overrides that make it quick
   stability: [replications=40]
   step-constant: [replications=10]
   perturbation-constant: [replications=10]
+  noise: []
 errata:
   - Table 5's text gives alpha = 1/6 for all four methods, but its forward columns fit 1/4, which is used here.
   - >-

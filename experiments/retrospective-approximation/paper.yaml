@@ -5,6 +5,7 @@ experiments:                # each config, with the overrides that make it quick
   recommendations: []
   work: [replications=8]
   tolerance: [replications=8]
+  noise: []
 errata:
   - The sequence m_k = ceil(m_(k-1)^1.1) never grows from m_0 = 1. It starts at 2 here.
   - >-

@@ -8,6 +8,7 @@ experiments:                # each config, with the overrides that make it quick
   queue: [replications=10]
   estimates: [replications=100]
   rate: [replications=10]
+  noise: []
 errata:
   - >-
     The printed optimum belongs to the cost beta P(balk) + x^2, without the arrival rate that the text gives it. Table 1

@@ -20,7 +20,7 @@ tables:
     rows:
       N_k: {quantity: observations}
       sum of M_i: {quantity: gradient_steps}
-      proposed SA: {quantity: plug_in_error}
+      proposed SA: {quantity: gap}
       best possible: {quantity: best_plug_in_error}
   errors:
     title: Both errors, with independent and with common random numbers

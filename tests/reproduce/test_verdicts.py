@@ -6,13 +6,15 @@ import pandas as pd
 import pytest
 from support import ROOT, simopt, write
 
+from benchmarks.noisier import more_noise
 from simopt_cli.algorithms.derivatives import finite_differences
 from simopt_cli.algorithms.sampling import rare_events
 from simopt_cli.experiment.config import load
-from simopt_cli.report.summary.series import Metric, Series
+from simopt_cli.report.summary.series import Metric, Series, log_log_fit
 from simopt_cli.reproduce.groups import groups
 from simopt_cli.reproduce.papers import suite
 from simopt_cli.reproduce.verdicts import Printed, Rule
+from simopt_cli.stats.resampling import plausible_range
 
 
 @pytest.mark.parametrize(
@@ -110,6 +112,67 @@ def test_verification_catches_a_faulty_difference(factor, monkeypatch):
 def test_a_noisier_model_is_no_erratum():
     part_of("online-derivatives", "stability", ["table7"], "replications=20, problem.noise_sd=10")
     assert set(verdicts(1).verdict) == {"differs"}
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("paper", "problem", "experiment", "table", "smaller"),
+    [
+        ("online-derivatives", "sine", "noise", "noise", "seed=1"),
+        ("rare-event-gradients", "toy_ipa", "toy-sizes", "table1", "replications=20"),
+        ("retrospective-approximation", "analytic_center", "noise", "noise", "seed=1"),
+        ("streaming-data", "mm1c", "noise", "noise", "seed=1"),
+        ("bayesian-risk", "quadratic", "noise", "noise", "seed=1"),
+        ("bayesian-risk", "two_sided_market", "noise", "noise", "seed=1"),
+    ],
+)
+def test_a_model_with_a_quarter_more_noise_fails_in_each_paper(paper, problem, experiment, table, smaller):
+    part_of(paper, experiment, [table], smaller)
+    assert "agrees" in set(verdicts(0).verdict)
+    with more_noise(problem):
+        assert "differs" in set(verdicts(1).verdict)
+
+
+BUDGETS = [40, 100, 200, 500, 1000, 5000, 10_000]
+
+
+def r_squared(errors):
+    """Of the MSE against the budget, from errors whose exact MSE is 1 / budget."""
+    moments = np.array([[0, budget**-0.5, 0] for budget in BUDGETS])
+    mse = Series(BUDGETS, errors, None, 0, moments).metric("mse")
+    return log_log_fit(BUDGETS, [mse.at(row) for row in range(len(BUDGETS))])["r_squared"]
+
+
+@pytest.mark.parametrize("share_runs", [True, False])
+def test_an_r_squared_is_judged_by_its_distribution(share_runs):
+    rng, budgets = np.random.default_rng(1), np.array(BUDGETS)[:, None]
+
+    def errors(*shape):
+        normals = rng.normal(size=(*shape, len(BUDGETS), 100))
+        return (
+            (normals * np.diff(budgets, axis=0, prepend=0) ** 0.5).cumsum(axis=-2) / budgets
+            if share_runs
+            else normals / budgets**0.5
+        )
+
+    ours, logs = r_squared(errors()), np.log((errors(8000) ** 2).mean(axis=-1))
+    simulated = np.array([np.corrcoef(np.log(BUDGETS), own)[0, 1] ** 2 for own in logs])
+    low, high = plausible_range(1 - ours.resampling.draws(100), Rule(700).tail)
+    assert low < 1 - simulated.max() < 1 - simulated.min() < high
+    judged = [Rule(700).judge(Printed("", "", "", text, 100), ours)[0] for text in ("0.995", "0.900", "0.9999999999")]
+    assert judged == ["agrees", "differs", "differs"]
+    bent = r_squared(errors() * np.array([1, 1, 3, 3, 3, 1, 1])[:, None])
+    assert Rule(700).judge(Printed("", "", "", "0.995", 100), bent)[0] == "differs"
+
+
+@pytest.mark.parametrize(
+    ("published", "count", "verdict"),
+    [("1.56", 50, "agrees"), ("0.09", 50, "agrees"), ("20.0", 50, "differs"), ("1.56", 10, "undetermined")],
+)
+def test_a_mean_that_a_few_runs_decide_is_judged_by_resampling(published, count, verdict):
+    runs = np.append([25, 28], np.linspace(0, 0.2, count - 2))
+    ours = Series([1], runs[None], None, math.nan, np.full((1, 3), np.nan)).metric("mean").at(0)
+    assert Rule(700).judge(Printed("", "", "", published, 50), ours)[0] == verdict
 
 
 def test_a_table_catches_what_no_cell_does_and_allows_for_the_runs_that_they_share():

@@ -1,0 +1,15 @@
+# No single printed cell would show a modest error in the simulator's noise.
+title: The noise of the simulator, against its exact value
+problems:
+  sine: sine
+algorithm: monte_carlo
+budget: 5000
+replications: 40
+tables:
+  noise:
+    title: The standard deviation of an average of runs
+    quantity: value
+    rows: problem
+    columns:
+      sd: {metric: sd}
+figures: {}

@@ -1,0 +1,15 @@
+# The printed cells are too loose to show a modest error in the simulator's noise.
+title: The noise of the simulator, against its exact value
+problems:
+  at the optimum: {name: mm1c, cost: per_customer, x: 0.8386}
+algorithm: monte_carlo
+budget: 5000
+replications: 40
+tables:
+  noise:
+    title: The standard deviation of an average of runs
+    quantity: value
+    rows: problem
+    columns:
+      sd: {metric: sd}
+figures: {}
