@@ -9,7 +9,7 @@ ARGS ?=
 TEST_PROCESSES ?= 3
 PYTEST := $(BIN)/pytest -q -rfEs -n $(TEST_PROCESSES) --dist loadgroup
 
-.PHONY: demo test test-long reproduce-all reproduce-quick beyond bench compare ablate ablate-fronts start-from coverage rare indices power
+.PHONY: demo test test-long reproduce-all reproduce-quick beyond bench bench-release compare ablate ablate-fronts start-from coverage rare indices power
 
 demo: $(VENV)/.base
 	$(BIN)/simopt run configs/icfd.yaml $(ARGS)
@@ -37,6 +37,9 @@ beyond: $(VENV)/.base
 bench: $(VENV)/.dev-long
 	$(BIN)/python -m compileall -q simopt_cli
 	$(BIN)/python -m benchmarks $(ARGS)
+
+bench-release: $(VENV)/.dev
+	$(BIN)/python -m benchmarks.release $(ARGS)
 
 compare: $(VENV)/.peers
 	$(BIN)/python -m benchmarks.compare $(ARGS)

@@ -1,4 +1,4 @@
-"""Wall time and peak memory of a whole command."""
+"""Wall time, processor time and peak memory of a whole command."""
 
 import json
 import os
@@ -22,16 +22,21 @@ class Cost:
     seconds: float
     # Of the largest single process.
     megabytes: float
+    # Of all its processes.
+    processor_seconds: float
     calls: float = 0
 
 
-def python(*arguments: str) -> Cost:
-    started = time.perf_counter()
-    process = subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+def python(*arguments: str, source: Path | None = None) -> Cost:
+    """With the package from the folder `source`, if one is given."""
+    started, environment = time.perf_counter(), os.environ | ({"PYTHONPATH": str(source)} if source else {})
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    process = subprocess.Popen([sys.executable, *arguments], cwd=source, env=environment, **quiet)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise SystemExit(f"failed: python {' '.join(arguments)}")
-    return Cost(time.perf_counter() - started, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    return Cost(time.perf_counter() - started, megabytes, usage.ru_utime + usage.ru_stime)
 
 
 def simopt_run(config: dict[str, Any], jobs: int = 1) -> Cost:
