@@ -60,6 +60,6 @@ if __name__ == "__main__":
     if not sys.argv[1:]:
         lead = (
             "Written by `make ablate`. A ratio is the gap without the mechanism over the gap with it, so above 1 the "
-            "mechanism helps. [The manual](../../docs/search.md#what-each-mechanism-earns) has the method."
+            "mechanism helps. [The manual](../../docs/background/search.md#what-each-mechanism-earns) has the method."
         )
         (trials.FOLDER / "ablation.md").write_text(f"# What each mechanism of `auto` earns\n\n{lead}\n\n{table}\n")

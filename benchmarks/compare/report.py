@@ -20,7 +20,7 @@ def write(results: list[Results], seconds: list[tuple[float, float]]) -> str:
     parts = [
         "# `auto` against its peers",
         "Written by `make compare`. A ratio is the median gap of `auto` over that of the best peer, and brackets hold "
-        "95% intervals. [The manual](../../docs/search.md#how-it-compares) has the method.",
+        "95% intervals. [The manual](../../docs/background/search.md#how-well-it-does) has the method.",
     ]
     if aside:
         parts += ["## Set aside", _by_kind(aside), _promises(aside), _times(seconds), _by_problem(aside)]

@@ -123,7 +123,9 @@ def main(words: list[str]) -> None:
         parts += [of_diagnoses(pool, exact)] if not words or {"diagnoses", "tuning"} & {*words} else []
     print("\n\n".join(filter(None, parts)))
     if not words:
-        lead = "# Coverage\n\nWritten by `make coverage`. [The method](../docs/promises.md#how-far-this-holds)."
+        lead = (
+            "# Coverage\n\nWritten by `make coverage`. [The method](../docs/background/intervals.md#how-well-it-does)."
+        )
         FILE.write_text("\n\n".join([lead, *parts]) + "\n", encoding="utf-8")
 
 

@@ -100,7 +100,7 @@ def page(found: list[Found]) -> str:
         "# `sensitivity` against known indices",
         f"Written by `make indices`, from {TRIALS} runs of each model and {5 * TRIALS} of the noisy Ishigami function. "
         "An error is the root mean square over all first-order and total indices. Brackets hold 95% intervals over the "
-        "models. [The manual](../docs/sensitivity.md#how-well-it-does) has the method.",
+        "models. [The manual](../docs/background/sensitivity.md#how-well-it-does) has the method.",
         tabulate([summary(*pair) for pair in groups.items()], header, tablefmt="github", disable_numparse=True),
         by_model(found),
     ]

@@ -12,12 +12,12 @@ from simopt_cli import ConfigError
 from simopt_cli.experiment import registry
 from simopt_cli.experiment.config import load
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("experiments/*/README.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), *sorted(ROOT.glob("experiments/*/README.md"))]
 CONFIGS = [
     pytest.param(text, id=page.stem)
     for page in PAGES
     for above, language, text in code_blocks(page)
-    if language == "yaml" and "Save" not in above
+    if language == "yaml" and not re.search(r"as `(.+)`:", above)
 ]
 
 
@@ -68,7 +68,12 @@ def save_files(page):
 def tutorial(word):
     """The commands that have this word, once they have run."""
     save_files("docs/tutorial.md")
-    lines = [line for _, kind, text in code_blocks("docs/tutorial.md") if kind == "sh" for line in text.splitlines()]
+    lines = [
+        line
+        for _, kind, text in code_blocks("docs/tutorial.md")
+        if kind in ("sh", "console")
+        for line in text.splitlines()
+    ]
     commands = [shlex.split(line)[1:] for line in lines if word in line]
     assert commands
     for command in commands:
@@ -200,13 +205,9 @@ def test_the_table_of_methods_is_what_the_code_takes():
 @pytest.mark.long
 @pytest.mark.parametrize("config", CONFIGS)
 def test_every_config_in_the_docs_runs(config):
-    write("model.py", next(text for _, language, text in code_blocks("docs/models.md") if language == "python"))
+    """Those that a page saves are run by its commands."""
     write("clinic.py", next(text for _, language, text in code_blocks("docs/decisions.md") if language == "python"))
-    save_files("docs/rare-events.md")
-    write("program.py", "import sys\nprint(sys.argv[2])")
-    write("arrivals.csv", "gap\n" + "1.5\n" * 100)
-    smaller = ["budget=2"] * ("command" in config) + ["budget=50"] * ("model.py" in config)
-    results = run(config, overrides=smaller)
+    results = run(config)
     assert len(results.summary)
     assert not results.unmet
 

@@ -56,6 +56,8 @@ def test_the_readme_prints_what_it_shows():
         # Other seeds end at a neighbouring staff or a little short of the limit, and gain more than this.
         assert ends[:, 1].min() > 0.8 * possible_gain()
         assert ends[:, 2].max() > -Z * errors[2]
+    (_, before, old_errors), (_, now, errors) = map(recommendation, (shown, printed))
+    assert (np.abs(now - before) <= Z * np.hypot(errors, old_errors))[:2].all()
 
 
 def test_the_readme_has_a_question_for_every_algorithm_and_a_link_to_every_page():

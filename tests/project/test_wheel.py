@@ -1,14 +1,18 @@
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
 import zipfile
-from pathlib import Path
 
 import pandas as pd
 import pytest
 from support import ROOT, code_blocks, write
+
+PAGES_WITH_COMMANDS = [
+    page for page in sorted(ROOT.glob("docs/**/*.md")) if "```sh" in page.read_text(encoding="utf-8")
+]
 
 
 def installed(site, *arguments, **environment):
@@ -23,13 +27,45 @@ def installed(site, *arguments, **environment):
     return done.stdout
 
 
-@pytest.mark.long
-def test_a_wheel_works_outside_the_checkout_and_writes_nothing_into_itself(tmp_path):
-    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", "dist", ROOT]
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dist")
+    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", folder, ROOT]
     subprocess.run(build, check=True, capture_output=True)
-    site = tmp_path / "site"
-    with zipfile.ZipFile(next(Path("dist").glob("*.whl"))) as wheel:
-        wheel.extractall(site)
+    return next(folder.glob("*.whl"))
+
+
+@pytest.fixture
+def site(wheel, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("site")
+    with zipfile.ZipFile(wheel) as files:
+        files.extractall(folder)
+    return folder
+
+
+def outline(output):
+    """Its headings and the headers of its tables. The rest may differ between processors."""
+    found = re.findall(r"(?m)^### .*|^\|.*(?=\n\|--)", output)
+    return [" ".join(line.split()) for line in found]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("page", PAGES_WITH_COMMANDS, ids=lambda page: page.stem)
+def test_the_manuals_commands_work_from_a_wheel(page, site):
+    printed = None
+    for above, language, text in code_blocks(page):
+        if saved := re.search(r"as `(.+)`:", above):
+            write(saved[1], text)
+        elif language == "sh":
+            printed = "".join(installed(site, *shlex.split(line)[1:]) for line in text.splitlines())
+        elif language == "text" and printed is not None:
+            assert printed.strip()
+            assert [line for line in outline(text) if line not in outline(printed)] == []
+            printed = None
+
+
+@pytest.mark.long
+def test_a_wheel_works_outside_the_checkout_and_writes_nothing_into_itself(site):
     (site / "simopt_cli/bundled/configs/only_here.yaml").write_text(
         "problem: mm1c\nalgorithm: monte_carlo\nbudget: 100\n"
     )

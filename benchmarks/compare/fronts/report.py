@@ -21,7 +21,7 @@ def compare(with_set_aside: bool) -> str:
         f"Written by `make compare`, from {RUNS} runs of each problem. A shortfall is the share of the best "
         f"hypervolume that the true means of {truth.DESIGNS} designs miss, and one below {FLOOR} counts as that. "
         "A ratio is the median shortfall of `auto` over that of the best peer, and brackets hold 95% intervals. "
-        "[The manual](../../docs/trade-offs.md#how-it-compares) has the method.",
+        "[The manual](../../docs/background/trade-offs.md#how-well-it-does) has the method.",
         _overall(results),
         _promises(results),
         _by_problem(results),

@@ -141,14 +141,16 @@ def _data(one: Recommendation) -> list[tuple[str, str]]:
         return []
     error = (high - low) / 4
     ends = f"{text.number(low, error, 2)} to {text.number(high, error, 2)} (95%)"
-    ends += "; the data alone leave a standard deviation"
+    # Few runs may put the whole spread down to their own noise.
+    share = f"the data alone leave a standard deviation of {text.number(spread, digits=2)}"
+    ends += f"; {share if spread else 'these runs show no effect of the data'}"
     left = 0 if one.flag("converged") else one.diagnosis.get("remaining", 0)
     of_runs, scarcest = math.hypot(one.row["stderr"].get("objective") or 0, left), max(shares, key=shares.__getitem__)
     source = f"'{scarcest}'" + (f", which causes {shares[scarcest]:.0%} of that variance" if len(shares) > 1 else "")
     advice = f"more data on {source}, rather than more runs"
     if spread <= of_runs:
         advice = f"more runs, rather than more data. After that, data on {source}"
-    return [("Under the true inputs", f"{ends} of {text.number(spread, digits=2)}"), ("What would help most", advice)]
+    return [("Under the true inputs", ends), ("What would help most", advice)]
 
 
 def _outputs(one: Recommendation) -> ShownTable | None:
