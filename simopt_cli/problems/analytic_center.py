@@ -1,7 +1,7 @@
 """The stochastic analytic center problem of Pasupathy, section 7."""
 
 from dataclasses import dataclass
-from functools import cache, cached_property, reduce
+from functools import cache, cached_property, lru_cache, reduce
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -10,9 +10,12 @@ from simopt_cli.arrays import Array, Theta
 from simopt_cli.core.model import Model
 from simopt_cli.core.problem import Truth
 from simopt_cli.core.runs import Outputs, Request
+from simopt_cli.core.streams import path_generator
 from simopt_cli.problems.numerics import integral
 from simopt_cli.settings.fields import Count, Positive, Vector, setting
 from simopt_cli.space.region import Region
+
+_NUMBERS_AT_ONCE = 2**16
 
 
 class AnalyticCenter(Model):
@@ -44,34 +47,34 @@ class AnalyticCenter(Model):
         self.require("bounds", self.bounds is None and self.region == "box", "`half_width` sets the box")
 
     def simulate(self, request: Request) -> Outputs:
-        """A product's derivatives are taken through those of its logarithm, which are sums over its factors."""
-        q, rng, shape, count = self.dimension, request.rng, request.shape, request.shape[0] * request.runs
+        count, size = len(request.x) * request.runs, max(_NUMBERS_AT_ONCE // self.dimension**2, 1)
         # Coordinates first and runs last, which keeps NumPy's loops long.
         x = np.repeat(request.x.T, request.runs, axis=1) if len(request.x) > 1 else request.x.T
-        constraints, lows = rng.integers(1, q + 1, count), np.arange(float(q))[:, None]
-        faces, face_slopes = self.faces(x)
-        value, slope = faces.prod(axis=0), np.zeros((q, count))
-        squares: Any = 0.0
-        for index in range(q):
-            row = rng.random((q, count))
-            row += lows
-            length, slack = np.sqrt(np.einsum("jn,jn->n", row, row)), rng.standard_exponential(count)
-            slack -= np.einsum("jn,jn->n", row, x) / length
-            present = index < constraints
-            value = value * np.where(present, slack, 1)
-            row *= present / (length * slack)
-            slope -= row
-            if request.order > 1:
-                squares += row[:, None] * row
-        total, hessians = slope + face_slopes, None
-        if request.order > 1:
-            bends = total[:, None] * total
-            # The square of a face's slope cancels, and near the face it would swamp the rest.
-            np.einsum("jjn->jn", bends)[:] = slope * (total + face_slopes) - 2 * self.box_slacks / faces
-            bends -= squares
-            bends *= value
-            hessians = bends.transpose(2, 0, 1).reshape(*shape, q, q)
-        return Outputs(value.reshape(shape), (total * value).T.reshape(*shape, q), hessians)
+        pieces = [
+            self._product(
+                x[:, start : start + size] if len(request.x) > 1 else x,
+                *_constraints(request.rng.bit_generator.random_raw(), self.dimension, min(size, count - start)),
+                request.order,
+            )
+            for start in range(0, count, size)
+        ]
+        parts = pieces[0] if len(pieces) == 1 else [np.concatenate(own, axis=-1) for own in zip(*pieces, strict=True)]
+        return Outputs(*(part.T.reshape(*request.shape, *part.shape[:-1]) for part in parts))
+
+    def _product(self, x: Array, rows: Array, limits: Array, order: int) -> list[Array]:
+        """Of the slacks, with its derivatives. Those of its logarithm are sums over the factors."""
+        slacks, (faces, face_slopes) = limits - np.einsum("ijn,jn->in", rows, x), self.faces(x)
+        value, shares = slacks.prod(axis=0) * faces.prod(axis=0), rows / slacks[:, None]
+        pull = shares.sum(axis=0)
+        slope = face_slopes - pull
+        if order < 2:
+            return [value, slope * value]
+        bends = slope[:, None] * slope
+        # The square of a face's slope cancels, and near the face it would swamp the rest.
+        np.einsum("jjn->jn", bends)[:] = -2 * self.box_slacks / faces - pull * (slope + face_slopes)
+        bends -= np.einsum("ijn,ikn->jkn", shares, shares)
+        bends *= value
+        return [value, slope * value, bends]
 
     def faces(self, x: Array) -> tuple[Array, Array]:
         """The box's factors, and the slopes of their logarithms. On a face one is tiny, not zero, to keep its slope."""
@@ -82,6 +85,16 @@ class AnalyticCenter(Model):
 
     def truth(self) -> Truth:
         return CenterTruth(self)
+
+
+@lru_cache(maxsize=8)
+def _constraints(seed: int, q: int, count: int) -> tuple[Array, Array]:
+    """A and B of each run. They are kept, since a solver returns to its sample. An absent one reads 0 <= 1."""
+    rng, places = path_generator(seed), np.arange(q)[:, None]
+    present, rows = 1.0 * (places <= rng.integers(q, size=count)), rng.random((q, q, count))
+    rows += places
+    rows *= (present / np.sqrt(np.einsum("ijn,ijn->in", rows, rows)))[:, None]
+    return rows, rng.standard_exponential((q, count)) * present + (1 - present)
 
 
 @cache

@@ -96,7 +96,7 @@ class Estimator:
             return self._reduce(outputs.values, outputs.gradients, sample)
         sample = sample.pinned(self.sim) if self.common else sample
         centre, widths = self.sim.view.inset(x, widths, len(x) if self.method == "spsa" else 1)
-        self.is_inset = not np.allclose(centre, x, rtol=1e-9, atol=0)
+        self.is_inset = bool((np.abs(centre - x) > 1e-9 * np.abs(x)).any())
         if self.method == "spsa":
             gradients, values = self._simultaneous(centre, sample, widths)
         else:
