@@ -118,11 +118,13 @@ def same_bits(_typing: Any, vector: Any, kind: Any) -> Any:
 
 
 @_built_in
-def where_above(_typing: Any, vector: Any, _limit: Any, _then: Any, _otherwise: Any) -> Any:
-    def lower(_context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return builder.select(builder.fcmp_ordered(">", *values[:2]), *values[2:])
+def where_above(_typing: Any, vector: Any, _limit: Any, _then: Any) -> Any:
+    """Zero in the other lanes."""
 
-    return vector(vector, vector, vector, vector), lower
+    def lower(_context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *values[:2]), values[2], values[2].type(None))
+
+    return vector(vector, vector, vector), lower
 
 
 @_built_in

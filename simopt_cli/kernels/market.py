@@ -37,8 +37,8 @@ def _sums_of_waiting(times: Any, customers: int, ratio: Any) -> tuple[Any, Any]:
     early = late = full(f32(0))
     for at in range(0, 2 * LANES * customers, 2 * LANES):
         arrives, served = load(times, at), load(times, at + LANES)
-        early = where_above(served * ratio, arrives, early + arrives, early)
-        late = where_above(served * ratio, arrives, late + served, late)
+        early = early + where_above(served * ratio, arrives, arrives)
+        late = late + where_above(served * ratio, arrives, served)
     return converted(early, f64), converted(late, f64)
 
 

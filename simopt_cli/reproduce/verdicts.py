@@ -21,6 +21,8 @@ _TOO_NOISY = 0.5
 FOR_GROUPS = 0.5
 # A variance from a run's own samples is close to normal if its relative error is below this.
 _SHARP = 0.03
+# Fewer replications show too little of their own distribution to be resampled.
+_FEWEST_RESAMPLED = 30
 # In place of a printed value: a check of our own, against the exact value alone.
 EXACT = "exact"
 _CLAIM = re.compile(r"(<=|>|=)(.+)")
@@ -99,7 +101,8 @@ class Rule:
             return "agrees", ""
         theirs = self.printed_side(printed, ours)
         is_noise = bool(printed.replications) and self._is_noise(ours, printed.replications)
-        resampling = ours.resampling if math.isnan(ours.exact_sd) and ours.count >= printed.replications > 0 else None
+        has_enough = printed.replications and ours.count >= max(printed.replications, _FEWEST_RESAMPLED)
+        resampling = ours.resampling if has_enough and math.isnan(ours.exact_sd) else None
         if is_noise and not resampling:
             return "undetermined", "the paper's sample is too small to say"
         if printed.missing:
@@ -129,10 +132,8 @@ class Rule:
         low, high = plausible_range(abs(draws - ours.limit), self.tail)
         distance = (theirs.value - ours.limit) * math.copysign(1, ours.value - ours.limit)
         if low - theirs.rounding <= distance <= high + theirs.rounding:
-            return (
-                "agrees",
-                f"the printed value lies at percentile {100 * (draws < theirs.value).mean():.0f} of ours, resampled",
-            )
+            percentile = 100 * (draws < theirs.value).mean()
+            return "agrees", f"the printed value lies at percentile {percentile:.0f} of ours, resampled"
         return self._erratum(printed, ours) if printed.erratum else ("differs", "ours contradicts the printed value")
 
     def _erratum(self, printed: Printed, ours: Metric) -> tuple[Verdict, str]:

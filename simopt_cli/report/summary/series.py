@@ -31,6 +31,7 @@ class Metric(Estimate):
     chains: int | None = None
     # The same quantity by a more precise route.
     sharper: "Metric | None" = None
+    # Of a mean, or of a function of means: what else it could have been.
     resampling: Resampling | None = None
 
     def at(self, row: int) -> "Metric":
@@ -105,9 +106,12 @@ def _resampling_of_r_squared(x: Array, estimates: list[Metric], exact: Array) ->
     ]
     if len(rows) < len(x) or len({*map(len, rows)}) > 1 or np.isnan(exact).any():
         return None
-    return Resampling(
-        np.array(rows), lambda means: (np.log(means) @ x) ** 2 / (x @ x) / np.log(means).var(axis=-1) / len(x), True
-    )
+
+    def r_squared(means: Array) -> Array:
+        logs = np.log(means)
+        return np.asarray((logs @ x) ** 2 / (x @ x) / (len(x) * logs.var(axis=-1)))
+
+    return Resampling(np.array(rows), r_squared, is_centred=True)
 
 
 def _metric(
