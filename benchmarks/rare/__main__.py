@@ -123,6 +123,6 @@ if __name__ == "__main__":
                 parts.append(study(pool, chosen))
                 print(parts[-1], end="\n\n", flush=True)
     if not words:
-        lead = "Written by `make rare`. [The method](../docs/background/rare-events.md#how-well-it-does). A star marks a model "
-        lead += "that was set aside while the method was tuned."
+        lead = "Written by `make rare`. [The method](../docs/background/rare-events.md#how-well-it-does). "
+        lead += "A star marks a model that was set aside while the method was tuned."
         FILE.write_text("\n\n".join(["# Rare events", lead, *parts]) + "\n", encoding="utf-8")
