@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from simopt_cli.arrays import Array
 from simopt_cli.core.streams import path_generator
 
@@ -16,13 +18,25 @@ class Normals(NamedTuple):
     # The samples that the replication has had before.
     done: int
 
+    @property
+    def is_compiled(self) -> bool:
+        return self.done * self.shape[0] >= _FROM_NUMPY
+
     def drawn(self) -> Array:
         (rows, columns), rng = self.shape, path_generator(self.path)
-        if self.done * rows < _FROM_NUMPY:
+        if not self.is_compiled:
             return rng.standard_normal(self.shape)
         from simopt_cli.kernels.generator import normals, seeds_from
 
         return normals(seeds_from(rng), rows * columns).reshape(self.shape)
+
+    def exp(self, x: Array) -> Array:
+        """Of a number for each of some samples. It is compiled too, once the kernels are loaded anyway."""
+        if not self.is_compiled:
+            return np.asarray(np.exp(x))
+        from simopt_cli.kernels.elementary import exp
+
+        return exp(x)
 
 
 def draw_all(batches: list[Normals]) -> list[Array]:

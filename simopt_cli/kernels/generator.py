@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simopt_cli.kernels.compiled import inlined, kernel
-from simopt_cli.kernels.lanes import LANES, converted, load, same_bits, sqrt, store
+from simopt_cli.kernels.elementary import polynomial
+from simopt_cli.kernels.lanes import LANES, converted, half, load, same_bits, sqrt, store
 
 f32, f64, u32, u64 = np.float32, np.float64, np.uint32, np.uint64
 # Coefficients, from the highest power down. The first are a minimax fit of log(1 + t) / t with a mean error of zero.
@@ -44,14 +45,6 @@ def uniform(state: Any) -> Any:
 
 
 @inlined
-def _polynomial(coefficients: Any, x: Any) -> Any:
-    total = x * coefficients[0] + coefficients[1]
-    for index in range(2, len(coefficients)):
-        total = total * x + coefficients[index]
-    return total
-
-
-@inlined
 def exponential(words: Any) -> Any:
     """-log(u) in float32, for u in (0, 1] made of the top 31 of each lane's 32 random bits.
 
@@ -61,7 +54,7 @@ def exponential(words: Any) -> Any:
     # u = 2^(exponent - 31) (1 + t), with 1 + t between sqrt(1/2) and sqrt(2). The sum keeps the exponent above zero.
     bits = same_bits(converted(words >> 1, f32) + 0.5, u32) + (0x3F800000 - 0x3F3504F3)
     t = same_bits((bits & 0x7FFFFF) + 0x3F3504F3, f32) - 1
-    return converted((127 + 31) - (bits >> 23), f32) * _LOG_2 - _polynomial(_SHORT_LOG, t) * t
+    return converted((127 + 31) - (bits >> 23), f32) * _LOG_2 - polynomial(_SHORT_LOG, t) * t
 
 
 @inlined
@@ -76,10 +69,10 @@ def normal_pair(first: Any, second: Any) -> tuple[Any, Any]:
     bits = same_bits(2 - _from_one_to_two(first), u64) + (0x3FF0000000000000 - 0x3FE6A09E667F3BCD)
     m = same_bits((bits & 0xFFFFFFFFFFFFF) + 0x3FE6A09E667F3BCD, f64)
     s, exponent = (m - 1) / (m + 1), converted(converted(bits >> 52, u32), f64) - 1023
-    radius = sqrt(exponent * (-2 * _LOG_2) - 4 * s * _polynomial(_ARCTANH, s * s))
+    radius = sqrt(exponent * (-2 * _LOG_2) - 4 * s * polynomial(_ARCTANH, s * s))
     half_angle = (_from_one_to_two(second) - 1.5) * math.pi
     square = half_angle * half_angle
-    sine, cosine = half_angle * _polynomial(_SINE, square), _polynomial(_COSINE, square)
+    sine, cosine = half_angle * polynomial(_SINE, square), polynomial(_COSINE, square)
     return radius * (cosine - sine) * (cosine + sine), 2 * radius * sine * cosine
 
 
@@ -97,6 +90,6 @@ def normals(seeds: Any, count: int) -> NDArray[np.float64]:
 
 @inlined
 def exponential_pair(state: Any) -> tuple[Any, Any, Any]:
-    """One from each half of the next word, and the next state."""
+    """Two from each of the next words, and the next state."""
     words, state = sfc64(state)
-    return exponential(converted(words, u32)), exponential(converted(words >> 32, u32)), state
+    return exponential(half(words, 0)), exponential(half(words, 1)), state

@@ -134,3 +134,15 @@ def sqrt(_typing: Any, vector: Any) -> Any:
         return builder.call(cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind]), name), values)
 
     return vector(vector), lower
+
+
+@_built_in
+def half(_typing: Any, _words: Any, which: Any) -> Any:
+    """The first (0) or second (1) half of a vector of 64-bit words, read as 32-bit ones. It takes no instruction."""
+
+    def lower(_context: Any, builder: Any, _: Any, values: Any) -> Any:
+        parts = builder.bitcast(values[0], ir.VectorType(cgutils.int32_t, 2 * LANES))
+        places = [which.literal_value * LANES + lane for lane in range(LANES)]
+        return builder.shuffle_vector(parts, parts, ir.VectorType(cgutils.int32_t, LANES)(places))
+
+    return (Lanes(types.uint32)(_words, which), lower) if isinstance(which, types.IntegerLiteral) else None

@@ -10,6 +10,8 @@ from simopt_cli.kernels.lanes import LANES, converted, full, load, store, where_
 
 # A vector that crosses a cache line takes twice as long to load or store.
 _LINE_BYTES = 64
+# The providers' clock starts here, so that their times may divide.
+_EARLIEST = 1e-30
 
 
 @inlined
@@ -21,13 +23,13 @@ def _aligned(size: int, kind: Any) -> Any:
 
 @inlined
 def _draw_times(times: Any, customers: int, state: Any) -> Any:
-    """For each customer: the time of arrival, and that of the provider. Returns the next state."""
-    arrives = served = full(f32(0))
+    """For each customer: the provider's time, and the time of arrival divided by that. Returns the next state."""
+    arrives, served = full(f32(0)), full(f32(_EARLIEST))
     for at in range(0, 2 * LANES * customers, 2 * LANES):
         first, second, state = exponential_pair(state)
         arrives, served = arrives + first, served + second
-        store(times, at, arrives)
-        store(times, at + LANES, served)
+        store(times, at, served)
+        store(times, at + LANES, arrives / served)
     return state
 
 
@@ -36,9 +38,9 @@ def _sums_of_waiting(times: Any, customers: int, ratio: Any) -> tuple[Any, Any]:
     """Of the times of the customers who wait, and of their providers' times."""
     early = late = full(f32(0))
     for at in range(0, 2 * LANES * customers, 2 * LANES):
-        arrives, served = load(times, at), load(times, at + LANES)
-        early = early + where_above(served * ratio, arrives, arrives)
-        late = late + where_above(served * ratio, arrives, served)
+        quotient = load(times, at + LANES)
+        served = where_above(ratio, quotient, load(times, at))
+        early, late = early + served * quotient, late + served
     return converted(early, f64), converted(late, f64)
 
 

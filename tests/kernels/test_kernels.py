@@ -12,6 +12,7 @@ from support import ROOT, Z, assert_mean, cell_of, simulator_of
 from benchmarks.references import market_paths, simpy_rejected_share
 from simopt_cli.arrays import for_all_rows
 from simopt_cli.kernels import compiled, generator
+from simopt_cli.kernels.elementary import exp
 from simopt_cli.kernels.lanes import LANES, load, store
 
 
@@ -40,6 +41,14 @@ def normal_pairs(first, second):
         x, y = generator.normal_pair(load(first, start), load(second, start))
         store(result[0], start, x)
         store(result[1], start, y)
+    return result
+
+
+@numba.njit(fastmath={"contract"})
+def first_pair(seeds):
+    result, (first, second, _) = np.empty(2 * LANES, np.float32), generator.exponential_pair(generator.in_lanes(seeds))
+    store(result, 0, first)
+    store(result, LANES, second)
     return result
 
 
@@ -76,6 +85,26 @@ def test_the_compiled_normals_are_normal_and_uncorrelated():
     for lag in (1, LANES, 2 * LANES):
         assert_mean(z[lag:] * z[:-lag], 0)
         assert_mean((z[lag:] ** 2 - 1) * (z[:-lag] ** 2 - 1), 0)
+
+
+def test_a_pair_of_exponentials_uses_each_half_of_each_word_once():
+    seeds = generator.seeds_from(np.random.default_rng(1))
+    halves = (seeds[0] + seeds[1] + np.uint64(1)).view(np.uint32)
+    assert np.array_equal(first_pair(seeds), exponentials(halves))
+
+
+@pytest.mark.parametrize("reach", [1e-3, 5, 707.9])
+def test_the_compiled_exp_is_numpys_to_the_last_digits(reach):
+    x = np.random.default_rng(1).uniform(-reach, reach, 100_003)
+    np.testing.assert_allclose(exp(x), np.exp(x), rtol=1e-15)
+    assert exp(x[:3]).tolist() == np.exp(x[:3]).tolist()
+
+
+@pytest.mark.parametrize("odd", [-800, -720, 709.5, 800, -np.inf, np.inf, np.nan])
+def test_exp_beyond_the_kernels_range(odd):
+    x = np.append(np.zeros(100_000), odd)
+    with np.errstate(over="ignore"):
+        np.testing.assert_array_equal(exp(x), np.exp(x))
 
 
 @pytest.mark.parametrize(("price", "customers", "providers"), [(5, 0.1, 0.05), (20, 0.1, 0.05), (40, 0.03, 0.2)])

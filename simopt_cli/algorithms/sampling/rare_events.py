@@ -59,7 +59,7 @@ class Sampling(Algorithm):
         """Averages payoff x likelihood ratio x 1{event}, and likewise each gradient, from one sample."""
         for note in event.notes:
             sim.warn(note)
-        size = max(32_768 // max(mixture.centres.shape), 16)
+        size = max(65_536 // max(mixture.centres.shape), 16)
         sums: Any = 0.0
         hits = examined = 0
         for first, last in budget.batches(lambda done: min(size, 64 + done // 6) if sim.is_foreign else size):
@@ -70,7 +70,7 @@ class Sampling(Algorithm):
             if examined < _EXAMINED_HITS and z.size:
                 _refuse_jumps(event, z[:, : _EXAMINED_HITS - examined])
                 examined += z.shape[1]
-            ratios = np.exp(mixture.log_ratio(z))
+            ratios = batch.exp(mixture.log_ratio(z))
             terms = event.outcomes(z)
             terms *= ratios
             rows = [ratios, *terms]
