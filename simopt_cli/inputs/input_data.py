@@ -7,7 +7,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 from numpy.random import Generator
 
-from simopt_cli.arrays import Array, Theta
+from simopt_cli.arrays import Array, Theta, flatten
 from simopt_cli.errors import ConfigError
 from simopt_cli.files import digest
 from simopt_cli.inputs.family import Posterior
@@ -15,8 +15,8 @@ from simopt_cli.inputs.metropolis import KEPT_DRAWS
 from simopt_cli.inputs.source import Input
 
 Result = TypeVar("Result")
-# Posteriors of fixed data, which the cells in this process share. Unless `shared_by` says otherwise, each replication
-# has chains of its own, so that their noise is in the standard errors.
+# Posteriors, which the cells in this process share. Unless `shared_by` says otherwise, each replication has chains of
+# its own, so that their noise is in the standard errors.
 _SHARED: dict[str, Posterior] = {}
 _MOST_SHARED = 128
 
@@ -120,19 +120,15 @@ class InputData:
         return posteriors
 
     def _posterior(self, name: str, source: Input) -> Posterior:
-        streams = self._streams.shared_by(1 if source.observations is None else source.settings.mcmc.shared_by)
-
-        def build() -> Posterior:
-            rng = streams.generator(f"posterior {name}")
-            return _naming(name, source.family.posterior, self.summaries[name], source.prior, source.settings.mcmc, rng)
-
-        if source.observations is None:
-            return build()
-        key = digest([name, repr(streams), source.identity(), source.data_digest(), source.family.identity()])
+        chains = source.settings.mcmc
+        streams = self._streams.shared_by(1 if source.observations is None else chains.shared_by)
+        data = flatten(source.true or {}) if source.observations is None else source.data_digest()
+        key = digest([name, repr(streams), source.identity(), data, source.family.identity()])
         if (posterior := _SHARED.get(key)) is None:
             if len(_SHARED) >= _MOST_SHARED:
                 _SHARED.popitem()
-            posterior = _SHARED[key] = build()
+            summary, rng = self.summaries[name], streams.generator(f"posterior {name}")
+            posterior = _SHARED[key] = _naming(name, source.family.posterior, summary, source.prior, chains, rng)
         return posterior
 
     @property

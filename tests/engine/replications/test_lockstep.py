@@ -9,6 +9,7 @@ from simopt_cli.engine.replications.lockstep import Lockstep
 from simopt_cli.engine.replications.replicate import replicate
 from simopt_cli.engine.workers.messages import Channel
 from simopt_cli.experiment.config import load
+from simopt_cli.inputs import input_data, likelihood
 from simopt_cli.problems.two_sided_market import TwoSidedMarket
 
 MARKET = """
@@ -53,6 +54,18 @@ def test_a_sweep_draws_each_batch_of_normals_once(monkeypatch):
     results = run(BASKET)
     assert sum(batch.shape[1] for batch in batches) == 3e6
     assert_agrees(last(results, "value", algorithm="IS"))
+
+
+def test_cells_sample_a_posterior_once_for_each_set_of_made_up_data(monkeypatch):
+    sampled, sample = [], likelihood.metropolis
+    monkeypatch.setattr(input_data, "_SHARED", {})
+    monkeypatch.setattr(likelihood, "metropolis", lambda *arguments: sampled.append(1) or sample(*arguments))
+    fresh = MARKET.replace("{mcmc:", "{size: 10, mcmc:").replace("plug_in, ", "")
+    other = fresh.replace("size: 10", "size: 10, parameters: {sensitivity: 0.2}")
+    for config, index, total in ((fresh, 1, 2), (fresh, 2, 4), (other, 1, 6)):
+        for cell in load(parsed(config)).cells:
+            replicate(cell, index)
+        assert len(sampled) == total
 
 
 def test_a_fault_in_the_shared_draw_reaches_every_cell(monkeypatch):
