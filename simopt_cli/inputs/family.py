@@ -134,7 +134,7 @@ def resampler(draws: dict[str, Array]) -> Callable[[int, Generator], Parameters]
     count = len(next(iter(draws.values())))
 
     def draw(size: int, rng: Generator) -> Parameters:
-        chosen = rng.integers(count, size=size)
+        chosen = (count * rng.random(size)).astype(np.intp)  # `integers` takes several times as long
         return {name: values[chosen] for name, values in draws.items()}
 
     return draw

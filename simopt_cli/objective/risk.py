@@ -50,17 +50,16 @@ class Risk:
 
     def estimate(self, values: Array, gradients: Array | None) -> Array:
         """The measure followed by its gradient, from outputs (outer, inner) and gradients (outer, inner, d)."""
-        means = values.mean(axis=1)[:, None]
-        if gradients is not None:
-            means = np.concatenate([means, np.einsum("oid->od", gradients) / values.shape[1]], axis=1)
-        overall = means.mean(axis=0)  # equation (7)
+        means = _row_means(values, gradients)
+        overall = _column_means(means)  # equation (7)
         if self.name == "mean_variance":
             return np.asarray(overall + self.sign * self.weight * _variance(values, gradients, means - overall))
         if self.tail is None:
             return np.asarray(overall)
         rank = self.rank(len(means))
-        order = np.argpartition(self.sign * means[:, 0], rank)
-        tail = means[order[rank]] if self.tail == "var" else means[order[rank:]].mean(axis=0)  # (10) and (12)
+        order = (self.sign * means[:, 0]).argpartition(rank)
+        # Equations (10) and (12).
+        tail = means[order[rank]] if self.tail == "var" else _column_means(means.take(order[rank:], axis=0))
         return np.asarray((1 - self.tail_weight) * overall + self.tail_weight * tail)
 
     def estimate_on_common_runs(self, values: Array) -> float:
@@ -120,6 +119,19 @@ class Risk:
             for part in product(rows, runs)
         ]
         return np.asarray(2 * self.estimate(values, gradients) - sum(quarters) / values.size)
+
+
+def _row_means(values: Array, gradients: Array | None) -> Array:
+    """Of the output, and then of each derivative."""
+    sums = np.einsum("oi->o", values)[:, None]
+    if gradients is not None:
+        sums = np.concatenate([sums, np.einsum("oid->od", gradients)], axis=1)
+    return np.asarray(sums / values.shape[1])
+
+
+def _column_means(rows: Array) -> Array:
+    """`mean` takes three times as long on so few columns."""
+    return np.asarray(np.einsum("oc->c", rows) / len(rows))
 
 
 def _variance(values: Array, gradients: Array | None, centred_means: Array) -> Array:
