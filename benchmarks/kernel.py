@@ -30,7 +30,7 @@ def kernel() -> Iterator[Row]:
     sides = [partial(generator_alone, seeds, paths * CUSTOMERS, np.empty(LANES, np.float32))]
     for cells in (1, 10):
         rows, coefficients = np.full(cells, ROWS), np.ones((7, cells * ROWS))
-        sides.append(partial(market.simulate, seeds, CUSTOMERS, paths, rows, coefficients))
+        sides.append(partial(market.simulate, seeds, CUSTOMERS, paths, rows, rows, coefficients))
     seconds = np.empty((500, len(sides)))
     for turn, side in np.ndindex(seconds.shape):
         started = time.perf_counter()

@@ -21,6 +21,7 @@ class Request:
 
     Each array in `theta` has a first axis of one value for each row, or of one value for all. With `common` set, a
     request of the same shape and seed will follow at another x, and run i should meet the same randomness in both.
+    With `averaged` set, only each row's mean is needed, and a problem may give that as the row's one run.
     """
 
     x: Array
@@ -30,6 +31,7 @@ class Request:
     order: int = 0
     common: bool = False
     space: Space | None = None
+    averaged: bool = False
 
     def decision(self, name: str) -> Any:
         """One value for each row, in the decision's own type. In `x`, a listed value is its position."""

@@ -132,19 +132,20 @@ class Simulator:
         path: int | Sequence[int] | None = None,
         common: bool = False,
         rows_share: bool = False,
+        averaged: bool = False,
     ) -> list[Outputs]:
         """As `run` at each of `sides`, which have one shape, in one batch that workers can share.
 
         `path` may also be one for each side. With `common`, the sides meet the same random numbers, and no later
         batch does. With a `path` and `rows_share`, so do the rows. Under `on_failure: infeasible`,
-        a run that failed is NaN.
+        a run that failed is NaN. With `averaged`, a row may come back as one run that is the mean of all.
         """
         theta = self._nominal if theta is None else theta
         points = (self._rows(x, runs, theta) for x in sides)
         if self._model.vectorised:
             path = self.new_path() if common and path is None else path
             paths = path if isinstance(path, Sequence) else repeat(path)
-            simulate = self._simulate_rows if rows_share else self._simulate
+            simulate = self._simulate_rows if rows_share else partial(self._simulate, averaged=averaged)
             return [simulate(x, runs, theta, order, own) for x, own in zip(points, paths, strict=False)]
         results: list[Outputs] = []
         group: list[Array] = []
@@ -184,10 +185,13 @@ class Simulator:
             self.refuse("", f"{len(x) * runs:,} runs at once pass the limit of {limits.BATCH:,}")
         return self.view.natural(x)
 
-    def _simulate(self, x: Array, runs: int, theta: Theta, order: int, path: int | None) -> Outputs:
+    def _simulate(
+        self, x: Array, runs: int, theta: Theta, order: int, path: int | None, averaged: bool = False
+    ) -> Outputs:
         self.charge(len(x) * runs)
         rng = self._noise if path is None else path_generator(path)
-        request = Request(x, runs, rng, theta, order, path is not None, self.statement.space)
+        averaged = averaged and not self.statement.criteria.every  # a formula is applied to each run
+        request = Request(x, runs, rng, theta, order, path is not None, self.statement.space, averaged)
         before = None if self._has_drawn else str(rng.bit_generator.state)
         outputs = self.share(self._model.simulate_together, request) if self.share else self._model.simulate(request)
         self._has_drawn = self._has_drawn or before != str(rng.bit_generator.state)

@@ -59,27 +59,43 @@ def _wrapped(coefficients: Any, rows: Any) -> Any:
     return result
 
 
+@inlined
+def _unwrapped(sums: Any, slots: Any) -> Any:
+    """What went past a request's last slot belongs to its first ones."""
+    result, start = np.empty((len(sums), slots.sum())), 0
+    for request, count in enumerate(slots):
+        for kind in range(len(sums)):
+            source, target = sums[kind, start + request * LANES :], result[kind, start:]
+            for slot in range(count):
+                target[slot] = source[slot]
+            for slot in range(LANES):
+                target[slot % count] += source[count + slot]
+        start += count
+    return result
+
+
 @kernel
-def simulate(seeds: Any, customers: int, paths: int, rows: Any, coefficients: Any) -> Any:
-    """The values and the slopes of several requests on the same paths, as an array (2, requests, paths).
+def simulate(seeds: Any, customers: int, paths: int, rows: Any, slots: Any, coefficients: Any) -> Any:
+    """The values and the slopes of several requests on the same paths, as an array (2, slots of all the requests).
 
     Arrival times are drawn at unit rate. Customer i waits if provider i's time, times the ratio of the two rates, is
     the later one. The output and its derivative are linear in the sums of those customers' and providers' times.
 
-    Path p belongs to row p % rows of its request. For the rows of one request after those of another, `coefficients`
-    has six weights, (value, slope) x (providers' sum, customers' sum, 1), and then the ratio.
+    Path p belongs to row p % rows of its request, and is added to slot p % slots. So a slot may be a path or a row.
+    For the rows of one request after those of another, `coefficients` has six weights,
+    (value, slope) x (providers' sum, customers' sum, 1), and then the ratio.
     """
     state, table = in_lanes(seeds), _wrapped(coefficients, rows)
-    width, length = table.shape[1], -(-paths // LANES) * LANES
-    results, times = _aligned(2 * len(rows) * length, f64), _aligned(2 * LANES * customers, f32)
+    width, length, lane = table.shape[1], slots.sum() + len(rows) * LANES, np.arange(LANES) * 1.0
+    sums, times = np.zeros((2, length)), _aligned(2 * LANES * customers, f32)
     for first in range(0, paths, LANES):
-        state, start = _draw_times(times, customers, state), 0
+        state, first_row, first_slot = _draw_times(times, customers, state), 0, 0
         for request in range(len(rows)):
-            row = start + first % rows[request]
+            row, slot = first_row + first % rows[request], first_slot + first % slots[request]
             early, late = _sums_of_waiting(times, customers, converted(load(table, 6 * width + row), f32))
             for kind in range(2):
-                at = 3 * kind * width + row
+                at, to = 3 * kind * width + row, kind * length + slot
                 result = load(table, at) * late + load(table, at + width) * early + load(table, at + 2 * width)
-                store(results, (kind * len(rows) + request) * length + first, result)
-            start += rows[request] + LANES
-    return results.reshape(2, len(rows), length)[:, :, :paths]
+                store(sums, to, load(sums, to) + where_above(full(f64(paths - first)), load(lane, 0), result))
+            first_row, first_slot = first_row + rows[request] + LANES, first_slot + slots[request] + LANES
+    return _unwrapped(sums, slots)

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from functools import cached_property
+from itertools import accumulate
 from typing import Any, ClassVar
 
 import numpy as np
@@ -72,9 +73,14 @@ class TwoSidedMarket(Model):
         for (_, paths), places in alike.items():
             own = [requests[place] for place in places]
             rows = np.array([len(request.x) for request in own])
-            values, slopes = market.simulate(seeds[places[0]], self.customers, paths, rows, self._coefficients(own))
-            for place, count, value, slope in zip(places, rows, values, slopes, strict=True):
-                results[place] = Outputs(value.reshape(-1, count).T, slope.reshape(-1, count).T[..., None])
+            slots = [len(request.x) if request.averaged else paths for request in own]
+            sums = market.simulate(
+                seeds[places[0]], self.customers, paths, rows, np.array(slots), self._coefficients(own)
+            )
+            for place, request, count, end in zip(places, own, slots, accumulate(slots), strict=True):
+                both = sums[:, end - count : end].reshape(2, -1, len(request.x))
+                value, slope = both / request.runs if request.averaged else both
+                results[place] = Outputs(value.T, slope.T[..., None])
         return [results[place] for place in range(len(requests))]
 
     def _coefficients(self, requests: list[Request]) -> Array:

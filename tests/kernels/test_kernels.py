@@ -2,6 +2,7 @@ import os
 import shutil
 import subprocess
 import sys
+from itertools import islice
 
 import numba
 import numpy as np
@@ -11,6 +12,8 @@ from support import ROOT, Z, assert_mean, cell_of, simulator_of
 
 from benchmarks.references import market_paths, simpy_rejected_share
 from simopt_cli.arrays import for_all_rows
+from simopt_cli.core import simulator
+from simopt_cli.core.runs import Request
 from simopt_cli.kernels import compiled, generator
 from simopt_cli.kernels.elementary import exp
 from simopt_cli.kernels.lanes import LANES, load, store
@@ -134,6 +137,32 @@ def test_each_row_gets_its_own_parameters():
     for row, values in enumerate(simulator_of(cell).run(np.array([15.0]), 1003, theta).values):
         own = {side: {"sensitivity": part["sensitivity"][row]} for side, part in theta.items()}
         assert_mean(values, cell.problem.truth().value(np.array([15.0]), own))
+
+
+@pytest.mark.parametrize(("rows", "runs"), [(1, 1), (1, 1000), (3, 7), (32, 2), (45, 11)])
+def test_the_markets_averaged_runs_are_the_means_of_its_runs(rows, runs):
+    sim = simulator_of(cell_of("problem: two_sided_market\nalgorithm: bayesian_risk"))
+    theta = {side: {"sensitivity": np.linspace(0.05, 0.12, rows)} for side in ("customers", "providers")}
+    every, means = (sim.run_each([np.array([15.0])], runs, theta, 1, 5, averaged=one)[0] for one in (False, True))
+    np.testing.assert_allclose(means.values, every.values.mean(axis=1, keepdims=True), rtol=1e-12)
+    np.testing.assert_allclose(means.gradients, every.gradients.mean(axis=1, keepdims=True), rtol=1e-12)
+
+
+@pytest.mark.parametrize("setting", ["risk: cvar", "risk: plug_in", "risk: mean_variance", "jackknife: true"])
+@pytest.mark.parametrize("objective", ["", ", minimize: value^2"])
+def test_averaging_in_the_kernel_leaves_a_descent_as_it_is(setting, objective, monkeypatch):
+    algorithm = f"{{name: bayesian_risk, step: 0.1 / k, outer: 20, inner: 4, {setting}}}"
+    inputs = "{customers: &chain {mcmc: {draws: 2000, chains: 10, burn_in: 100}}, providers: *chain}"
+    cell = cell_of(f"problem: {{name: two_sided_market{objective}}}\ninputs: {inputs}\nalgorithm: {algorithm}")
+
+    def prices():
+        answers = cell.algorithm.run(simulator_of(cell), cell.budget)
+        return [answer.quantities["x"][0] for answer in islice(answers, 5)]
+
+    averaged = prices()
+    monkeypatch.setattr(simulator, "Request", lambda *fields: Request(*fields[:-1]))
+    assert averaged == pytest.approx(prices(), rel=1e-10)
+    assert averaged[-1] != averaged[0]
 
 
 def test_the_queue_against_simpy():

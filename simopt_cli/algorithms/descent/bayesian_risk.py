@@ -82,7 +82,8 @@ class BayesianRisk(NestedSettings, DescentSettings):
                 descent.advance(self._without_bias(samples.draw(k), sim, noise.independent_runs(k)), k)
                 noise.observe(descent.estimator.latest, k)
             else:
-                descent.advance(samples.draw(k), k)
+                sample = samples.draw(k)
+                descent.advance(replace(sample, averaged=self.risk != "mean_variance" and not sample.jackknife), k)
             yield Answer(k, {"x": descent.solution} | inputs)
 
     def advice(self, setup: Setup) -> list[Finding]:

@@ -35,6 +35,8 @@ class Sample:
     rows_share: bool = False
     # Then the rows give only the measure's excess over their mean. The mean comes from these independent runs.
     for_mean: "Sample | None" = None
+    # Nothing but each row's mean is needed, which a problem may find faster than every run.
+    averaged: bool = False
 
     @property
     def rows(self) -> int:
@@ -92,7 +94,9 @@ class Estimator:
 
     def _with_gradient(self, x: Array, sample: Sample, widths: Array) -> Array:
         if self.method == "pathwise":
-            outputs = self.sim.run_each([x], sample.runs, sample.theta, 1, sample.path, rows_share=sample.rows_share)[0]
+            (outputs,) = self.sim.run_each(
+                [x], sample.runs, sample.theta, 1, sample.path, rows_share=sample.rows_share, averaged=sample.averaged
+            )
             return self._reduce(outputs.values, outputs.gradients, sample)
         sample = sample.pinned(self.sim) if self.common else sample
         centre, widths = self.sim.view.inset(x, widths, len(x) if self.method == "spsa" else 1)
