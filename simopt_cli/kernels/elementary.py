@@ -1,4 +1,4 @@
-"""Polynomials and the exponential function on vectors. NumPy's float64 `exp` is a vector loop only with AVX-512."""
+"""Polynomials, splines and the exponential function. NumPy's float64 `exp` is a vector loop only with AVX-512."""
 
 import math
 from typing import Any
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from simopt_cli.kernels.compiled import inlined, kernel
 from simopt_cli.kernels.lanes import LANES, load, same_bits, store
 
+_WORTH_A_CALL = 2048
 _EXP = tuple(1 / math.factorial(n) for n in range(12, -1, -1))
 # Added to a number, it leaves the nearest integer in the lowest bits.
 _ROUNDER = 1.5 * 2**52
@@ -26,7 +27,9 @@ def polynomial(coefficients: Any, x: Any) -> Any:
 
 
 def exp(x: NDArray[np.float64]) -> NDArray[np.float64]:
-    return _exp(x) if len(x) >= LANES and -708 < x.min() <= x.max() < 708 else np.exp(x)
+    if x.ndim == 1 and len(x) >= _WORTH_A_CALL and -708 < x.min() <= x.max() < 708:
+        return _exp(x)
+    return np.exp(x)
 
 
 @kernel
@@ -41,4 +44,15 @@ def _exp(x: NDArray[np.float64]) -> NDArray[np.float64]:
         near_one = polynomial(_EXP, own - k * _LOG_2_HIGH - k * _LOG_2_LOW)
         bits = same_bits(near_one, np.uint64) + (same_bits(shifted, np.uint64) << 52)
         store(result, start, same_bits(bits, np.float64))
+    return result
+
+
+@kernel
+def spline(cubics: NDArray[np.float64], shares: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A column of `cubics` is the polynomial on one of equal pieces of [0, 1], in the share of that piece."""
+    result, pieces = np.empty(len(shares)), cubics.shape[1]
+    for place, share in enumerate(shares):
+        piece = min(max(int(share * pieces), 0), pieces - 1)
+        t = share * pieces - piece
+        result[place] = ((cubics[0, piece] * t + cubics[1, piece]) * t + cubics[2, piece]) * t + cubics[3, piece]
     return result

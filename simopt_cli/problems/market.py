@@ -1,5 +1,6 @@
 """What the market problem's simulator and its exact answers share: its constants, rates and data."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,12 +12,15 @@ from simopt_cli.inputs.family import NON_NEGATIVE, Parameters
 from simopt_cli.inputs.likelihood import BoxedFamily
 from simopt_cli.stats.moments import Moments
 
+# NumPy's exponential function, or the compiled one for many numbers.
+Exp = Callable[[Any], Any]
 
-def arrival_rate(side: str, potential: float, exponent: Any) -> Any:
+
+def arrival_rate(side: str, potential: float, exponent: Any, exp: Exp = np.exp) -> Any:
     """lambda or mu, where `exponent` is the sensitivity times the price. Never zero, so that it may divide."""
-    if side == "customers":
-        return 2 * potential / (1 + np.exp(np.minimum(exponent, 600)))
-    return potential * np.tanh(np.maximum(exponent, 1e-9) / 2)
+    exponent = exponent if side == "customers" else np.maximum(exponent, 1e-9)
+    falling = 2 * potential / (1 + exp(np.minimum(exponent, 600)))
+    return falling if side == "customers" else potential - falling
 
 
 class Arrivals(BoxedFamily):
@@ -64,9 +68,9 @@ class Market:
         potential = self.potential_customers if side == "customers" else self.potential_providers
         return Arrivals(side, potential, self.data_price, self.prior)
 
-    def rates(self, price: Any, customers: Any, providers: Any) -> tuple[Any, Any]:
+    def rates(self, price: Any, customers: Any, providers: Any, exp: Exp = np.exp) -> tuple[Any, Any]:
         """lambda and mu, from the two sensitivities."""
         return (
-            arrival_rate("customers", self.potential_customers, customers * price),
-            arrival_rate("providers", self.potential_providers, providers * price),
+            arrival_rate("customers", self.potential_customers, customers * price, exp),
+            arrival_rate("providers", self.potential_providers, providers * price, exp),
         )

@@ -148,13 +148,9 @@ class MarketTruth(Truth):
         return quantiles
 
     def _losses(self, price: float, customers: Array, providers: Array) -> Array:
-        demand, supply = self.market.rates(price, customers, providers)
-        cubics = _wait_spline(self.market.customers)
-        offset = np.minimum(demand / (demand + supply), 1 - 1e-15) * cubics.shape[1]
-        piece = offset.astype(int)
-        offset -= piece
-        wait = cubics[0].take(piece)
-        for coefficients in cubics[1:]:
-            wait *= offset
-            wait += coefficients.take(piece)
+        from simopt_cli.kernels.elementary import exp, spline
+
+        demand, supply = self.market.rates(price, customers, providers, exp)
+        shares = demand / (demand + supply)
+        wait = spline(_wait_spline(self.market.customers), shares.ravel()).reshape(shares.shape)
         return np.asarray(wait / supply - self.market.revenue_weight * price * demand)

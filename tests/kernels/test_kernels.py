@@ -7,6 +7,7 @@ from itertools import islice
 import numba
 import numpy as np
 import pytest
+from scipy.interpolate import CubicSpline
 from scipy.stats import ks_2samp, kstest
 from support import ROOT, Z, assert_mean, cell_of, simulator_of
 
@@ -15,7 +16,7 @@ from simopt_cli.arrays import for_all_rows
 from simopt_cli.core import simulator
 from simopt_cli.core.runs import Request
 from simopt_cli.kernels import compiled, generator
-from simopt_cli.kernels.elementary import exp
+from simopt_cli.kernels.elementary import exp, spline
 from simopt_cli.kernels.lanes import LANES, load, store
 
 
@@ -108,6 +109,12 @@ def test_exp_beyond_the_kernels_range(odd):
     x = np.append(np.zeros(100_000), odd)
     with np.errstate(over="ignore"):
         np.testing.assert_array_equal(exp(x), np.exp(x))
+
+
+def test_the_spline_is_scipys():
+    rng = np.random.default_rng(1)
+    theirs, shares = CubicSpline(np.arange(9), rng.normal(size=9)), np.append([0, 1, 0.5], rng.random(100))
+    np.testing.assert_allclose(spline(theirs.c, shares), theirs(8 * shares), atol=1e-13)
 
 
 @pytest.mark.parametrize(("price", "customers", "providers"), [(5, 0.1, 0.05), (20, 0.1, 0.05), (40, 0.03, 0.2)])
