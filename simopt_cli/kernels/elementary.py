@@ -27,6 +27,7 @@ def polynomial(coefficients: Any, x: Any) -> Any:
 
 
 def exp(x: NDArray[np.float64]) -> NDArray[np.float64]:
+    """An entry's last bit depends on the whole array, so this is not for rows that several cells have joined."""
     if x.ndim == 1 and len(x) >= _WORTH_A_CALL and -708 < x.min() <= x.max() < 708:
         return _exp(x)
     return np.exp(x)

@@ -85,13 +85,11 @@ class TwoSidedMarket(Model):
 
     def _coefficients(self, requests: list[Request]) -> Array:
         """For the rows of all the requests, as the kernel takes them."""
-        from simopt_cli.kernels.elementary import exp
-
         price = np.concatenate([request.x[:, 0] for request in requests])
         customers, providers = (
             np.concatenate([request.parameter(side, "sensitivity") for request in requests]) for side in _PAPER_DATA
         )
-        demand, supply = self.market.rates(price, customers, providers, exp)
+        demand, supply = self.market.rates(price, customers, providers)
         # The derivatives of log(lambda) and log(mu) in the price.
         demand_trend = customers * (demand / (2 * self.potential_customers) - 1)
         supply_trend = providers * (self.potential_providers / supply - supply / self.potential_providers) / 2

@@ -1,9 +1,11 @@
 """Cells that share their draws must get the results that they get alone."""
 
+import numpy as np
 import pytest
 from support import assert_agrees, last, parsed, run, same_files
 
 from simopt_cli.core.normals import Normals
+from simopt_cli.core.runs import Request
 from simopt_cli.engine.replications.batch import ReplicationBatch
 from simopt_cli.engine.replications.lockstep import Lockstep
 from simopt_cli.engine.replications.replicate import replicate
@@ -46,6 +48,18 @@ def test_cells_that_share_their_draws_get_the_results_that_they_get_alone():
     run(MARKET, out="together", jobs=1)
     run(MARKET, out="alone", jobs=3)
     assert same_files("together", "alone", "summary.csv")
+
+
+def test_the_markets_last_bits_do_not_depend_on_how_many_rows_are_served_together():
+    market = load(parsed(MARKET)).cells[0].problem
+    theta = {side: {"sensitivity": np.linspace(0.02, 0.2, 600)} for side in ("customers", "providers")}
+
+    def request():
+        return Request(np.full((600, 1), 20.0), 2, np.random.default_rng(1), theta, 1)
+
+    alone, together = market.simulate(request()), market.simulate_together([request() for _ in range(32)])[-1]
+    assert np.array_equal(alone.values, together.values)
+    assert np.array_equal(alone.gradients, together.gradients)
 
 
 def test_a_sweep_draws_each_batch_of_normals_once(monkeypatch):
