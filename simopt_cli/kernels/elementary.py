@@ -1,4 +1,4 @@
-"""Polynomials, splines and the exponential function. NumPy's float64 `exp` is a vector loop only with AVX-512."""
+"""Polynomials, splines and the exponential function, of which NumPy has a vector loop only with AVX-512."""
 
 import math
 from typing import Any
@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from simopt_cli.kernels.compiled import inlined, kernel
 from simopt_cli.kernels.lanes import LANES, load, same_bits, store
 
-_WORTH_A_CALL = 2048
+_REACH = 708.0
+_REACH_BITS, _ALL_BUT_SIGN = int(np.float64(_REACH).view(np.int64)), 2**63 - 1
 _EXP = tuple(1 / math.factorial(n) for n in range(12, -1, -1))
 # Added to a number, it leaves the nearest integer in the lowest bits.
 _ROUNDER = 1.5 * 2**52
@@ -26,34 +27,40 @@ def polynomial(coefficients: Any, x: Any) -> Any:
     return total
 
 
+@inlined
+def exp_in_lanes(x: Any) -> Any:
+    """As 2^k exp(rest), with the least rest. It holds between -708 and 708."""
+    shifted = x * (1 / math.log(2)) + _ROUNDER
+    k = shifted - _ROUNDER
+    near_one = polynomial(_EXP, x - k * _LOG_2_HIGH - k * _LOG_2_LOW)
+    return same_bits(same_bits(near_one, np.uint64) + (same_bits(shifted, np.uint64) << 52), np.float64)
+
+
 def exp(x: NDArray[np.float64]) -> NDArray[np.float64]:
-    """An entry's last bit depends on the whole array, so this is not for rows that several cells have joined."""
-    if x.ndim == 1 and len(x) >= _WORTH_A_CALL and -708 < x.min() <= x.max() < 708:
-        return _exp(x)
-    return np.exp(x)
+    """No entry depends on the others, so several cells may join their rows."""
+    flat, is_beyond = _exp_of_all(x.ravel())
+    result = flat.reshape(x.shape)
+    return np.where(np.abs(x) <= _REACH, result, np.exp(x)) if is_beyond else result
 
 
 @kernel
-def _exp(x: NDArray[np.float64]) -> NDArray[np.float64]:
-    """As 2^k exp(rest), with the least rest. The last vector overlaps the one before."""
-    result = np.empty(len(x))
-    for place in range(0, len(x), LANES):
-        start = min(place, len(x) - LANES)
-        own = load(x, start)
-        shifted = own * (1 / math.log(2)) + _ROUNDER
-        k = shifted - _ROUNDER
-        near_one = polynomial(_EXP, own - k * _LOG_2_HIGH - k * _LOG_2_LOW)
-        bits = same_bits(near_one, np.uint64) + (same_bits(shifted, np.uint64) << 52)
-        store(result, start, same_bits(bits, np.float64))
-    return result
+def _exp_of_all(x: NDArray[np.float64]) -> tuple[NDArray[np.float64], bool]:
+    """Also whether some x is beyond its reach. That is read from the bits, since the compiler assumes no NaN."""
+    bits, is_beyond = x.view(np.int64), False
+    for place in range(len(x)):
+        is_beyond |= bits[place] & _ALL_BUT_SIGN > _REACH_BITS
+    whole, result = len(x) - len(x) % LANES, np.empty(len(x) + LANES)
+    for start in range(0, whole, LANES):
+        store(result, start, exp_in_lanes(load(x, start)))
+    for place in range(whole, whole + LANES):
+        result[place] = x[place] if place < len(x) else 0
+    store(result, whole, exp_in_lanes(load(result, whole)))
+    return result[: len(x)], is_beyond
 
 
-@kernel
-def spline(cubics: NDArray[np.float64], shares: NDArray[np.float64]) -> NDArray[np.float64]:
-    """A column of `cubics` is the polynomial on one of equal pieces of [0, 1], in the share of that piece."""
-    result, pieces = np.empty(len(shares)), cubics.shape[1]
-    for place, share in enumerate(shares):
-        piece = min(max(int(share * pieces), 0), pieces - 1)
-        t = share * pieces - piece
-        result[place] = ((cubics[0, piece] * t + cubics[1, piece]) * t + cubics[2, piece]) * t + cubics[3, piece]
-    return result
+@inlined
+def spline(cubics: Any, share: float) -> Any:
+    """A row of `cubics` is the polynomial on one of equal pieces of [0, 1], in the share of that piece."""
+    piece = np.uint64(min(max(int(share * len(cubics)), 0), len(cubics) - 1))
+    t = share * len(cubics) - piece
+    return ((cubics[piece, 0] * t + cubics[piece, 1]) * t + cubics[piece, 2]) * t + cubics[piece, 3]

@@ -1,10 +1,11 @@
-"""The kernel of the two-sided market: many paths side by side in float32, each with a generator of its own."""
+"""The kernels of the two-sided market: many paths side by side in float32, each with a generator of its own."""
 
 from typing import Any
 
 import numpy as np
 
 from simopt_cli.kernels.compiled import inlined, kernel
+from simopt_cli.kernels.elementary import spline
 from simopt_cli.kernels.generator import exponential_pair, f32, f64, in_lanes
 from simopt_cli.kernels.lanes import LANES, converted, full, load, store, where_above
 
@@ -60,8 +61,8 @@ def _wrapped(coefficients: Any, rows: Any) -> Any:
 
 
 @inlined
-def _unwrapped(sums: Any, slots: Any) -> Any:
-    """What went past a request's last slot belongs to its first ones."""
+def _means(sums: Any, slots: Any, paths: int) -> Any:
+    """Of each slot. What went past a request's last slot belongs to its first ones."""
     result, start = np.empty((len(sums), slots.sum())), 0
     for request, count in enumerate(slots):
         for kind in range(len(sums)):
@@ -70,6 +71,8 @@ def _unwrapped(sums: Any, slots: Any) -> Any:
                 target[slot] = source[slot]
             for slot in range(LANES):
                 target[slot % count] += source[count + slot]
+            for slot in range(count):
+                target[slot] /= paths // count
         start += count
     return result
 
@@ -81,7 +84,7 @@ def simulate(seeds: Any, customers: int, paths: int, rows: Any, slots: Any, coef
     Arrival times are drawn at unit rate. Customer i waits if provider i's time, times the ratio of the two rates, is
     the later one. The output and its derivative are linear in the sums of those customers' and providers' times.
 
-    Path p belongs to row p % rows of its request, and is added to slot p % slots. So a slot may be a path or a row.
+    Path p belongs to row p % rows of its request, and counts in the mean of slot p % slots, a path or a row.
     For the rows of one request after those of another, `coefficients` has six weights,
     (value, slope) x (providers' sum, customers' sum, 1), and then the ratio.
     """
@@ -98,4 +101,19 @@ def simulate(seeds: Any, customers: int, paths: int, rows: Any, slots: Any, coef
                 result = load(table, at) * late + load(table, at + width) * early + load(table, at + 2 * width)
                 store(sums, to, load(sums, to) + where_above(full(f64(paths - first)), load(lane, 0), result))
             first_row, first_slot = first_row + rows[request] + LANES, first_slot + slots[request] + LANES
-    return _unwrapped(sums, slots)
+    return _means(sums, slots, paths)
+
+
+@kernel
+def mean_losses(cubics: Any, demands: Any, supplies: Any, income: float) -> Any:
+    """The exact means, for each demand in a row of its own with each of that row's supplies, or of the only row's.
+
+    The `cubics` give the wait times the supply, and `income` is that from a unit of demand.
+    """
+    result = np.empty((len(demands), supplies.shape[1]))
+    for row, demand in enumerate(demands):
+        own = row if len(supplies) > 1 else 0
+        for column in range(supplies.shape[1]):
+            supply = supplies[own, column]
+            result[row, column] = spline(cubics, demand / (demand + supply)) / supply - income * demand
+    return result

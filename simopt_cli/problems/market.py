@@ -12,7 +12,7 @@ from simopt_cli.inputs.family import NON_NEGATIVE, Parameters
 from simopt_cli.inputs.likelihood import BoxedFamily
 from simopt_cli.stats.moments import Moments
 
-# NumPy's exponential function, or the compiled one for many numbers.
+# NumPy's exponential function, or the compiled one.
 Exp = Callable[[Any], Any]
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, ClassVar, TypeVar, cast
 
 import numpy as np
@@ -16,6 +16,7 @@ from simopt_cli.problems.numerics import floor_of_valley, minimise_on_interval, 
 from simopt_cli.stats.moments import Moments
 
 _KNOTS = 8192
+_SIDES = ("customers", "providers")
 # Fibonacci lattices over the posterior's two quantiles, as (points, generator): to find the valley, and to be exact.
 _COARSE, _FINE = (2584, 1597), (121_393, 75_025)
 # The nodes along each of the two for a quantile, which a lattice would make rough.
@@ -24,6 +25,8 @@ _COARSE_NODES, _FINE_NODES = 49, 513
 _PRICE_DECIMALS = 2
 _ANSWERS: dict[str, Any] = {}
 Result = TypeVar("Result")
+# The count and the mean of each side's observations.
+Data = tuple[tuple[float, float], ...]
 
 
 def scaled_wait(share: Array, customers: int) -> Array:
@@ -38,12 +41,26 @@ def _wait_spline(customers: int) -> Array:
     from scipy.interpolate import CubicSpline
 
     knots = np.linspace(0, 1, _KNOTS // 4 + 1)
-    return np.asarray(CubicSpline(knots * (len(knots) - 1), scaled_wait(knots, customers)).c)
+    return np.asarray(CubicSpline(knots * (len(knots) - 1), scaled_wait(knots, customers)).c.T, order="C")
 
 
-@cache
-def _lattice(points: int, generator: int) -> Array:
-    return np.arange(points) * generator % points
+def _quantiles(market: Market, data: Data, levels: Array) -> list[Array]:
+    """Of each side's posterior."""
+    grid, quantiles = np.linspace(*market.prior, _KNOTS + 1), []
+    for side, (count, mean) in zip(_SIDES, data, strict=True):
+        summary = Moments(count, np.array([mean]), np.zeros((1, 1)))
+        heights = market.family(side).log_likelihood((grid[1:, None] + grid[:-1, None]) / 2, summary)
+        mass = np.append(0, np.exp(heights - heights.max()).cumsum())
+        quantiles.append(np.interp(np.clip(levels, 1e-9, 1 - 1e-9), mass / mass[-1], grid))
+    return quantiles
+
+
+@lru_cache(maxsize=2)
+def _spread(market: Market, data: Data, lattice: tuple[int, int]) -> tuple[Array, Array]:
+    """The posterior on a lattice, which serves every measure and price on these data."""
+    points, generator = lattice
+    first, second = _quantiles(market, data, (np.arange(points) + 0.5) / points)
+    return first, second[np.arange(points) * generator % points, None]
 
 
 def _sufficient(summaries: dict[str, Moments]) -> list[tuple[float, Any]]:
@@ -119,38 +136,33 @@ class MarketTruth(Truth):
         """Of the price, at this fineness."""
         # The nodes crowd toward the ends, where a quantile function is steep.
         levels = (1 - np.cos(np.linspace(0, np.pi, nodes))) / 2
-        customers, providers = self._quantiles(summaries, levels)
+        data = tuple((summaries[side].count, float(summaries[side].mean[0])) for side in _SIDES)
+        if measure.tail == "var":
+            customers, providers = _quantiles(self.market, data, levels)
         if measure.name != "var":
-            first, second = self._quantiles(summaries, (np.arange(lattice[0]) + 0.5) / lattice[0])
-            spread = first, second[_lattice(*lattice)]
+            spread = _spread(self.market, data, lattice)
 
         def risk(price: float) -> float:
             tail = 0.0
             if measure.tail == "var":
-                tail = quantile_on_grid(self._losses(price, customers[:, None], providers), levels, measure.level)
+                tail = quantile_on_grid(self._losses(price, customers, providers[None]), levels, measure.level)
                 if measure.name == "var":
                     return tail
-            losses = self._losses(price, *spread)
+            losses = self._losses(price, *spread).ravel()
             if measure.tail == "cvar":
                 rank = measure.rank(len(losses))
                 losses.partition(rank)
                 tail = float(losses[rank] + (losses[rank:] - losses[rank]).sum() / len(losses) / (1 - measure.level))
-            return measure.combine(float(losses.mean()), float(losses.var()), tail)
+            variance = float(losses.var()) if measure.name == "mean_variance" else 0.0
+            return measure.combine(float(losses.mean()), variance, tail)
 
         return risk
 
-    def _quantiles(self, summaries: dict[str, Moments], levels: Array) -> list[Array]:
-        grid, quantiles = np.linspace(*self.market.prior, _KNOTS + 1), []
-        for side in ("customers", "providers"):
-            heights = self.market.family(side).log_likelihood((grid[1:, None] + grid[:-1, None]) / 2, summaries[side])
-            mass = np.append(0, np.exp(heights - heights.max()).cumsum())
-            quantiles.append(np.interp(np.clip(levels, 1e-9, 1 - 1e-9), mass / mass[-1], grid))
-        return quantiles
-
     def _losses(self, price: float, customers: Array, providers: Array) -> Array:
-        from simopt_cli.kernels.elementary import exp, spline
+        """A row for each of `customers`, with its own row of `providers` or with the only one."""
+        from simopt_cli.kernels.elementary import exp
+        from simopt_cli.kernels.market import mean_losses
 
         demand, supply = self.market.rates(price, customers, providers, exp)
-        shares = demand / (demand + supply)
-        wait = spline(_wait_spline(self.market.customers), shares.ravel()).reshape(shares.shape)
-        return np.asarray(wait / supply - self.market.revenue_weight * price * demand)
+        income = self.market.revenue_weight * price
+        return np.asarray(mean_losses(_wait_spline(self.market.customers), demand, supply, income))

@@ -74,22 +74,23 @@ class TwoSidedMarket(Model):
             own = [requests[place] for place in places]
             rows = np.array([len(request.x) for request in own])
             slots = [len(request.x) if request.averaged else paths for request in own]
-            sums = market.simulate(
+            values, slopes = market.simulate(
                 seeds[places[0]], self.customers, paths, rows, np.array(slots), self._coefficients(own)
             )
             for place, request, count, end in zip(places, own, slots, accumulate(slots), strict=True):
-                both = sums[:, end - count : end].reshape(2, -1, len(request.x))
-                value, slope = both / request.runs if request.averaged else both
-                results[place] = Outputs(value.T, slope.T[..., None])
+                part, shape = slice(end - count, end), (-1, len(request.x))
+                results[place] = Outputs(values[part].reshape(shape).T, slopes[part].reshape(shape).T[..., None])
         return [results[place] for place in range(len(requests))]
 
     def _coefficients(self, requests: list[Request]) -> Array:
         """For the rows of all the requests, as the kernel takes them."""
+        from simopt_cli.kernels.elementary import exp
+
         price = np.concatenate([request.x[:, 0] for request in requests])
         customers, providers = (
             np.concatenate([request.parameter(side, "sensitivity") for request in requests]) for side in _PAPER_DATA
         )
-        demand, supply = self.market.rates(price, customers, providers)
+        demand, supply = self.market.rates(price, customers, providers, exp)
         # The derivatives of log(lambda) and log(mu) in the price.
         demand_trend = customers * (demand / (2 * self.potential_customers) - 1)
         supply_trend = providers * (self.potential_providers / supply - supply / self.potential_providers) / 2
