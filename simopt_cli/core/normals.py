@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from simopt_cli.arrays import Array
 from simopt_cli.core.streams import path_generator
 
@@ -29,14 +27,6 @@ class Normals(NamedTuple):
         from simopt_cli.kernels.generator import normals, seeds_from
 
         return normals(seeds_from(rng), rows * columns).reshape(self.shape)
-
-    def exp(self, x: Array) -> Array:
-        """Of a number for each of some samples. It is compiled too, once the kernels are loaded anyway."""
-        if not self.is_compiled:
-            return np.asarray(np.exp(x))
-        from simopt_cli.kernels.elementary import exp
-
-        return exp(x)
 
 
 def draw_all(batches: list[Normals]) -> list[Array]:

@@ -21,6 +21,10 @@ class Event:
         """For points in the event: a row of payoffs, then a row of gradient estimates for each parameter."""
         raise NotImplementedError
 
+    def compiled_sums(self, normals: Array, centres: Array) -> tuple[int, Array] | None:
+        """Where a kernel can find them: the hits and the sums of `Mixture.sums`, for a sample about these centres."""
+        return None
+
     def jumps(self, z: Array) -> list[str]:
         """The parameters in which the payoff jumps at some of these points, so that its derivative misleads."""
         return []

@@ -13,6 +13,9 @@ from simopt_cli.problems.numerics import integral
 from simopt_cli.problems.polyhedra import distinct
 from simopt_cli.settings.fields import Count, Matrix, Number, Positive, PositiveVector, setting
 
+# A larger centre or spread could pass the reach of the compiled exponential function.
+_LARGEST_COMPILED = 20
+
 
 class BasketOption(RareEvent):
     """The discounted price (`value`) of a call on an average of lognormal assets, and each delta (`gradient_1`...).
@@ -85,6 +88,10 @@ class GeometricBasket(Basket):
         self.centres = np.array([[max(self.edge, 0)]])  # equation (12)
         # Of the average's growth, in the payoff and in each delta.
         self._factors = np.append(1, self.weights / self.spots)[:, None] * self.discount * self.median
+        self._taylor = np.array([1 / math.factorial(n) for n in range(self.order, -1, -1)] if self.order else [])
+        # The kernel's term behind the ratio, the payoff and each delta, and the factors of its sums.
+        self._terms = np.minimum(np.arange(len(self.spots) + 2), 2)
+        self._units = np.append(1, self._factors) ** [[1], [2]]
 
     def contains(self, z: Array) -> Array:
         return np.asarray(z[0] >= self.edge)
@@ -92,9 +99,9 @@ class GeometricBasket(Basket):
     def outcomes(self, z: Array) -> Array:
         exponent = self.spread * z[0]
         if self.order:
-            growth = exponent * (1 / math.factorial(self.order))
-            for power in range(self.order - 1, 0, -1):
-                growth += 1 / math.factorial(power)
+            growth = exponent * self._taylor[0]
+            for coefficient in self._taylor[1:-1]:
+                growth += coefficient
                 growth *= exponent
             growth += 1
         else:
@@ -102,6 +109,15 @@ class GeometricBasket(Basket):
         result = self._factors * growth
         result[0] -= self.discount * self.strike
         return np.asarray(result)
+
+    def compiled_sums(self, normals: Array, centres: Array) -> tuple[int, Array] | None:
+        from simopt_cli.kernels.basket import weighted_sums
+
+        centre, strike = float(centres[0, 0]), self.strike / self.median
+        if max(centre, self.spread) > _LARGEST_COMPILED:
+            return None
+        hits, sums = weighted_sums(normals[0], centre, self.edge, self.spread, strike, self._taylor)
+        return hits, sums.take(self._terms, axis=1) * self._units
 
     def faces(self) -> tuple[Array, Array]:
         return np.ones((1, 1)), np.array([self.edge])

@@ -1,6 +1,7 @@
 """A test for a jump in the output of one run. Its derivative is then right for the run, and wrong for the mean."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -18,15 +19,15 @@ def has_jump(line: Line, runs: int) -> bool:
     positions = np.array([0, 0.5, 1])
     values, slopes = (part.reshape(runs, 3) for part in line(np.tile(positions, runs), np.arange(runs).repeat(3)))
     nodes = np.stack([np.tile(positions, (runs, 1)), values, slopes], axis=1)
-    misses = np.nan_to_num([_unexplained(one) for one in nodes])
+    misses = np.nan_to_num(_unexplained(nodes.transpose(1, 2, 0)))
     suspects = [run for run in np.argsort(-misses)[:_SUSPECTS] if misses[run] > 1e-5 * np.abs(values[run]).max()]
     return any(_survives_bisection(line, run, nodes[run]) for run in suspects)
 
 
-def _unexplained(nodes: Array) -> float:
-    """By Simpson's rule, for rows of three positions, their values and their slopes."""
+def _unexplained(nodes: Array) -> Any:
+    """By Simpson's rule, for rows of three positions, their values and their slopes. A last axis may hold runs."""
     positions, values, slopes = nodes
-    return abs(float(values[2] - values[0] - (positions[2] - positions[0]) * (slopes @ [1, 4, 1]) / 6))
+    return abs(values[2] - values[0] - (positions[2] - positions[0]) * (slopes[0] + 4 * slopes[1] + slopes[2]) / 6)
 
 
 def _survives_bisection(line: Line, run: int, nodes: Array) -> bool:

@@ -12,6 +12,7 @@ from scipy.stats import ks_2samp, kstest
 from support import ROOT, Z, assert_mean, cell_of, simulator_of
 
 from benchmarks.references import market_paths, simpy_rejected_share
+from simopt_cli.algorithms.sampling.rare_events import Mixture
 from simopt_cli.arrays import for_all_rows
 from simopt_cli.core import simulator
 from simopt_cli.core.runs import Request
@@ -101,7 +102,12 @@ def test_a_pair_of_exponentials_uses_each_half_of_each_word_once():
 def test_the_compiled_exp_is_numpys_to_the_last_digits(reach):
     x = np.random.default_rng(1).uniform(-reach, reach, 100_003)
     np.testing.assert_allclose(exp(x), np.exp(x), rtol=1e-15)
-    assert exp(x[:3]).tolist() == np.exp(x[:3]).tolist()
+
+
+@pytest.mark.parametrize("size", [0, 1, 31, 32, 33, 5000])
+def test_an_entry_of_exp_does_not_depend_on_the_others(size):
+    x = np.append(np.random.default_rng(1).normal(size=10_000), -800)
+    assert exp(x[7 : 7 + size]).tolist() == exp(x)[7 : 7 + size].tolist()
 
 
 @pytest.mark.parametrize("odd", [-800, -720, 709.5, 800, -np.inf, np.inf, np.nan])
@@ -114,7 +120,7 @@ def test_exp_beyond_the_kernels_range(odd):
 def test_the_spline_is_scipys():
     rng = np.random.default_rng(1)
     theirs, shares = CubicSpline(np.arange(9), rng.normal(size=9)), np.append([0, 1, 0.5], rng.random(100))
-    np.testing.assert_allclose(spline(theirs.c, shares), theirs(8 * shares), atol=1e-13)
+    np.testing.assert_allclose([spline(theirs.c.T.copy(), share) for share in shares], theirs(8 * shares), atol=1e-13)
 
 
 @pytest.mark.parametrize(("price", "customers", "providers"), [(5, 0.1, 0.05), (20, 0.1, 0.05), (40, 0.03, 0.2)])
@@ -200,3 +206,22 @@ def test_a_damaged_cache_heals_itself(tmp_path):
             index.write_bytes(b"")
         subprocess.run([sys.executable, "-c", script], env=os.environ | {"XDG_CACHE_HOME": str(tmp_path)}, check=True)
         assert [index.stat().st_size > 0 for index in tmp_path.rglob("*.nbi")] == [True]
+
+
+@pytest.mark.parametrize("size", [1, 31, 64, 10_007])
+@pytest.mark.parametrize("is_shifted", [False, True])
+@pytest.mark.parametrize(
+    "keys", ["strike: 40", "strike: 58", "strike: 70, taylor_order: 4", "strike: 9, spots: [7], volatilities: 3"]
+)
+def test_the_baskets_kernel_gives_the_sums_of_the_general_estimator(keys, is_shifted, size):
+    event = cell_of(f"problem: {{name: basket_option, {keys}}}\nalgorithm: monte_carlo").problem.gaussian_event()
+    mixture, normals = Mixture(event.centres * is_shifted), np.random.default_rng(1).normal(size=(1, size))
+    z = normals + mixture.centres
+    (hits, sums), ours = mixture.sums(event, z[:, event.contains(z)]), event.compiled_sums(normals, mixture.centres)
+    assert ours[0] == hits
+    np.testing.assert_allclose(ours[1], sums, rtol=1e-11)
+
+
+def test_a_basket_beyond_the_reach_of_its_kernel_is_left_to_the_general_estimator():
+    event = cell_of("problem: {name: basket_option, strike: 1e4}\nalgorithm: monte_carlo").problem.gaussian_event()
+    assert event.compiled_sums(np.full((1, 32), 8.0), event.centres) is None

@@ -45,6 +45,13 @@ class Mixture:
         largest = logs.max(axis=0)
         return np.asarray(-largest - np.log(np.exp(logs - largest).mean(axis=0)))
 
+    def sums(self, event: Event, z: Array) -> tuple[int, Array]:
+        """The number of these hits; the sums of their ratios and of each weighted outcome; and those of the squares."""
+        ratios, terms = np.exp(self.log_ratio(z)), event.outcomes(z)
+        terms *= ratios
+        rows = [ratios, *terms]
+        return len(ratios), np.array([[row.sum() for row in rows], [row @ row for row in rows]])
+
 
 class Sampling(Algorithm):
     unit: ClassVar[str] = "samples"
@@ -61,21 +68,19 @@ class Sampling(Algorithm):
             sim.warn(note)
         size = max(65_536 // max(mixture.centres.shape), 16)
         sums: Any = 0.0
-        hits = examined = 0
+        hits = 0
         for first, last in budget.batches(lambda done: min(size, 64 + done // 6) if sim.is_foreign else size):
             sim.charge(last - first + 1)
             batch = Normals(sim.new_path(), (event.dimension, last - first + 1), first - 1)
-            z = mixture.shifted(sim.share(draw_all, batch) if sim.share else batch.drawn(), sim.rng)
-            z = z.take(np.flatnonzero(event.contains(z)), axis=1)
-            if examined < _EXAMINED_HITS and z.size:
-                _refuse_jumps(event, z[:, : _EXAMINED_HITS - examined])
-                examined += z.shape[1]
-            ratios = batch.exp(mixture.log_ratio(z))
-            terms = event.outcomes(z)
-            terms *= ratios
-            rows = [ratios, *terms]
-            sums = sums + np.array([[row.sum() for row in rows], [row @ row for row in rows]])
-            hits += len(ratios)
+            normals = sim.share(draw_all, batch) if sim.share else batch.drawn()
+            found = event.compiled_sums(normals, mixture.centres) if batch.is_compiled else None
+            if found is None:
+                z = mixture.shifted(normals, sim.rng)
+                z = z.take(np.flatnonzero(event.contains(z)), axis=1)
+                if hits < _EXAMINED_HITS and z.size:
+                    _refuse_jumps(event, z[:, : _EXAMINED_HITS - hits])
+                found = mixture.sums(event, z)
+            hits, sums = hits + found[0], sums + found[1]
             if last == budget.last:
                 self._warn_of_few_hits(sim, hits, sums, mixture)
             yield _answer(last, hits, sums, mixture.log_unit)
