@@ -25,6 +25,11 @@ def rows_of(theta: Theta | None) -> int:
     return max((len(values) for source in (theta or {}).values() for values in source.values()), default=1)
 
 
+def all_finite(values: Array) -> bool:
+    """On a small array, `all` takes twice as long."""
+    return bool(np.count_nonzero(np.isfinite(values)) == values.size)
+
+
 def cholesky(matrix: Array) -> Array | None:
     """The lower factor, or None unless the matrix is symmetric and positive definite."""
     if not np.allclose(matrix, matrix.T, rtol=1e-9, atol=0):

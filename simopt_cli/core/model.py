@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import PrivateAttr, ValidationInfo, model_validator
 
 from simopt_cli import limits
-from simopt_cli.arrays import Array
+from simopt_cli.arrays import Array, all_finite
 from simopt_cli.core.calls import Calls, Returned
 from simopt_cli.core.problem import Problem
 from simopt_cli.core.runs import RESERVED, Outputs, Request, by_name, judged, objectives_of
@@ -207,7 +207,7 @@ class Model(Problem):
             known = by_name(outputs) | statement.space.quantities(x[:, None])
             value = np.sum([runs for one in pooled for runs in one.runs_of_terms(known, value.shape[:2])], axis=0)
         for kind, values in (checked | {"value": value, "gradient": outputs.gradients}).items():
-            if values is not None and not np.isfinite(values).all():
+            if values is not None and not all_finite(values):
                 where = tuple(np.argwhere(~np.isfinite(values))[0])
                 cause = f"the model returned {values[where]} as its {kind}"
                 raise self.with_names(SimulatorError(cause, x[where[0]], self.location()))

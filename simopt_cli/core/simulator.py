@@ -16,7 +16,7 @@ from simopt_cli.core.model import Model
 from simopt_cli.core.problem import Problem
 from simopt_cli.core.runs import Outputs, Request, by_name, has_objective
 from simopt_cli.core.series import reduced
-from simopt_cli.core.streams import Streams, path_generator, scrambled
+from simopt_cli.core.streams import Streams, path_generator, scrambled, state_of
 from simopt_cli.errors import BudgetSpent, ConfigError, SettingError, SimulatorError
 from simopt_cli.inputs.input_data import InputData, nominal_parameters
 from simopt_cli.inputs.source import Input
@@ -192,9 +192,9 @@ class Simulator:
         rng = self._noise if path is None else path_generator(path)
         averaged = averaged and not self.statement.criteria.every  # a formula is applied to each run
         request = Request(x, runs, rng, theta, order, path is not None, self.statement.space, averaged)
-        before = None if self._has_drawn else str(rng.bit_generator.state)
+        before = None if self._has_drawn else state_of(rng)
         outputs = self.share(self._model.simulate_together, request) if self.share else self._model.simulate(request)
-        self._has_drawn = self._has_drawn or before != str(rng.bit_generator.state)
+        self._has_drawn = self._has_drawn or before != state_of(rng)
         if self.statement.criteria.outputs:
             self.statement.require_outputs(list(by_name(outputs)), None)
         return self._judged(outputs, x)

@@ -5,10 +5,12 @@ import math
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.random import SFC64, Generator, SeedSequence
+from numpy.random.bit_generator import ISpawnableSeedSequence
 
 from simopt_cli.arrays import Array
 
@@ -29,9 +31,36 @@ class Streams:
         return Streams(self.seed, math.ceil(self.replication / replications))
 
 
+class _PathSeed(ISpawnableSeedSequence):
+    """NumPy's seed for a path. Solvers return to their paths, and seeding anew costs more than a small sample."""
+
+    def __init__(self, path: tuple[int, ...]) -> None:
+        self.path = path
+
+    @cached_property
+    def _sequence(self) -> SeedSequence:
+        return SeedSequence(self.path)
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Array:
+        return _first_words(self.path, n_words, dtype).copy()
+
+    def spawn(self, n_children: int) -> Any:
+        return self._sequence.spawn(n_children)
+
+
+@lru_cache(maxsize=64)
+def _first_words(path: tuple[int, ...], count: int, kind: Any) -> Array:
+    return SeedSequence(path).generate_state(count, kind)
+
+
 def path_generator(*path: int) -> Generator:
     """The same numbers every time for the same path: common random numbers."""
-    return Generator(SFC64(path if len(path) > 1 else path[0]))
+    return Generator(SFC64(_PathSeed(path)))  # type: ignore[arg-type]
+
+
+def state_of(rng: Generator) -> bytes:
+    """Of one of these generators. It changes with every word that is drawn."""
+    return bytes(rng.bit_generator.state["state"]["state"])
 
 
 def scrambled(seeds: Array, words: int) -> Array:
@@ -59,8 +88,8 @@ def _generator() -> tuple[Generator, memoryview | None]:
 
 def was_drawn_from(seed: int) -> bool:
     """Whether the latest call, which had this seed, drew from its generator."""
-    after = str(_generator()[0].bit_generator.state)
-    return after != str(generators(np.array([seed]))(0).bit_generator.state)
+    after = state_of(_generator()[0])
+    return after != state_of(generators(np.array([seed]))(0))
 
 
 def generators(seeds: Array) -> Callable[[int], Generator]:

@@ -37,7 +37,8 @@ def metropolis(
             candidate = position + rng.standard_normal(position.shape) @ proposal.T
             candidate_height = log_density(candidate)
             moves = candidate_height > height - rng.standard_exponential(settings.chains)
-            position[moves], height[moves] = candidate[moves], candidate_height[moves]
+            np.copyto(position, candidate, where=moves[:, None])
+            np.copyto(height, candidate_height, where=moves)
             path[step] = position
             accepted += int(np.count_nonzero(moves))
         return path, accepted / (steps * settings.chains)

@@ -25,7 +25,7 @@ class Risk:
     weight: float = 0.5
     sign: float = 1.0
 
-    @property
+    @cached_property
     def tail(self) -> str | None:
         return self.name.removeprefix("mean_") if self.name in ("var", "cvar", "mean_var", "mean_cvar") else None
 
@@ -41,7 +41,7 @@ class Risk:
 
     def rank(self, count: int) -> int:
         """floor(level * count), which floating point gets wrong for 0.7 * 170."""
-        return math.floor(self._exact_level * count)
+        return self._exact_level.numerator * count // self._exact_level.denominator
 
     def combine(self, mean: float, variance: float, tail: float) -> float:
         """The measure in the output's own sign, from the mean, the variance and the VaR or CVaR of the loss."""
@@ -51,16 +51,18 @@ class Risk:
     def estimate(self, values: Array, gradients: Array | None) -> Array:
         """The measure followed by its gradient, from outputs (outer, inner) and gradients (outer, inner, d)."""
         means = _row_means(values, gradients)
-        overall = _column_means(means)  # equation (7)
-        if self.name == "mean_variance":
-            return np.asarray(overall + self.sign * self.weight * _variance(values, gradients, means - overall))
         if self.tail is None:
-            return np.asarray(overall)
+            overall = _column_means(means)  # equation (7)
+            if self.name == "mean_variance":
+                overall += self.sign * self.weight * _variance(values, gradients, means - overall)
+            return overall
         rank = self.rank(len(means))
         order = (self.sign * means[:, 0]).argpartition(rank)
         # Equations (10) and (12).
         tail = means[order[rank]] if self.tail == "var" else _column_means(means.take(order[rank:], axis=0))
-        return np.asarray((1 - self.tail_weight) * overall + self.tail_weight * tail)
+        if self.name == self.tail:
+            return np.asarray(tail)
+        return np.asarray((1 - self.weight) * _column_means(means) + self.weight * tail)
 
     def estimate_on_common_runs(self, values: Array) -> float:
         """The measure, where every draw met the same random numbers. What a run adds to all of them biases nothing."""
@@ -123,6 +125,8 @@ class Risk:
 
 def _row_means(values: Array, gradients: Array | None) -> Array:
     """Of the output, and then of each derivative."""
+    if values.shape[1] == 1 and gradients is not None:
+        return np.concatenate([values, gradients[:, 0]], axis=1, dtype=float)
     sums = np.einsum("oi->o", values)[:, None]
     if gradients is not None:
         sums = np.concatenate([sums, np.einsum("oid->od", gradients)], axis=1)

@@ -11,7 +11,7 @@ from simopt_cli.arrays import Array
 from simopt_cli.errors import SettingError, blamed, suggest
 from simopt_cli.settings.fields import SCALAR, Formula, Scope, listed, number, scope_of
 
-_BLOCK = 256
+_BLOCK, _BLOCKS_KEPT = 256, 64
 _TERMS_KEPT = 100_000
 _TERMS_CHECKED = 10_000
 
@@ -29,7 +29,8 @@ class Sequence:
     siblings: dict[str, "Sequence"] = field(default_factory=dict)
     _early: list[float] = field(default_factory=list, compare=False)
     _latest: tuple[int, float] = field(default=(0, 0.0), compare=False)
-    _block: tuple[int, list[float]] = field(default=(-1, []), compare=False)
+    # They serve every replication.
+    _blocks: dict[int, list[float]] = field(default_factory=dict, compare=False)
 
     @property
     def is_auto(self) -> bool:
@@ -72,10 +73,11 @@ class Sequence:
 
     def at(self, k: int) -> float:
         block, offset = divmod(k - 1, _BLOCK)
-        if self._block[0] != block:
+        if (cached := self._blocks.get(block)) is None:
+            if len(self._blocks) == _BLOCKS_KEPT:
+                self._blocks.popitem()
             values = self.unchecked(block * _BLOCK + 1, (block + 1) * _BLOCK)
-            self._block = (block, np.where(self._valid(values), values, np.nan).tolist())
-        cached = self._block[1]
+            cached = self._blocks[block] = np.where(self._valid(values), values, np.nan).tolist()
         return cached[offset] if offset < len(cached) and cached[offset] >= 0 else float(self.terms(k, k)[0])
 
     def total(self, last: int, *factors: "Sequence") -> float:

@@ -92,8 +92,8 @@ def nearest_on_plane(x: Array, root: Array, row: Array, total: float, low: Array
 
 def tangents(normals: Array) -> Array:
     """An orthonormal basis of the moves at right angles to these rows. It keeps the axes that they do not involve."""
-    eye, is_involved = np.eye(normals.shape[1]), normals.any(axis=0)
-    if not is_involved.any():
+    eye = np.eye(normals.shape[1])
+    if not len(normals) or not (is_involved := normals.any(axis=0)).any():
         return eye
     from scipy.linalg import null_space
 

@@ -140,8 +140,9 @@ class Region:
     def holding(self, x: Array, slope: Array) -> tuple[Array, Array]:
         """The outward normals of the constraints that keep x from going down the slope; and which are equalities."""
         if self.linear is None:
-            is_held = ((x <= self.low) & (slope > 0)) | ((x >= self.high) & (slope < 0))
-            return -np.diag(np.sign(slope))[is_held], np.zeros(is_held.sum(), dtype=bool)
+            (held,) = (((x <= self.low) & (slope > 0)) | ((x >= self.high) & (slope < 0))).nonzero()
+            normals = -np.diag(np.sign(slope))[held] if len(held) else np.zeros((0, len(x)))
+            return normals, np.zeros(len(held), dtype=bool)
         from scipy.optimize import nnls
 
         sides, lengths = self.sides, np.linalg.norm(self.sides.matrix, axis=1, keepdims=True)

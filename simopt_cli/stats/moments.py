@@ -17,7 +17,7 @@ class Moments:
 
     @classmethod
     def of(cls, sample: Array) -> "Moments":
-        mean = sample.mean(axis=0)
+        mean = sample.sum(axis=0) / len(sample)
         centred = sample - mean
         return cls(len(sample), mean, centred.T @ centred)
 

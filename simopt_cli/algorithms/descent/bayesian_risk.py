@@ -82,8 +82,7 @@ class BayesianRisk(NestedSettings, DescentSettings):
                 descent.advance(self._without_bias(samples.draw(k), sim, noise.independent_runs(k)), k)
                 noise.observe(descent.estimator.latest, k)
             else:
-                sample = samples.draw(k)
-                descent.advance(replace(sample, averaged=self.risk != "mean_variance" and not sample.jackknife), k)
+                descent.advance(samples.draw(k, averaged=self.risk != "mean_variance" and not self.jackknife), k)
             yield Answer(k, {"x": descent.solution} | inputs)
 
     def advice(self, setup: Setup) -> list[Finding]:

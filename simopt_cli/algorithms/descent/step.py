@@ -78,7 +78,7 @@ class Descent:
             self.x = self.coupling.step(self.x, self.coupling.untangled(gradient), tuner.gains, tuner.radius)
         else:
             self.x = self.sim.region.project(self.x - settings.step.at(k) * gradient)
-        if not np.abs(self.x).max() < 1e150:
+        if not np.vdot(self.x, self.x) < 1e300:
             self.sim.refuse("step", f"the iterates diverge by step {self.steps}; use a smaller step, `auto`, or bounds")
         if self.averages:
             self.average = self.average + (self.x - self.average) * ((_RECENCY + 1) / (age + _RECENCY))

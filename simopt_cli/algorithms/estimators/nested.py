@@ -89,16 +89,17 @@ class NestedSamples:
         self.settings, self.sim = settings, sim
         self.fixed: Sample | None = None
 
-    def draw(self, k: int) -> Sample:
+    def draw(self, k: int, averaged: bool = False) -> Sample:
         if self.fixed:
             return self.fixed
         settings, sim = self.settings, self.sim
         outer, batches = int(settings.outer.at(k)), int(settings.batches.at(k))
         inner = int(settings.tuned_inner(np.array(k)) if settings.inner.is_auto else settings.inner.at(k))
         if settings.risk == "plug_in":
-            sample = Sample(outer * inner * batches, for_all_rows(sim.data.estimate))
+            sample = Sample(outer * inner * batches, for_all_rows(sim.data.estimate), averaged=averaged)
         else:
-            sample = Sample(inner, sim.data.draw(outer * batches, sim.rng), None, batches, bool(settings.jackknife))
+            theta = sim.data.draw(outer * batches, sim.rng)
+            sample = Sample(inner, theta, batches=batches, jackknife=bool(settings.jackknife), averaged=averaged)
         if settings.sample == "fixed":
             self.fixed = sample = sample.pinned(sim)
         return sample

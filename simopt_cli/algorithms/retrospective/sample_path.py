@@ -68,7 +68,8 @@ class SamplePath:
             mean, each, slope, diagonals = derive(x, runs, self.path + index)
             residuals = Moments.of(each).after(residuals)
             loss, jacobian = loss + mean * runs / self.size, jacobian + slope * runs / self.size
-            scatter += diagonals.var(axis=0) * runs / self.size
+            centred = diagonals - diagonals.sum(axis=0) / len(diagonals)  # `var` takes twice as long
+            scatter += np.einsum("ij,ij->j", centred, centred) * (runs / self.size / len(diagonals))
         assert residuals is not None
         weights = self.visits[0].weights if self.visits else np.ones(len(x))
         if self._has_formulas and not self.visits:
@@ -100,9 +101,10 @@ class SamplePath:
 
     def _run(self, x: Array, centre: Array, moves: Iterable[Array], runs: int, path: int) -> list[Outputs]:
         """At x, at the centre, and at each move from that."""
-        points = [x, *[centre] * int((centre != x).any()), *(centre + move for move in moves)]
+        is_inset = centre is not x and bool((centre != x).any())
+        points = [x, *[centre] * is_inset, *(centre + move for move in moves)]
         sides = self.sim.run_each(points, runs, order=self.order, path=path)
-        return sides if (centre != x).any() else [sides[0], *sides]
+        return sides if is_inset else [sides[0], *sides]
 
     def _parabolas(self, x: Array, pairs: list[tuple[int, int]], runs: int, path: int) -> "_Parabolas":
         """Through three points along each coordinate, and one more point for each pair."""
@@ -144,7 +146,7 @@ class SamplePath:
     def _objective(self, x: Array, runs: int, path: int) -> tuple[float, Array, Array, Array]:
         values, gradients, hessian, diagonals = (self._derivatives if self.order else self._differences)(x, runs, path)
         sign = self.sim.sign
-        return sign * float(values.mean()), sign * gradients, sign * (hessian + hessian.T) / 2, sign * diagonals
+        return sign * float(values.sum()) / len(values), sign * gradients, (hessian + hessian.T) * (sign / 2), diagonals
 
     def _derivatives(self, x: Array, runs: int, path: int) -> tuple[Array, Array, Array, Array]:
         """The simulator's own gradients, and their differences unless it has Hessians too."""
@@ -152,7 +154,8 @@ class SamplePath:
         here, middle, *moved = self._run(x, centre, shifts, runs, path)
         assert here.gradients is not None and middle.gradients is not None
         if self.order == 2 and here.hessians is not None:
-            return here.values[0], here.gradients[0], here.hessians[0].mean(axis=0), _diagonals(here.hessians[0])
+            hessians = here.hessians[0]
+            return here.values[0], here.gradients[0], hessians.sum(axis=0) / len(hessians), _diagonals(hessians)
         changes = np.array([side.gradients for side in moved])[:, 0] - middle.gradients[0]
         slopes, steps = changes.swapaxes(0, 1), np.diag(shifts)
         return here.values[0], here.gradients[0], changes.mean(axis=1) / steps[:, None], _diagonals(slopes) / steps
@@ -175,7 +178,7 @@ class _Parabolas(NamedTuple):
 
 
 def _diagonals(matrices: Array) -> Array:
-    return np.diagonal(matrices, axis1=1, axis2=2)
+    return matrices.diagonal(axis1=1, axis2=2)
 
 
 def _secant_update(before: Visit, x: Array, gradient: Array, measured: Array) -> Array:
