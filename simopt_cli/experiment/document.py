@@ -114,6 +114,8 @@ def _fault(details: ErrorDetails) -> tuple[KeyPath, str]:
         return path, str(cause)
     if details["type"] == "literal_error":
         valid = re.findall(r"'([^']*)'", context["expected"])
+        if details["input"] is None:
+            return path, f"has no value; choose from {', '.join(sorted(valid))}"
         return path, f"unknown value '{details['input']}'; {suggest(str(details['input']), valid)}"
     phrase = _PHRASES.get(details["type"]) or details["msg"].replace("Input should", "must")
     return path, phrase + (f", found {details['input']}" if "_than" in details["type"] else "")

@@ -19,6 +19,7 @@ BASE = "problem: sine\nalgorithm: iterative_fd\n"
         (BASE + "seed: 1\nseed: 2", "c.yaml:4: duplicate key 'seed' .first on line 3"),
         ("problem: sine\nalgorithm: importance_sampling", "c.yaml:2: .*needs a Gaussian rare-event structure"),
         ("problem: sine\nalgorithm: {name: fixed_fd, scheme: centrall}", "scheme: .*did you mean 'central'"),
+        ("problem: sine\nalgorithm: {name: fixed_fd, scheme: null}", "scheme: has no value; choose from .*central"),
         ("problem: sine\nalgorithm: {name: iterative_fd, step: 1 / (k - 3)}", "step: is -0.5 at k = 1"),
         ("problem: sine\nalgorithm: {name: iterative_fd, step: [1, 0.5]}", "the list has 2 terms"),
         ("problem: sine\nalgorithm: {name: iterative_fd, step: 1 / n}", "unknown name 'n'"),
