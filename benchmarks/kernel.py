@@ -4,11 +4,11 @@ import time
 from collections.abc import Iterator
 from functools import partial
 
-import numba
 import numpy as np
 
 from benchmarks.measure import Row
 from simopt_cli.kernels import market
+from simopt_cli.kernels.compiled import inlined
 from simopt_cli.kernels.generator import exponential_pair, in_lanes, seeds_from
 from simopt_cli.kernels.lanes import LANES, full, store
 
@@ -16,7 +16,8 @@ from simopt_cli.kernels.lanes import LANES, full, store
 ROWS, RUNS, CUSTOMERS = 350, 35, 100
 
 
-@numba.njit(fastmath={"contract"})
+# Compiled with the same options as the kernels.
+@inlined
 def generator_alone(seeds, pairs, out):
     state, total = in_lanes(seeds), full(np.float32(0))
     for _ in range(pairs // LANES):

@@ -29,14 +29,12 @@ class Cost:
 
 def python(*arguments: str, source: Path | None = None) -> Cost:
     """With the package from the folder `source`, if one is given."""
-    started, environment = time.perf_counter(), os.environ | ({"PYTHONPATH": str(source)} if source else {})
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    process = subprocess.Popen([sys.executable, *arguments], cwd=source, env=environment, **quiet)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
+    environment = os.environ | ({"PYTHONPATH": str(source)} if source else {})
+    command = [sys.executable, "-I", Path(__file__).with_name("launch.py"), sys.executable, *arguments]
+    done = subprocess.run(command, cwd=source, env=environment, stdout=subprocess.PIPE)
+    if done.returncode:
         raise SystemExit(f"failed: python {' '.join(arguments)}")
-    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    return Cost(time.perf_counter() - started, megabytes, usage.ru_utime + usage.ru_stime)
+    return Cost(*map(float, done.stdout.split()))
 
 
 def simopt_run(config: dict[str, Any], jobs: int = 1) -> Cost:
